@@ -1,0 +1,1 @@
+"""Distributions, solvers, models and estimators: numbers in, numbers out."""

@@ -1,0 +1,1 @@
+"""Codes as pure functions of bits and bytes."""

@@ -1,0 +1,1 @@
+"""A storage fault-injection emulator and testbed."""

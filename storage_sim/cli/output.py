@@ -1,0 +1,44 @@
+"""What all commands share: exit statuses, strict JSON and the console."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from storage_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+EXPECTATION_FAILED = 1
+BAD_INPUT = 2
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one of the file's settings."),
+]
+
+
+@contextmanager
+def refusing_bad_input() -> Iterator[None]:
+    """Turn an `InputError` into its message on standard error, and status 2."""
+    try:
+        yield
+    except InputError as error:
+        typer.echo(str(error), err=True)
+        sys.exit(BAD_INPUT)
+
+
+def print_json(document: object) -> None:
+    typer.echo(json.dumps(document, indent=2, allow_nan=False))
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that reads no markup, so that users' names print as they were typed."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)

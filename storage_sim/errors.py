@@ -1,0 +1,28 @@
+"""How bad input is refused."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake in a user's input. The message names the cause and the fix."""
+
+    message: str
+    source: str | None = None
+    line: int | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.source, self.line and f"line {self.line}"]))
+        return ": ".join(filter(None, [place, self.key, self.message]))
+
+
+class InputError(ValueError):
+    """Input that cannot be used, with every mistake that was found in it."""
+
+    def __init__(self, *problems: Problem | str) -> None:
+        self.problems = tuple(p if isinstance(p, Problem) else Problem(p) for p in problems)
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
