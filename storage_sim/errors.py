@@ -13,7 +13,7 @@ class Problem:
     key: str | None = None
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.source, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [self.source, f"line {self.line}" if self.line else None]))
         return ": ".join(filter(None, [place, self.key, self.message]))
 
 
