@@ -90,8 +90,8 @@ def crc(name_or_polynomial: str | int) -> Crc:
     text = name_or_polynomial.strip().lower()
     if re.fullmatch("0x[0-9a-f]+", text):
         return crc(int(text, 16))
-    if text in _CATALOGUE:
-        return Crc(text, _CATALOGUE[text])
+    if name_or_polynomial in _CATALOGUE:
+        return Crc(name_or_polynomial, _CATALOGUE[name_or_polynomial])
     names = {_simplify(name): name for name in _CATALOGUE}
     if _simplify(text) in names:
         return crc(names[_simplify(text)])
