@@ -1,0 +1,89 @@
+"""A document's `sweep`: one point for each combination of the swept values."""
+
+import itertools
+import math
+import numbers
+import re
+from typing import Any
+
+from storage_sim.errors import InputError, Problem
+from storage_sim.inputs.document import Document
+from storage_sim.inputs.keys import resolve, spelling
+from storage_sim.inputs.names import normal_name, quoted
+from storage_sim.inputs.units import parse_number
+
+MAX_POINTS = 10_000
+
+_EXAMPLE = "such as 'key: [1, 2, 3]'"
+_BOOLEANS = {"true": True, "false": False}
+
+
+def sweep_points(document: Document) -> list[tuple[dict[str, object], Document]]:
+    """Each point's parameters, ready for JSON, and its document. The last axis varies fastest."""
+    axes = _axes(document)
+    base = document.without("sweep")
+    points: list[tuple[dict[str, object], Document]] = [({}, base)]
+    for key, values in axes.items():
+        place = document.place_of(("sweep", key))
+        choices = [(_as_typed(value), value, place.child(n)) for n, value in enumerate(values)]
+        points = [
+            ({**parameters, key: typed}, point.with_value(key, value, at))
+            for (parameters, point), (typed, value, at) in itertools.product(points, choices)
+        ]
+    return points
+
+
+def _axes(document: Document) -> dict[str, list[Any]]:
+    sweep = document.get("sweep") or {}
+    if not isinstance(sweep, dict):
+        message = f"Expected keys with lists of values, {_EXAMPLE}, not {quoted(sweep)}."
+        raise InputError(*document.flaws, document.problem(("sweep",), message))
+    if problems := _problems(document, sweep):
+        raise InputError(*document.flaws, *problems)
+    return sweep
+
+
+def _problems(document: Document, sweep: dict[str, Any]) -> list[Problem]:
+    problems = []
+    if sum(normal_name(spelling(key)) == "sweep" for key in document.content) > 1:
+        problems.append(document.problem(("sweep",), "This key is given twice. Keep only one."))
+    seen: dict[tuple[str, ...], str] = {}
+    for key, values in sweep.items():
+        try:
+            target = tuple(normal_name(spelling(s)) for s in resolve(document.content, str(key)))
+            if not isinstance(key, str) or target[0] == "sweep":
+                raise ValueError("This cannot be swept. Name a setting.")
+            if not isinstance(values, list) or not values:
+                raise ValueError(f"Expected a list of one or more values, {_EXAMPLE}.")
+            if target in seen:
+                raise ValueError(f"'{seen[target]}' sweeps the same setting. Keep only one.")
+            if inner := next((seen[t] for t in seen if t[: len(target)] == target), None):
+                raise ValueError(f"This would overwrite the sweep of '{inner}'. Put it first.")
+            seen[target] = key
+        except ValueError as error:
+            problems.append(document.problem(("sweep", key), str(error)))
+        if len(seen) + len(problems) > 100:
+            return [document.problem(("sweep",), "A sweep has at most 100 keys. Remove some.")]
+    count = math.prod(len(sweep[key]) for key in seen.values())
+    if count > MAX_POINTS:
+        message = f"The sweep has {count:,} points; the limit is {MAX_POINTS:,}. Use fewer values."
+        problems.append(document.problem(("sweep",), message))
+    return problems
+
+
+def _as_typed(value: object) -> object:
+    if isinstance(value, dict):
+        return {spelling(key): _as_typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_typed(item) for item in value]
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    text = spelling(value)
+    if re.fullmatch(r"[+-]?[0-9]{1,30}", text):
+        return int(text)
+    try:
+        return text if "/" in text else parse_number(text)
+    except ValueError:
+        return _BOOLEANS.get(text.lower(), text)
