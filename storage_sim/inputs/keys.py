@@ -135,8 +135,16 @@ def trace(data: object, steps: Sequence[Any]) -> tuple[KeyPath, str]:
     return tuple(path), ".".join(words)
 
 
+def is_union_member(step: object) -> bool:
+    """Whether a step of pydantic's path names the member of a union that it tried."""
+    return "[" in str(step) or step in ("str", "int", "float", "bool")
+
+
 def _is_tag(step: object, data: object, name: object, later: Sequence[Any]) -> bool:
     word = normal_name(spelling(step))
-    if "[" in word or word in (label(name), label(data) if isinstance(data, dict) else None):
+    if is_union_member(step) or word in (
+        label(name),
+        label(data) if isinstance(data, dict) else None,
+    ):
         return True
     return any(find_key(data, following) is not None for following in later[:1])

@@ -42,3 +42,10 @@ def quoted(value: object) -> str:
         return "a list"
     text = str(value)
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def sentence(message: str) -> str:
+    """A model's message, which reads on from its input's name, as one that stands alone."""
+    if re.match(r"(must|is|has|needs|cannot|gives|does)\b", message):
+        message = f"This {message}"
+    return message[:1].upper() + message[1:] + ("" if message.endswith((".", "?")) else ".")

@@ -17,7 +17,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails
 
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document
-from storage_sim.inputs.keys import spelling
+from storage_sim.inputs.keys import is_union_member, spelling
 from storage_sim.inputs.names import closest, normal_name, quoted, suggestion
 
 __all__ = ["Mistake", "Section", "choice", "in_order", "normal_name", "suggestion", "validate"]
@@ -214,14 +214,23 @@ def _not_a_choice(value: object, names: Sequence[str]) -> str:
 def _problems(
     errors: list[ErrorDetails], document: Document, at: Sequence[str | int]
 ) -> list[Problem]:
-    """One problem for each key. A union fails once for each of its members, and those join up."""
-    by_key: dict[tuple[object, ...], Problem] = {}
+    plain: list[Problem] = []
+    in_unions: list[Problem] = []
     for error in errors:
         problem = document.problem((*at, *_path(error)), _message(error))
-        in_union = any("[" in str(step) for step in error["loc"])
-        identity = (problem.line, problem.key, None if in_union else problem.message)
-        first = by_key.setdefault(identity, problem)
+        (in_unions if any(map(is_union_member, error["loc"])) else plain).append(problem)
+    return plain + _joined(in_unions)
+
+
+def _joined(problems: list[Problem]) -> list[Problem]:
+    """A union fails once for each of its members. Keep the one that got furthest."""
+    by_key: dict[tuple[object, ...], Problem] = {}
+    for problem in sorted(problems, key=lambda p: p.message.startswith("Expected '")):
+        if any(str(other.key).startswith(f"{problem.key}.") for other in problems):
+            continue
+        first = by_key.setdefault((problem.line, problem.key), problem)
         if first is not problem and problem.message.startswith("Expected '"):
             word = problem.message.split("'")[1]
-            by_key[identity] = replace(first, message=f"{first.message} Or write '{word}'.")
+            message = f"{first.message} Or write '{word}'."
+            by_key[problem.line, problem.key] = replace(first, message=message)
     return list(by_key.values())
