@@ -29,7 +29,7 @@ class _Parameters(Section):
         raise NotImplementedError
 
     @classmethod
-    def model_parametrized_name(cls, params: tuple[type[Any], ...]) -> str:
+    def model_parametrized_name(cls, params: tuple[Any, ...]) -> str:
         return cls.__name__
 
     @model_validator(mode="after")

@@ -29,6 +29,7 @@ _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _CURLY_QUOTED = re.compile("[\u201c\u2018](.*)[\u201d\u2019]")
 _JSON_ESCAPE = re.compile(r"\\\\|(\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2})", re.IGNORECASE)
+_TOO_DEEP = f"Values are nested past the limit of {MAX_DEPTH} levels. Flatten them."
 _COMMA_IN_NUMBER = (
     "A comma splits the number '{},{}' in two. Write numbers as 1000 or 0.5, "
     "and put a space after a comma that separates values."
@@ -84,6 +85,8 @@ def _syntax_problems(error: yaml.MarkedYAMLError, text: str, source: str | None)
     if line in tabbed:
         message = "YAML does not allow tabs in the indentation. Indent with spaces."
         return [Problem(message, source, number) for number in tabbed[:20]]
+    if "nesting depth" in (error.problem or ""):  # The scanner reads ahead, and has its own limit.
+        return [Problem(_TOO_DEEP, source, line)]
     context = error.context or ""
     if error.context_mark and ("flow" in context or "quoted" in context):
         line = min(error.context_mark.line + 1, line)
@@ -150,8 +153,7 @@ class _Builder:
     def _count(self, event: Any, values: int, depth: int) -> None:
         self._size += values
         if depth > MAX_DEPTH:
-            message = f"Values are nested past the limit of {MAX_DEPTH} levels. Flatten them."
-            raise self._refusal(event, message)
+            raise self._refusal(event, _TOO_DEEP)
         if self._size > MAX_VALUES:
             raise self._refusal(
                 event,

@@ -39,7 +39,8 @@ class Table:
             raise InputError(Problem("The file is empty. Give it a header and some rows.", source))
         if not header:
             self._rows = itertools.chain([first], self._rows)
-        self.header_line, self.header = first if header else (None, [])
+        self.header_line = first[0]
+        self.header = first[1] if header else []
         self.columns = [normal_name(name) for name in self.header]
         self._decimal_mark = "." if self.delimiter == "," else None
 
