@@ -2,6 +2,7 @@
 
 import typer
 
+from storage_sim.cli.fit import fit
 from storage_sim.cli.output import refusing_bad_input
 
 app = typer.Typer(
@@ -11,6 +12,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.callback()(lambda: None)  # or typer would make a lone command the whole program
+app.command()(fit)
 
 
 def main() -> None:

@@ -1,0 +1,114 @@
+"""What field data says: the failure rate, both fits, the better one, and a fault to match."""
+
+from dataclasses import dataclass
+
+from storage_sim.analysis.estimators.fits import (
+    ExponentialFit,
+    NoFit,
+    WeibullFit,
+    fit_exponential,
+    fit_weibull,
+)
+from storage_sim.analysis.estimators.intervals import Estimate, rate
+from storage_sim.errors import InputError, Problem
+from storage_sim.fielddata.records import FieldData
+from storage_sim.fielddata.time_units import seconds_in
+from storage_sim.inputs.units import YEAR
+
+SIGNIFICANCE = 0.05
+_FEW_FAILURES = 20
+
+
+@dataclass(frozen=True)
+class FieldFit:
+    """Times are in the data's own unit. `afr` is failures per year of service."""
+
+    data: FieldData
+    years: float
+    afr: Estimate
+    exponential: ExponentialFit
+    weibull: WeibullFit | NoFit
+
+    @property
+    def better(self) -> str | None:
+        """The Weibull only if its extra parameter is significant; None without both fits."""
+        if isinstance(self.weibull, NoFit):
+            return None
+        return "weibull" if self.weibull.p_value < SIGNIFICANCE else "exponential"
+
+    @property
+    def fault(self) -> str:
+        """A line for a campaign's `faults`. With no failures it holds the lower bound."""
+        unit, mean = self.data.unit, self.exponential.mean
+        if isinstance(self.weibull, WeibullFit) and self.better == "weibull":
+            shape, scale = self.weibull.shape.value, _pasteable(self.weibull.scale)
+            lifetime = f"{{weibull: {{shape: {shape:.5g}, scale: {scale}{unit}}}}}"
+            return f"- {{kind: disk_failure, lifetime: {lifetime}}}"
+        remark = "" if mean.events else "  # a lower bound: nothing failed"
+        return f"- {{kind: disk_failure, mttf: {_pasteable(mean)}{unit}}}{remark}"
+
+    @property
+    def notes(self) -> list[str]:
+        """How the file was read, and what to bear in mind about the fits."""
+        notes, aged = list(self.data.notes), self.data.aged
+        if isinstance(self.weibull, WeibullFit):
+            notes.append(
+                f"Ages from {aged.entry.min():,.6g} to {aged.exit.max():,.6g} {self.data.unit} "
+                "were observed. Outside them, both fits are extrapolations."
+            )
+            if aged.failures < _FEW_FAILURES:
+                notes.append("With so few failures, the Weibull's intervals and test are rough.")
+        return notes
+
+    def to_json(self) -> dict[str, object]:
+        lifetimes = self.data.lifetimes
+        return {
+            "format": 1,
+            "units": lifetimes.units,
+            "failures": lifetimes.failures,
+            "time_unit": self.data.unit,
+            "time_unit_assumed": self.data.unit_assumed,
+            "exposure": lifetimes.exposure,
+            **_with_interval("afr", self.afr),
+            "exponential": {
+                **_with_interval("mttf", self.exponential.mean),
+                "log_likelihood": self.exponential.log_likelihood,
+            },
+            "weibull": _weibull_json(self.weibull),
+            "no_weibull_reason": self.weibull.reason if isinstance(self.weibull, NoFit) else None,
+            "better": self.better,
+            "fault": self.fault,
+            "notes": self.notes,
+        }
+
+
+def fit_field_data(data: FieldData) -> FieldFit:
+    years = data.lifetimes.exposure * seconds_in(data.unit) / YEAR
+    if not years:
+        message = "No unit was watched for any length of time. Check the column given by --time."
+        raise InputError(Problem(message))
+    weibull = fit_weibull(data.aged)
+    if data.aged.failures < 2 <= data.lifetimes.failures:
+        weibull = NoFit("two parameters need at least 2 failures at a known age above 0")
+    afr = rate(data.lifetimes.failures, years)
+    return FieldFit(data, years, afr, fit_exponential(data.lifetimes), weibull)
+
+
+def _pasteable(time: Estimate) -> str:
+    number = time.value or time.low
+    return f"{number:.0f}" if 1e4 <= number < 1e10 else f"{number:.5g}".replace("e+", "e")
+
+
+def _with_interval(name: str, estimate: Estimate) -> dict[str, object]:
+    return {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
+
+
+def _weibull_json(fit: WeibullFit | NoFit) -> dict[str, object] | None:
+    if isinstance(fit, NoFit):
+        return None
+    return {
+        **_with_interval("shape", fit.shape),
+        **_with_interval("scale", fit.scale),
+        "log_likelihood": fit.log_likelihood,
+        "p_value": fit.p_value,
+    }

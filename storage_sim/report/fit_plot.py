@@ -1,0 +1,118 @@
+"""The fits to field data, drawn over its Kaplan-Meier curve."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from storage_sim.analysis.estimators.fits import WeibullFit
+from storage_sim.analysis.estimators.lifetimes import Array
+from storage_sim.analysis.estimators.survival import SurvivalCurve, kaplan_meier
+from storage_sim.errors import InputError, Problem
+from storage_sim.fielddata.fitting import FieldFit
+from storage_sim.fielddata.time_units import UNIT_NAMES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FORMATS = (".png", ".svg", ".pdf")
+_OBSERVED, _WEIBULL, _EXPONENTIAL = "#333333", "#d55e00", "#0072b2"
+
+
+def check_plot_path(path: Path) -> None:
+    """Refuse a bad path early, since reading the data can take minutes."""
+    if path.suffix.lower() not in _FORMATS:
+        raise _refusal(path, f"End the plot's name with one of {', '.join(_FORMATS)}.")
+    try:
+        if not path.parent.is_dir():
+            raise _refusal(path, "Its folder does not exist. Create it first.")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def save_fit_plot(fit: FieldFit, title: str, path: Path) -> None:
+    image = io.BytesIO()  # so that a failure to draw leaves an older plot whole
+    fit_figure(fit, title).savefig(image, format=path.suffix[1:].lower(), dpi=150)
+    try:
+        path.write_bytes(image.getvalue())
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def fit_figure(fit: FieldFit, title: str) -> "Figure":
+    """The share failed by age, above the number of units that it rests on at each age."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+    if not fit.data.aged.exposure:
+        raise InputError(Problem("No unit has a known age, so there is no curve.", key="--plot"))
+    curve = kaplan_meier(fit.data.aged)
+    figure = Figure(figsize=(8, 5.5), layout="constrained")
+    shares, watched = figure.subplots(2, sharex=True, height_ratios=(4, 1))
+    _draw_observed(shares, curve)
+    _draw_fits(shares, fit, np.linspace(curve.start, curve.end, 800))
+    _draw_watched(watched, fit)
+    shares.set_title(title, parse_math=False)
+    condition = f", of those working at {curve.start:,.6g} {fit.data.unit}" if curve.start else ""
+    shares.set_ylabel(f"share failed{condition}")
+    shares.set_ylim(0, min(shares.get_ylim()[1], 1.02))
+    shares.yaxis.set_major_formatter(PercentFormatter(1))
+    shares.legend(frameon=False)
+    assumed = ", assumed" if fit.data.unit_assumed else ""
+    watched.set_xlabel(f"age ({UNIT_NAMES[fit.data.unit]}{assumed})")
+    watched.xaxis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
+    for axes in (shares, watched):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    return figure
+
+
+def _draw_observed(axes: "Axes", curve: SurvivalCurve) -> None:
+    def failed(survival: Array) -> Array:
+        steps = np.concatenate(([0.0], 1 - survival))
+        return np.append(steps, steps[-1])
+
+    ages = np.concatenate(([curve.start], curve.times, [curve.end]))
+    axes.step(ages, failed(curve.survival), where="post", color=_OBSERVED, label="Kaplan-Meier")
+    if curve.times.size:
+        low, high = failed(curve.high), failed(curve.low)
+        axes.fill_between(
+            ages, low, high, step="post", color=_OBSERVED, alpha=0.15, lw=0, label="95% band"
+        )
+
+
+def _draw_fits(axes: "Axes", fit: FieldFit, ages: Array) -> None:
+    mean = fit.exponential.mean
+    label = "exponential" if mean.events else "exponential, at the bound on its rate"
+    shares = _share_failed(ages, 1.0, mean.value or mean.low)
+    axes.plot(ages, shares, color=_EXPONENTIAL, linestyle="--", label=label)
+    weibull = fit.weibull
+    if isinstance(weibull, WeibullFit) and weibull.shape.value and weibull.scale.value:
+        shares = _share_failed(ages, weibull.shape.value, weibull.scale.value)
+        axes.plot(ages, shares, color=_WEIBULL, label=f"Weibull, shape {weibull.shape.value:.3g}")
+
+
+def _share_failed(ages: Array, shape: float, scale: float) -> Array:
+    """Among the units that reach the first age, as the Kaplan-Meier curve is."""
+    hazard = (ages / scale) ** shape
+    shares: Array = -np.expm1(hazard[0] - hazard)
+    return shares
+
+
+def _draw_watched(axes: "Axes", fit: FieldFit) -> None:
+    units = fit.data.aged
+    ages, step = np.unique(np.concatenate((units.entry, units.exit)), return_inverse=True)
+    watched = np.cumsum(np.bincount(step, np.concatenate((units.weights, -units.weights))))
+    axes.fill_between(ages, watched, step="post", color=_OBSERVED, alpha=0.35, lw=0)
+    axes.set_ylabel("units at risk")
+    axes.set_ylim(bottom=0)
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return _refusal(path, f"The plot cannot be written: {error.strerror}. Choose another path.")
+
+
+def _refusal(path: Path, message: str) -> InputError:
+    return InputError(Problem(message, str(path), key="--plot"))
