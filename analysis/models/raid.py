@@ -1,0 +1,208 @@
+"""Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from storage_sim.analysis import checks
+from storage_sim.analysis.chains import small, squaring
+from storage_sim.analysis.errors import ModelError, ToleranceError
+from storage_sim.analysis.models import raid_cycles
+from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.analysis.numerics import Array
+
+_MOST_PARITIES_WITH_DECAY = 24
+_SHORTEST_PERIOD = 1e-9  # Of the mission: as good as scrubbing all the time.
+
+
+@dataclass(frozen=True)
+class RaidResult:
+    """The figures hold for the scrub period `scrub_every`; None means no scrubbing.
+
+    `bytes_lost_per_terabyte` is the usable data in the stripes lost within the mission.
+    `rebuild_read_error` is the chance that rebuilding one disk meets a read error, and
+    `rebuild_loss_probability` that such errors alone cost data. `longest_scrub_period` is the
+    mission itself if the target needs no scrub, and None if no period meets it, or none was set.
+    """
+
+    mttdl: float
+    loss_probability: float
+    bytes_lost_per_terabyte: float
+    rebuild_read_error: float | None
+    rebuild_loss_probability: float | None
+    scrub_every: float | None
+    longest_scrub_period: float | None
+    notes: tuple[str, ...]
+
+
+def raid(
+    *,
+    raid: int | None = None,
+    parity: int | None = None,
+    disks: int,
+    size: float,
+    mttf: float,
+    repair_time: float,
+    mission: float,
+    bit_error_rate: float = 0.0,
+    decay_rate: float = 0.0,
+    scrub_every: float | None = None,
+    target: float | None = None,
+    sector_size: int = 4096,
+) -> RaidResult:
+    """When an array first has a stripe with more erasures than parities.
+
+    Disks fail and are repaired independently, after exponential times. A repair ends with an
+    instant rebuild, which like a scrub mends every decayed sector.
+
+    Args:
+        raid: the level: 0, 1 (each disk is a copy), 4, 5 or 6. Give this or `parity`.
+        parity: m, the erasures that a stripe survives.
+        disks: n, parity included.
+        size: of one disk, in bytes.
+        mttf: one disk's mean time to failure; `math.inf` if only sectors fail.
+        repair_time: the mean time from a failure to the end of its rebuild; `math.inf` for never.
+        mission: the time for `loss_probability`.
+        bit_error_rate: unrecoverable errors for each bit that a rebuild reads.
+        decay_rate: sectors that decay on one disk, per unit of time.
+        scrub_every: the time between instant scrubs, and until the first.
+        target: the highest loss probability to accept, for `longest_scrub_period`. Without
+            `scrub_every`, the results are for that period.
+        sector_size: in bytes. A stripe has one sector on each disk.
+    """
+    disks = checks.whole("disks", disks, 1, 2000)
+    sector_size = checks.whole("sector_size", sector_size, 1)
+    stripes = int(checks.positive("size", size) // sector_size)
+    if not stripes:
+        raise ModelError("size", f"is in bytes, and must hold a sector of {sector_size}")
+    array = DiskArray(
+        disks=disks,
+        parity=_parity(raid, parity, disks),
+        stripes=stripes,
+        failure_rate=_rate("mttf", mttf),
+        repair_rate=_rate("repair_time", repair_time),
+        decay_rate=checks.non_negative("decay_rate", decay_rate) / stripes,
+        read_error=_any_of(8 * sector_size, checks.probability("bit_error_rate", bit_error_rate)),
+    )
+    _check_solvable(array)
+    mission = checks.positive("mission", mission)
+    if scrub_every is not None:
+        scrub_every = checks.positive("scrub_every", scrub_every)
+    longest, notes = (None, ()) if target is None else _longest_period(array, mission, target)
+    if scrub_every is None and longest is not None and longest < mission:
+        scrub_every = longest
+    # By symmetry, the expected share of stripes lost is the chance of losing any given one.
+    share_lost = _loss(replace(array, stripes=1), mission, scrub_every)
+    read_error = rebuild_loss = None
+    if array.parity:
+        read_error = _any_of(stripes * (disks - array.parity), array.read_error)
+        rebuild_loss = float(_rebuild_outcomes(array)[1][1])
+    return RaidResult(
+        mttdl=_mttdl(array, scrub_every),
+        loss_probability=_loss(array, mission, scrub_every),
+        bytes_lost_per_terabyte=1e12 * share_lost,
+        rebuild_read_error=read_error,
+        rebuild_loss_probability=rebuild_loss,
+        scrub_every=scrub_every,
+        longest_scrub_period=longest,
+        notes=notes,
+    )
+
+
+def _parity(level: int | None, parity: int | None, disks: int) -> int:
+    if (level is None) == (parity is None):
+        raise ModelError("raid", "give either a `raid` level or a `parity` count")
+    if level is None:
+        return checks.whole("parity", parity, 0, disks - 1)
+    parities = {0: 0, 1: max(disks - 1, 1), 4: 1, 5: 1, 6: 2}
+    parity = parities[checks.one_of("raid", level, parities)]
+    if disks <= parity:
+        raise ModelError("disks", f"must be {parity + 1} or more for RAID {level}, not {disks}")
+    return parity
+
+
+def _rate(name: str, mean: float) -> float:
+    return 0.0 if mean == math.inf else 1 / checks.positive(name, mean)
+
+
+def _any_of(tries: int, chance: float) -> float:
+    return -math.expm1(tries * math.log1p(-chance)) if 0 < chance < 1 else chance
+
+
+def _check_solvable(array: DiskArray) -> None:
+    if not array.failure_rate and not array.decay_rate:
+        raise ModelError("mttf", "nothing ever fails; give a finite `mttf`, or a `decay_rate`")
+    if array.decay_rate and array.parity > _MOST_PARITIES_WITH_DECAY:
+        raise ToleranceError(
+            "parity", f"with a `decay_rate`, use {_MOST_PARITIES_WITH_DECAY} parities or fewer"
+        )
+
+
+def _rebuild_outcomes(array: DiskArray) -> tuple[Array, Array]:
+    """By the disks down, the chances that read errors spare and spoil the rebuild of one."""
+    if not array.read_error:
+        return np.ones(array.parity + 1), np.zeros(array.parity + 1)
+    intact, lost = array.intact_and_lost(np.array([array.read_error]))
+    return intact[0], lost[0]
+
+
+def _chain_without_decay(array: DiskArray) -> Array:
+    """Without decay the disks down are a Markov chain. Its last state is the loss of data."""
+    down = np.arange(array.parity + 1)
+    intact, lost = _rebuild_outcomes(array)
+    rates = np.diag((array.disks - down) * array.failure_rate, 1)
+    rates[down[1:], down[:-1]] = (down * array.repair_rate * intact)[1:]
+    rates[down, -1] += down * array.repair_rate * lost
+    return rates
+
+
+def _mttdl(array: DiskArray, scrub_every: float | None) -> float:
+    try:
+        if not array.decay_rate:
+            time = small.mean_time_to_absorption(_chain_without_decay(array))
+        elif scrub_every is None:
+            time = raid_cycles.mean_time_unscrubbed(array)
+        else:
+            time = raid_cycles.mean_time_scrubbed(array, scrub_every)
+    except ToleranceError as error:
+        if error.input != "transitions":
+            raise
+        time = math.inf
+    if not time < 1e200:
+        raise ToleranceError("parity", "so many parities keep data beyond 1e200; use fewer")
+    return time
+
+
+def _loss(array: DiskArray, mission: float, scrub_every: float | None) -> float:
+    if not array.decay_rate:
+        return small.survival(_chain_without_decay(array), mission)[1]
+    scrubs, rest = divmod(mission, scrub_every or math.inf)
+    chances = np.eye(array.parity + 2)[0]
+    if scrubs and scrub_every:
+        matrix = raid_cycles.period(array, scrub_every)[0]
+        for bit in reversed(f"{int(scrubs):b}"):
+            chances = chances @ matrix if bit == "1" else chances
+            matrix = squaring.square(matrix)
+    if rest > 1e-12 * mission:
+        chances = chances @ raid_cycles.period(array, rest)[0]
+    return min(float(chances[-1]), 1.0)
+
+
+def _longest_period(
+    array: DiskArray, mission: float, target: float
+) -> tuple[float | None, tuple[str, ...]]:
+    if _loss(array, mission, None) <= checks.probability("target", target):
+        return mission, ("the target is met without scrubbing",)
+    meets, misses = mission * _SHORTEST_PERIOD, mission
+    if (floor := _loss(array, mission, meets)) > target:
+        return None, (
+            f"no scrub period meets the target: constant scrubbing still loses data with "
+            f"probability {floor:.3g}; add parity, or repair sooner",
+        )
+    while misses > meets * (1 + 1e-7):
+        middle = math.sqrt(meets * misses)
+        meets, misses = (
+            (middle, misses) if _loss(array, mission, middle) <= target else (meets, middle)
+        )
+    return meets, ()
