@@ -19,6 +19,8 @@ _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 50
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_DECIMAL = re.compile(r"[+-]?[0-9]+([.,])[0-9]+")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\s])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 
 
 class Table:
@@ -42,7 +44,7 @@ class Table:
         self.header_line = first[0]
         self.header = first[1] if header else []
         self.columns = [normal_name(name) for name in self.header]
-        self._decimal_mark = "." if self.delimiter == "," else None
+        self._decimal_mark = "." if self.delimiter == "," else _mark_in(head, self.delimiter)
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         width = len(self.header)
@@ -79,8 +81,11 @@ class Table:
         """A cell's number. Raises ValueError with the fix.
 
         Decimal commas are read unless commas separate the cells. There, `1,234` and `1.234` can
-        be thousands, so they are refused unless an earlier cell has shown the decimal mark.
+        be thousands, so they are refused unless another cell has shown the decimal mark.
+        Grouping that can mean only one thing, as in `1,234.5` or `1 234`, is read anywhere.
         """
+        if (grouped := _GROUPED.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell):
+            return parse_number(cell.replace(grouped[1], "").replace(",", "."))
         mark = "," if "," in cell else "." if "." in cell else None
         if mark is None or self.delimiter == ",":
             return parse_number(cell)
@@ -161,6 +166,13 @@ def _layout(head: list[str], expected: set[str], header: bool) -> tuple[str, int
                 score = (known, wide and usual > 1, wide, -index, len(cells))
                 best = max(best, (score, delimiter, index), key=lambda option: option[0])
     return best[1:]
+
+
+def _mark_in(head: list[str], delimiter: str) -> str | None:
+    """The decimal mark of the first cell that cannot be thousands."""
+    cells = (cell.strip() for line in head for cell in _filled_cells(line, delimiter))
+    decimals = (_DECIMAL.fullmatch(cell) for cell in cells if not _THOUSANDS.fullmatch(cell))
+    return next((decimal[1] for decimal in decimals if decimal), None)
 
 
 def _filled_cells(line: str, delimiter: str) -> list[str]:
