@@ -71,7 +71,8 @@ def fit_weibull(lifetimes: Lifetimes, confidence: float = 0.95) -> WeibullFit | 
         return NoFit("the fit did not converge: the scale is beyond the range of numbers")
     best = profile.log_likelihood(shape)
     shapes = profile.shape_interval(shape, best - drop)
-    scales = profile.scale_interval(*shapes, best - drop)
+    low, high = profile.scale_interval(*shapes, best - drop)
+    scales = min(low, scale), high and max(high, scale)  # a huge sample is narrower than rounding
     return WeibullFit(
         shape=Estimate(shape, *shapes, lifetimes.failures),
         scale=Estimate(scale, *scales, lifetimes.failures),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from storage_sim.fielddata.records import ReadOptions
 from storage_sim.fielddata.time_units import UNIT_NAMES, unit_named
@@ -18,6 +19,7 @@ _TIME = {
     *("t", "life", "lifetime", "life_time", "lifespan", "duration", "ttf", "runtime", "uptime"),
     *("run", "running", "operating", "operation", "service", "survival", "event", "observed"),
     *("exit", "end", "stop", "tstop", "last", "final", "failure", "fail", "cycles"),
+    "state_end",
 }
 _ENTRY = {"entry", "enter", "start", "tstart", "begin", "first", "initial", "install", "truncation"}
 _COUNT = {
@@ -76,7 +78,7 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     free = {i: name for i, name in enumerate(table.header) if name and i not in taken}
     found = {role: [i for i, name in free.items() if _role(name) == role] for role in given}
     survivors = None
-    if "status" not in chosen and not found["count"] and chosen.get("count") is None:
+    if not (options.status or options.failed or found["count"]) and chosen.get("count") is None:
         found["status"], survivors = _split_counts(table, found["status"])
     for role in given:
         if role not in chosen:
@@ -91,7 +93,13 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    # The s of `day(s)` or of `F or S` is not seconds.
+    return [
+        word
+        for before, word in pairwise(["", *words])
+        if word != "s" or not (before == "or" or unit_named(before))
+    ]
 
 
 def _role(name: str) -> str | None:
@@ -132,7 +140,7 @@ def _only(table: Table, role: str, positions: list[int]) -> int | None:
 
 def _refuse_doubts(table: Table, options: ReadOptions, columns: Columns, unused: list[int]) -> None:
     """Stop where a column that is overlooked or mistaken would quietly change the result."""
-    if options.status is None and columns.status is None and (unused or options.failed):
+    if columns.status is None and (options.failed or (unused and options.status is None)):
         cause = "No column is known to say which units failed."
         raise _ask(table, cause, "--status", unused, f"--status {NO_COLUMN} if all did")
     if options.count is not None or columns.survivors is not None:

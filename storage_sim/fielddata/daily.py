@@ -43,7 +43,7 @@ class Fleet:
 
     def __init__(self, models: ModelFilter) -> None:
         self._models = models
-        self._drives: dict[tuple[str, str], _Drive] = {}
+        self._drives: dict[str, _Drive] = {}
         self._day_bits: dict[date, int] = {}
         self._rows = 0
 
@@ -57,7 +57,7 @@ class Fleet:
             if cells[date_at] != date_text:
                 date_text, day = cells[date_at], _date(table, line, cells[date_at])
                 bit = self._day_bits.setdefault(day, 1 << len(self._day_bits))
-            drive = self._drive(table, line, cells[serial_at], cells[model_at])
+            drive = self._drive(table, line, cells[serial_at].upper())
             drive.days |= bit
             self._rows += 1
             if cells[failure_at] != "0" and _failed(table, line, cells[failure_at]):
@@ -83,19 +83,18 @@ class Fleet:
         if unknown := int((known == 0).sum()):
             notes.append(
                 f"Drives with no power-on hours in {POWER_ON_HOURS} ({unknown:,}) count in the "
-                "failure rate and the exponential. The Weibull, its test and the plot leave them out."
+                "failure rate and the exponential. "
+                "The Weibull, its test and the plot leave them out."
             )
         aged = lifetimes.where(known == 1)
         return FieldData(lifetimes=lifetimes, aged=aged, unit="h", notes=tuple(notes))
 
-    def _drive(self, table: Table, line: int, serial: str, model: str) -> _Drive:
+    def _drive(self, table: Table, line: int, serial: str) -> _Drive:
         if not serial:
             raise table.refusal(line, "This cell is empty. Name the drive.", "serial_number")
-        # The maker's part of a model's name has changed over the years; the last word has not.
-        key = serial.upper(), model.rpartition(" ")[2].upper()
-        drive = self._drives.get(key)
+        drive = self._drives.get(serial)
         if drive is None:
-            drive = self._drives[key] = _Drive()
+            drive = self._drives[serial] = _Drive()
         return drive
 
 

@@ -102,7 +102,10 @@ class _Rows:
             meanings = read_statuses(self.table, name, self.first_lines, options.failed)
             failures = " or ".join(quoted(s) for s in sorted(meanings) if meanings[s])
             notes = [f"A status of {failures} counts as failed."] if failures else []
-        rows = [(*key[:2], meanings[key[2]], units) for key, units in self.units.items()]
+        merged: Counter[tuple[float, float, bool]] = Counter()
+        for (entry, age, status), units in self.units.items():
+            merged[entry, age, meanings[status]] += units
+        rows = [(*history, units) for history, units in merged.items()]
         entries, ages, failed, weights = zip(*sorted(rows), strict=True)
         return Lifetimes(ages, failed, entry=entries, weights=weights), notes
 

@@ -35,10 +35,16 @@ def read_statuses(
         return {status: status in wanted for status in first_lines}
     meanings = {}
     for status, line in first_lines.items():
+        if not status:
+            message = (
+                "This cell is empty. Fill it in, or remove the row. "
+                "If empty means still working, name the status that means failed with --failed."
+            )
+            raise table.refusal(line, message, column)
         meaning = _meaning(status, stem(column), first_lines)
         if meaning is None:
             message = (
-                f"It is not clear whether {quoted(status or None)} means a failure. "
+                f"It is not clear whether {quoted(status)} means a failure. "
                 "Name the value that does with --failed; all others then mean still working."
             )
             if status.isdecimal() and stem(column) in FAILED_NAMES:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from storage_sim.analysis.estimators.fits import WeibullFit
-from storage_sim.analysis.estimators.lifetimes import Array
+from storage_sim.analysis.estimators.lifetimes import Array, Lifetimes
 from storage_sim.analysis.estimators.survival import SurvivalCurve, kaplan_meier
 from storage_sim.errors import InputError, Problem
 from storage_sim.fielddata.fitting import FieldFit
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
+_ENOUGH_AT_RISK = 0.05  # of the most units ever at risk
 _OBSERVED, _WEIBULL, _EXPONENTIAL = "#333333", "#d55e00", "#0072b2"
 
 
@@ -48,18 +49,21 @@ def fit_figure(fit: FieldFit, title: str) -> "Figure":
 
     if not fit.data.aged.exposure:
         raise InputError(Problem("No unit has a known age, so there is no curve.", key="--plot"))
-    curve = kaplan_meier(fit.data.aged)
+    ages, at_risk = _watched_by_age(fit.data.aged)
+    # With late entry, one failure among the first few units would shift the whole curve.
+    start = ages[np.argmax(at_risk >= _ENOUGH_AT_RISK * at_risk.max())]
+    curve = kaplan_meier(_from_age(fit.data.aged, start))
     figure = Figure(figsize=(8, 5.5), layout="constrained")
     shares, watched = figure.subplots(2, sharex=True, height_ratios=(4, 1))
     _draw_observed(shares, curve)
     _draw_fits(shares, fit, np.linspace(curve.start, curve.end, 800))
-    _draw_watched(watched, fit)
+    watched.fill_between(ages, at_risk, step="post", color=_OBSERVED, alpha=0.35, lw=0)
+    watched.set(ylabel="units at risk", ylim=(0, None))
     shares.set_title(title, parse_math=False)
     condition = f", of those working at {curve.start:,.6g} {fit.data.unit}" if curve.start else ""
     shares.set_ylabel(f"share failed{condition}")
-    shares.set_ylim(0, min(shares.get_ylim()[1], 1.02))
     shares.yaxis.set_major_formatter(PercentFormatter(1))
-    shares.legend(frameon=False)
+    figure.legend(frameon=False, loc="outside lower center", ncols=4)
     assumed = ", assumed" if fit.data.unit_assumed else ""
     watched.set_xlabel(f"age ({UNIT_NAMES[fit.data.unit]}{assumed})")
     watched.xaxis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
@@ -101,13 +105,17 @@ def _share_failed(ages: Array, shape: float, scale: float) -> Array:
     return shares
 
 
-def _draw_watched(axes: "Axes", fit: FieldFit) -> None:
-    units = fit.data.aged
+def _watched_by_age(units: Lifetimes) -> tuple[Array, Array]:
+    """Each age at which the number of units at risk changes, and the number from then on."""
     ages, step = np.unique(np.concatenate((units.entry, units.exit)), return_inverse=True)
-    watched = np.cumsum(np.bincount(step, np.concatenate((units.weights, -units.weights))))
-    axes.fill_between(ages, watched, step="post", color=_OBSERVED, alpha=0.35, lw=0)
-    axes.set_ylabel("units at risk")
-    axes.set_ylim(bottom=0)
+    changes = np.bincount(step, np.concatenate((units.weights, -units.weights)))
+    return ages, np.cumsum(changes, dtype=np.float64)
+
+
+def _from_age(units: Lifetimes, age: float) -> Lifetimes:
+    later = units.where(units.exit > age)
+    entry = np.maximum(later.entry, age)
+    return Lifetimes(later.exit, later.failed, entry=entry, weights=later.weights)
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

@@ -1,0 +1,90 @@
+import gzip
+
+import pytest
+
+from storage_sim.errors import InputError
+from storage_sim.fielddata.reader import read_field_data
+from storage_sim.fielddata.records import ReadOptions
+
+HEADER = "date,serial_number,model,capacity_bytes,failure,smart_9_raw\n"
+DAYS = {
+    "2020-03-01": ["A,Acme X1,4,0,100", "B,Acme X1,4,0,", "C,Bolt Y2,4,0,7000", "D,X1,4,0,"],
+    "2020-03-02": ["A,Acme X1,4,1,124", "B,Acme X1,4,0,524", "D,X1,4,0,9999999999"],
+    "2020-03-03": ["A,Acme X1,4,1,148", "B,X1,4,0,548", "C,Bolt Y2,4,1,7024"],
+}
+# Entry, exit, failed. A stops at its first failure, B's age is worked back from its second day,
+# C was off for a day, and D never gives a credible age.
+A, B, C, D = (100, 148, True), (500, 572, False), (7000, 7048, True), (0, 48, False)
+
+
+def text_of(day, written_as=None):
+    return HEADER + "".join(f"{written_as or day},{row}\n" for row in DAYS[day])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for day in DAYS:
+        (tmp_path / f"{day}.csv").write_text(text_of(day), encoding="utf-8")
+    return tmp_path
+
+
+def read(*paths, **options):
+    return read_field_data(paths, ReadOptions(**options))
+
+
+def rows(lifetimes):
+    return set(zip(lifetimes.entry, lifetimes.exit, lifetimes.failed, strict=True))
+
+
+def test_a_folder_gives_each_drives_history(folder):
+    data = read(folder)
+    assert (rows(data.lifetimes), rows(data.aged)) == ({A, B, C, D}, {A, B, C})
+    assert "9 drive days, from 2020-03-01 to 2020-03-03" in data.notes[0]
+
+
+def test_order_overlap_and_packing_do_not_matter(folder):
+    (folder / "again").mkdir()
+    (folder / "again" / "COPY.CSV.gz").write_bytes(gzip.compress(text_of("2020-03-02").encode()))
+    (folder / "._2020-03-01.csv").write_bytes(b"\0\5\x16\7")
+    backwards = [folder / f"{day}.csv" for day in reversed(DAYS)]
+    assert rows(read(*backwards, folder).lifetimes) == {A, B, C, D}
+
+
+def test_days_joined_into_one_file(tmp_path):
+    (tmp_path / "all.csv").write_text("".join(map(text_of, DAYS)), encoding="utf-8")
+    assert rows(read(tmp_path / "all.csv").lifetimes) == {A, B, C, D}
+
+
+@pytest.mark.parametrize("written", ["3/2/20", "02/03/2020", "2.3.2020", "2020-03-02 00:00:00"])
+def test_dates_as_a_spreadsheet_saves_them(folder, written):
+    (folder / "2020-03-02.csv").write_text(text_of("2020-03-02", written), encoding="utf-8")
+    assert rows(read(folder).lifetimes) == {A, B, C, D}
+
+
+@pytest.mark.parametrize(
+    ("models", "expected"), [(["x1"], {A, B, D}), (["BOLT*"], {C}), (["y2", "X1"], {A, B, C, D})]
+)
+def test_the_model_filter(folder, models, expected):
+    assert rows(read(folder, models=tuple(models)).lifetimes) == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "options", "message"),
+    [
+        (HEADER, {"models": ("Bolt Y3",)}, "Did you mean 'Bolt Y2'"),
+        (HEADER, {"unit": "days"}, "--unit: Daily files have fixed columns"),
+        (HEADER + "3/4/20,A,X1,4,0,1\n", {}, "extra.csv, line 2: date: .* month first"),
+        (HEADER + "2020-03-04,A,X1,4\n", {}, "line 2: failure: Expected 0 or 1"),
+        (HEADER + "2020-03-04,,X1,4,0,1\n", {}, "serial_number"),
+        ("hours,failed\n1,1\n", {}, "extra.csv.* by itself"),
+    ],
+)
+def test_refusals(folder, extra, options, message):
+    (folder / "extra.csv").write_text(extra, encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        read(folder, **options)
+
+
+def test_an_empty_folder(tmp_path):
+    with pytest.raises(InputError, match=r"no \.csv files"):
+        read(tmp_path)
