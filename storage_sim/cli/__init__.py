@@ -3,6 +3,7 @@
 import typer
 
 from storage_sim.cli.fit import fit
+from storage_sim.cli.model import model
 from storage_sim.cli.output import refusing_bad_input
 
 app = typer.Typer(
@@ -13,6 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.callback()(lambda: None)  # or typer would make a lone command the whole program
+app.command()(model)
 app.command()(fit)
 
 

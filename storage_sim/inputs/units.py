@@ -132,14 +132,14 @@ def parse_throughput(value: object) -> float:
     return _not_negative(_bytes(amount, value, expected) / seconds, value)
 
 
-def format_duration(seconds: float) -> str:
-    """A time to about three figures, such as `36 h` or `2.5 y`."""
+def format_duration(seconds: float, figures: int = 3) -> str:
+    """A time in a unit that suits it, such as `36 h` or `2.5 y`."""
     if not math.isfinite(seconds):
         return "forever" if seconds > 0 else "undefined"
     for unit, least in [("y", 1), ("d", 2), ("h", 1), ("min", 1), ("s", 1), ("ms", 1), ("us", 1)]:
         if abs(number := seconds / float(_TIME_UNITS[unit])) >= least:
-            return f"{_three_figures(number)} {unit}"
-    return f"{_three_figures(seconds * 1e9)} ns" if seconds else "0 s"
+            return f"{_rounded(number, figures)} {unit}"
+    return f"{_rounded(seconds * 1e9, figures)} ns" if seconds else "0 s"
 
 
 def format_size(size: float) -> str:
@@ -148,12 +148,12 @@ def format_size(size: float) -> str:
     for prefix in "EPTGMK":
         unit = f"{prefix}iB" if binary else f"{prefix}B".replace("K", "k")
         if abs(size) >= _SIZE_UNITS[unit.lower()]:
-            return f"{_three_figures(size / _SIZE_UNITS[unit.lower()])} {unit}"
-    return f"{_three_figures(size)} B"
+            return f"{_rounded(size / _SIZE_UNITS[unit.lower()])} {unit}"
+    return f"{_rounded(size)} B"
 
 
-def _three_figures(number: float) -> str:
-    return f"{number:.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"
+def _rounded(number: float, figures: int = 3) -> str:
+    return f"{number:.0f}" if 10 ** (figures - 1) <= abs(number) < 1e6 else f"{number:.{figures}g}"
 
 
 def _text(value: object, expected: str) -> str:

@@ -1,0 +1,39 @@
+"""`storage-sim model`: evaluate a model file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from storage_sim.cli.output import JsonFlag, SetOption, print_json
+
+
+def model(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A model file, or the name of a bundled one.")
+    ],
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the model's curves to a .png, .svg or .pdf file."),
+    ] = None,
+) -> None:
+    """Evaluate an analytic model, at each point of its sweep."""
+    from storage_sim.inputs.document import read_document
+    from storage_sim.inputs.locate import find_config
+    from storage_sim.modelfile.files import load_model_file
+    from storage_sim.report.model_results import results_as_json, results_as_text
+
+    model_file = load_model_file(read_document(find_config(file)).with_settings(settings))
+    if plot is not None:
+        from storage_sim.report.model_plots import check_plot_path, save_plot
+
+        check_plot_path(plot)
+    results = model_file.solve()
+    if plot is not None:
+        save_plot(model_file, results, plot)
+    if as_json:
+        print_json(results_as_json(model_file, results))
+    else:
+        typer.echo(results_as_text(model_file, results))

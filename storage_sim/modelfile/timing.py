@@ -1,0 +1,73 @@
+"""Times and rates in a model file: all bare numbers in one unit, or all with units."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema
+
+from storage_sim.analysis.distributions import Distribution
+from storage_sim.inputs.distributions import WrittenWith
+from storage_sim.inputs.names import quoted
+from storage_sim.inputs.quantities import Duration, Number, Positive, Rate
+from storage_sim.inputs.units import parse_duration, parse_number, parse_rate
+
+
+@dataclass
+class TimeStyle:
+    """How the file's first time or rate was written. The rest must follow it."""
+
+    has_units: bool = False
+    example: str | None = None
+
+    def follow(self, value: object, has_unit: bool) -> None:
+        if self.example is None:
+            self.has_units, self.example = has_unit, quoted(value)
+        elif has_unit != self.has_units:
+            first, this = (self.example, quoted(value))
+            with_unit, without = (this, first) if has_unit else (first, this)
+            raise ValueError(
+                f"{with_unit} has a unit and {without} has none. "
+                "Give units to all times and rates, or to none."
+            )
+
+
+_style: ContextVar[TimeStyle] = ContextVar("style")
+
+
+@contextmanager
+def one_time_style() -> Iterator[TimeStyle]:
+    """Hold every time and rate that is validated in the block to one style."""
+    style = TimeStyle()
+    token = _style.set(style)
+    try:
+        yield style
+    finally:
+        _style.reset(token)
+
+
+def _bare_or(parse: Callable[[object], float]) -> BeforeValidator:
+    def read(value: object) -> float:
+        try:
+            number, has_unit = parse_number(value), False
+        except ValueError:
+            number, has_unit = parse(value), True
+        if number < 0:
+            raise ValueError(f"{quoted(value)} is negative. Give 0 or more.")
+        if number:  # Zero is the same in every unit.
+            _style.get(TimeStyle()).follow(value, has_unit)
+        return number
+
+    return BeforeValidator(read)
+
+
+def _number_or(quantity: Any) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [TypeAdapter(t).json_schema() for t in (Number, quantity)]})
+
+
+Time = Annotated[float, _bare_or(parse_duration), _number_or(Duration)]
+PerTime = Annotated[float, _bare_or(parse_rate), _number_or(Rate)]
+PositiveTime = Annotated[Time, Positive]
+RandomTime = Annotated[Distribution, WrittenWith(Time)]
