@@ -52,11 +52,14 @@ def test_exponential_failures_follow_equations_2_9_and_2_10(mttf, interval):
     assert result.availability == pytest.approx(worked / (redone + (mttf + 2) * failing), rel=1e-10)
 
 
-@pytest.mark.parametrize("mttf", [1, 20, 1e4, 2.5e4, 1e8])
+@pytest.mark.parametrize("mttf", [1, 3, 20, 1e4, 2.5e4, 1e8])
 def test_the_best_interval_solves_equation_2_11(mttf):
     target = (1 + 2 / mttf) * math.expm1(2 / mttf) / 1.2
     root = mttf * brentq(lambda x: target - x - math.expm1(-x), 0, 100, xtol=1e-15)
-    assert checkpoint(mttf=mttf, **PAPER).interval == pytest.approx(root, rel=1e-5)
+    best, at_root = checkpoint(mttf=mttf, **PAPER), checkpoint(mttf=mttf, interval=root, **PAPER)
+    assert best.availability == pytest.approx(at_root.availability, rel=1e-13)
+    if mttf > 1:  # At 1 the peak is flat to the last digit.
+        assert best.interval == pytest.approx(root, rel=1e-5)
 
 
 def test_the_best_interval_at_shape_one_half_against_the_plain_series():
