@@ -1,0 +1,166 @@
+"""What errors cost while they go undetected, and what diagnostics save (Shin and Lee)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from storage_sim.analysis import checks
+from storage_sim.analysis.errors import ModelError
+from storage_sim.analysis.models.detection_chain import Cycle, Outcome, Phase
+from storage_sim.analysis.models.search import best_on_grid, geometric_grid
+
+__all__ = ["DetectionResult", "detection"]
+
+
+@dataclass(frozen=True)
+class DetectionResult:
+    """One fault, from a sound system to its detection. Times are infinite if that may not come."""
+
+    diagnostic_after: float | None
+    """The normal work between diagnostics (t_n). None without any, or if none pays for itself."""
+    unreliable_result: float
+    """The chance of an undetected error at `task_time` (p_e)."""
+    worst_unreliable_result: float
+    """The same, had the schedule been shifted so that a diagnostic is just due (max p_e)."""
+    latent_error_probability: float
+    """The chance that the fault makes an error which is not caught at once (p_d)."""
+    error_latency: float
+    """The mean time from such an error to its detection (t_el), or 0 if there are none."""
+    time_to_detection: float
+    """The mean time from the start to the detection (T_d)."""
+    response_delay: float
+    """The mean time that a fault loses to error latency and recovery."""
+    computation_loss: float
+    """That delay, plus the time given to diagnostics until the detection (CL)."""
+    loss_share: float
+    """`computation_loss` over `time_to_detection` (rho)."""
+
+
+def detection(
+    *,
+    fault_rate: float,
+    deactivation_rate: float,
+    activation_rate: float,
+    error_rate: float,
+    detection_rate: float,
+    benign_detection_rate: float,
+    signal_coverage: float,
+    task_time: float,
+    diagnostic: Mapping[str, float | None] | None = None,
+    recovery_overhead: float = 0.0,
+    recovery_ratio: float = 0.0,
+    delay_cost: float = 0.0,
+) -> DetectionResult:
+    """The chance of an unreliable result, and the computation lost to one intermittent fault.
+
+    Time starts with a sound system at the beginning of a normal period.
+
+    Args:
+        fault_rate: The rate at which the fault arrives (lambda).
+        deactivation_rate: The rate at which it goes quiet (mu). 0 is a permanent fault.
+        activation_rate: The rate at which it becomes active again (nu).
+        error_rate: The rate at which an active fault makes an error (alpha).
+        detection_rate: The rate at which an error is found while its fault is active (beta).
+        benign_detection_rate: The same while its fault is quiet (gamma).
+        signal_coverage: The chance that an error is caught as it is made (c).
+        task_time: When the task gives its result (T_k).
+        diagnostic: A test that finds an active fault at `rate` (omega). It runs `after` each period
+            of normal work (t_n), `takes` a time (t_p), and may need a `swap` time (t_v), which
+            lengthens it. Leave out `after` to get the one of least loss.
+        recovery_overhead: The fixed time to recover from a latent error.
+        recovery_ratio: The further time to recover, per unit of its latency.
+        delay_cost: For the best cycle, the extra loss charged per unit of `response_delay`.
+    """
+    fault = {
+        "arrival": checks.positive("fault_rate", fault_rate),
+        "deactivation": checks.non_negative("deactivation_rate", deactivation_rate),
+        "activation": checks.non_negative("activation_rate", activation_rate),
+    }
+    if deactivation_rate > 0 and activation_rate == 0:
+        raise ModelError(
+            "activation_rate", "must be above 0, or deactivation_rate 0 for a permanent fault"
+        )
+    errors = checks.positive("error_rate", error_rate)
+    coverage = checks.probability("signal_coverage", signal_coverage)
+    normal = Phase(
+        **fault,
+        missed=(1 - coverage) * errors,
+        caught=coverage * errors,
+        detection=checks.non_negative("detection_rate", detection_rate),
+        benign_detection=checks.non_negative("benign_detection_rate", benign_detection_rate),
+    )
+    task_time = checks.non_negative("task_time", task_time)
+    costs = _Costs(
+        overhead=checks.non_negative("recovery_overhead", recovery_overhead),
+        ratio=checks.non_negative("recovery_ratio", recovery_ratio),
+        delay=checks.non_negative("delay_cost", delay_cost),
+    )
+    cycle = None
+    if diagnostic is not None:
+        rate, after, pause = _read_diagnostic(diagnostic)
+        testing = Phase(**fault, missed=0, caught=rate, detection=rate, benign_detection=0)
+        after = after or _best_after(normal, testing, pause, costs)
+        cycle = Cycle(normal, after, testing, pause) if after else None
+
+    outcome = (cycle or normal).outcome()
+    unreliable = (cycle or normal).unreliable(task_time)
+    delay = costs.response_delay(outcome)
+    testing_time = outcome.testing_share * outcome.time if cycle else 0.0
+    return DetectionResult(
+        diagnostic_after=cycle.after if cycle else None,
+        unreliable_result=unreliable,
+        worst_unreliable_result=max(unreliable, cycle.when_due(task_time) if cycle else 0.0),
+        latent_error_probability=outcome.latent,
+        error_latency=outcome.time_in_error / outcome.latent if outcome.latent else 0.0,
+        time_to_detection=outcome.time,
+        response_delay=delay,
+        computation_loss=testing_time + delay,
+        loss_share=outcome.testing_share + costs.delay_share(outcome),
+    )
+
+
+@dataclass(frozen=True)
+class _Costs:
+    overhead: float
+    ratio: float
+    delay: float
+
+    def response_delay(self, outcome: Outcome) -> float:
+        return (1 + self.ratio) * outcome.time_in_error + self.overhead * outcome.latent
+
+    def delay_share(self, outcome: Outcome) -> float:
+        if math.isinf(outcome.time):  # In the long run, all the time is latency.
+            return 1 + self.ratio
+        return self.response_delay(outcome) / outcome.time
+
+    def total(self, outcome: Outcome) -> float:
+        return outcome.testing_share + (1 + self.delay) * self.delay_share(outcome)
+
+
+def _best_after(normal: Phase, testing: Phase, pause: float, costs: _Costs) -> float | None:
+    """The normal period of least loss, or None if it is least without diagnostics."""
+
+    def gain(after: float) -> float:
+        return -costs.total(Cycle(normal, after, testing, pause).outcome())
+
+    rates = (normal.arrival, normal.activation, normal.missed + normal.caught)
+    longest = max(pause, *(1 / rate for rate in rates if rate))
+    best = best_on_grid(gain, geometric_grid(pause / 1000, 100 * longest, 1.5), tolerance=1e-4)
+    return best if gain(best) > -costs.total(normal.outcome()) else None
+
+
+def _read_diagnostic(diagnostic: object) -> tuple[float, float | None, float]:
+    """Its rate, its normal period if given, and its whole length."""
+    if not isinstance(diagnostic, Mapping):
+        raise ModelError("diagnostic", f"must be {{rate, after, takes, swap}}, not {diagnostic!r}")
+    for key in diagnostic.keys() - {"rate", "after", "takes", "swap"}:
+        raise ModelError(f"diagnostic.{key}", "is unknown; use rate, after, takes and swap")
+    given = {key: value for key, value in diagnostic.items() if value is not None}
+    for key in sorted({"rate", "takes"} - given.keys()):
+        raise ModelError(f"diagnostic.{key}", "is missing; a diagnostic needs `rate` and `takes`")
+    return (
+        checks.positive("diagnostic.rate", given["rate"]),
+        checks.positive("diagnostic.after", given["after"]) if "after" in given else None,
+        checks.positive("diagnostic.takes", given["takes"])
+        + checks.non_negative("diagnostic.swap", given.get("swap", 0.0)),
+    )
