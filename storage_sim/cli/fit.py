@@ -17,7 +17,7 @@ def fit(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A CSV table of lifetimes, or Backblaze daily files or folders of them.",
         ),
     ],
