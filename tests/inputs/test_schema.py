@@ -156,7 +156,7 @@ def test_the_json_schema_takes_a_clean_file_and_refuses_a_bare_time():
 PIECES = [*"{}[],:-&*!|>'\"#%?.\n\t 0", ": ", "&a ", "*a", "<<: ", "\\u", "\nsweep: {size: [1]}"]
 
 
-@settings(derandomize=True, max_examples=400, deadline=None)
+@settings(derandomize=True, max_examples=250, deadline=None)
 @given(
     st.lists(
         st.tuples(

@@ -52,7 +52,7 @@ class Detection(Model):
         test, after = dict(self.diagnostic or ()), result.diagnostic_after
         # Only the last cycles, since samples spread over many would miss the teeth of the saw.
         span = min(self.task_time, 12 * (after + test["takes"])) if after else self.task_time
-        times = [self.task_time - span + time for time in evenly(span, 201)]
+        times = [self.task_time - span + time for time in evenly(span, 121)]
         chosen = None if after is None else test | {"after": after}
         lines = {"": self.vary("task_time", times, "unreliable_result", diagnostic=chosen)}
         mark = (self.task_time, result.unreliable_result)
