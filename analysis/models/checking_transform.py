@@ -31,7 +31,8 @@ def _euler_weights() -> NDArray[np.float64]:
     """An alternating series, whose last partial sums are averaged with binomial weights."""
     binomial = [math.comb(_AVERAGED, k) / 2**_AVERAGED for k in range(_AVERAGED + 1)]
     kept = np.concatenate([[0.5], np.ones(_TERMS - 1), np.cumsum(binomial[::-1])[::-1]])
-    return math.exp(_DAMPING / 2) * kept * (-1.0) ** np.arange(len(kept))
+    kept[1::2] *= -1
+    return math.exp(_DAMPING / 2) * kept
 
 
 _WEIGHTS = _euler_weights()
