@@ -32,7 +32,7 @@ def _euler_weights() -> NDArray[np.float64]:
     binomial = [math.comb(_AVERAGED, k) / 2**_AVERAGED for k in range(_AVERAGED + 1)]
     kept = np.concatenate([[0.5], np.ones(_TERMS - 1), np.cumsum(binomial[::-1])[::-1]])
     kept[1::2] *= -1
-    return math.exp(_DAMPING / 2) * kept
+    return np.asarray(math.exp(_DAMPING / 2) * kept, dtype=np.float64)
 
 
 _WEIGHTS = _euler_weights()
