@@ -1,4 +1,4 @@
-"""The solver of continuous-time Markov chains. `chain.MarkovChain` picks among the methods.
+"""The solver of continuous-time Markov chains. `chain` is its face; `methods` picks among these:
 
 | question           | small or narrow chain | large chain     |
 |--------------------|-----------------------|-----------------|

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from storage_sim.analysis import checks
-from storage_sim.analysis.chains import elimination, iteration, randomization, squaring
+from storage_sim.analysis.chains import elimination, methods, randomization
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.numerics import Array
 
@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Indices = NDArray[np.intp]
-
-_MOST_DENSE_STATES = 5000
-_DENSE_SPEEDUP = 20  # How much faster a multiplication is in a dense product than in a sparse one.
 
 
 class MarkovChain:
@@ -132,28 +129,9 @@ class MarkovChain:
         moments = np.array(checks.times("times", times))
         result = np.outer(moments if spent else np.ones_like(moments), self._start)
         later = moments > 0
-        if not later.any() or not self._rates.nnz:
-            return result
-        if self._squaring_is_cheaper(moments[later]):
-            result[later] = squaring.solve(self._rates.toarray(), self._start, moments[later])[
-                spent
-            ]
-        else:
-            result[later] = randomization.solve(
-                self._rates, self._start, moments[later], spent=spent
-            )
+        if later.any() and self._rates.nnz:
+            result[later] = methods.over_time(self._rates, self._start, moments[later], spent=spent)
         return result
-
-    def _squaring_is_cheaper(self, times: Array) -> bool:
-        states, fastest = len(self.states), float(self._leaving.max())
-        if not fastest * float(times.max()) < 1e250:
-            raise ModelError("times", f"{times.max():g} is too long for rates of {fastest:g}")
-        step = squaring.first_step(states, fastest, float(times.min()))
-        products = squaring.TERMS + math.log2(times.max()) - math.log2(step)
-        ticks = randomization.window(fastest * times.max())[1]
-        sparse = ticks * (self._rates.nnz + randomization.TICK_OVERHEAD)
-        dense = products * states**3 / _DENSE_SPEEDUP
-        return states <= _MOST_DENSE_STATES and dense < sparse
 
     def steady_state(self) -> Array:
         """The long-run probability of each state. Raises `ModelError` if it is left to chance."""
@@ -167,7 +145,9 @@ class MarkovChain:
             )
         result = np.zeros(len(self.states))
         members = ends[0]
-        result[members] = _time_shares(self._rates[members][:, members], np.zeros(len(members)))
+        result[members] = methods.time_shares(
+            self._rates[members][:, members], np.zeros(len(members))
+        )
         return result
 
     def mean_time_to_absorption(self) -> float:
@@ -184,7 +164,7 @@ class MarkovChain:
         rates = block_array([[csr_array((1, 1)), entry], [None, outgoing[:, live]]], format="csr")
         absorbing = (self._leaving == 0).astype(float)
         exits = np.append(self._start @ absorbing, outgoing @ absorbing)
-        shares = _time_shares(rates, exits)
+        shares = methods.time_shares(rates, exits)
         return float(shares[1:].sum()) * elimination.mean_time_to_exit(shares, exits)
 
     def convergence_time(self, *, tolerance: float = 1e-5) -> float:
@@ -224,17 +204,3 @@ class MarkovChain:
 
 def _bad_rate(source: Hashable, target: Hashable, problem: ModelError) -> ModelError:
     return ModelError("transitions", f"the rate from {source!r} to {target!r} {problem.message}")
-
-
-def _time_shares(rates: "csr_array", exits: Array) -> Array:
-    from scipy.sparse.csgraph import breadth_first_order
-
-    # Numbering the states by their distance from the first keeps the matrix near its diagonal.
-    order = breadth_first_order(rates, 0, return_predecessors=False)
-    ordered = rates[order][:, order].tocoo()
-    band = elimination.bandwidth(ordered)
-    if not elimination.affordable(len(order), band):
-        return iteration.time_shares(rates, exits)
-    shares = np.zeros(len(order))
-    shares[order] = elimination.time_shares(elimination.unpack(ordered, band), exits[order], band)
-    return shares

@@ -81,7 +81,7 @@ def _read(spec: Mapping[str, Any], place: str, mission: float | None, names: set
             chances.append(_element(member, inner, mission))
     size = len(chances)
     spare = size - checks.whole(f"{place}.needed", spec.get("needed"), 1, size)
-    model = spec.get("coverage_model") or "fault_level"
+    model: CoverageModel = spec.get("coverage_model") or "fault_level"
     checks.one_of(f"{place}.coverage_model", model, get_args(CoverageModel))
     given = _read_coverage(spec.get("coverage"), f"{place}.coverage", model, size, spare)
     works, fails = np.array(chances).T

@@ -65,9 +65,10 @@ def markov(
     checks.positive("tolerance", tolerance)
     is_up = None if up is None else _mask(chain, up)
     transient = _transient(chain, times, is_up, rewards)
-    absorption = chain.mean_time_to_absorption()
-    mean_time = absorption if math.isfinite(absorption) else None
+    mean_time = None
     try:
+        absorption = chain.mean_time_to_absorption()
+        mean_time = absorption if math.isfinite(absorption) else None
         steady = chain.steady_state()
     except ModelError as error:
         if not times and (up is not None or mean_time is None):

@@ -151,7 +151,8 @@ def _chain_without_decay(array: DiskArray) -> Array:
     """Without decay the disks down are a Markov chain. Its last state is the loss of data."""
     down = np.arange(array.parity + 1)
     intact, lost = _rebuild_outcomes(array)
-    rates = np.diag((array.disks - down) * array.failure_rate, 1)
+    rates = np.zeros((len(down) + 1, len(down) + 1))
+    rates[down, down + 1] = (array.disks - down) * array.failure_rate
     rates[down[1:], down[:-1]] = (down * array.repair_rate * intact)[1:]
     rates[down, -1] += down * array.repair_rate * lost
     return rates

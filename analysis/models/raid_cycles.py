@@ -37,7 +37,7 @@ class DiskArray:
     read_error: float
 
     def intact_and_lost(self, bad: Array) -> tuple[Array, Array]:
-        """Whether all stripes can be recovered, by disks down (column) and chance of a bad sector."""
+        """That no stripe is lost, and that one is, by the chance of a bad sector and disks down."""
         from scipy.special import betainc
 
         left = np.arange(self.parity, -1, -1)
@@ -53,6 +53,7 @@ class DiskArray:
         return self.disks * striking + self.parity * self.repair_rate
 
 
+@lru_cache(maxsize=4)  # The loss probability and the mean time ask for the same period.
 def period(array: DiskArray, length: float) -> tuple[Array, Array]:
     """What becomes of a clean array within `length`, if it is not scrubbed.
 

@@ -60,7 +60,7 @@ def redundancy(
     units, needed, failure_rate = _arrangement(replicas, needed, scheme, mttf)
     repair_rate = 0.0 if mttr is None else 1 / checks.positive("mttr", mttr)
     crew = units if repairers is None else checks.whole("repairers", repairers, 1)
-    down = np.arange(units + 1)
+    down = np.arange(units + 1, dtype=np.float64)
     failing, repairing = (units - down) * failure_rate, np.minimum(down, crew) * repair_rate
     covered = _coverages(coverage, units - needed)
 

@@ -184,3 +184,11 @@ def test_bad_input_is_named(ask, name, words):
     with pytest.raises(ModelError, match=words) as caught:
         ask()
     assert caught.value.input == name
+
+
+def test_a_middling_chain_that_never_settles_falls_back_on_squaring():
+    # Each of 400 states is one of two kinds; the chain switches kind very seldom.
+    mixing = [(i, (i + 2) % 400, 1.0) for i in range(400)]
+    switching = [(i, i ^ 1, 1e-12) for i in range(400)]
+    found = MarkovChain(mixing + switching, initial=0).probability(range(1, 400, 2), [1e11])
+    assert found[0] == pytest.approx(-math.expm1(-0.2) / 2, rel=1e-11)
