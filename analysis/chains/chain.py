@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +12,6 @@ from storage_sim.analysis import checks
 from storage_sim.analysis.chains import elimination, methods, randomization
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.numerics import Array
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 Indices = NDArray[np.intp]
 
@@ -85,7 +82,7 @@ class MarkovChain:
         self.states = states
         real = (rates > 0) & (sources != targets)
         places = sources[real].astype(np.int32), targets[real].astype(np.int32)
-        self._rates: csr_array = csr_array((rates[real], places), shape=(len(states), len(states)))
+        self._rates = csr_array((rates[real], places), shape=(len(states), len(states)))
         self._leaving: Array = self._rates.sum(axis=1)
         self._start = np.zeros(len(states))
         for state, chance in (initial if isinstance(initial, Mapping) else {initial: 1}).items():

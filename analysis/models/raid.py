@@ -93,14 +93,14 @@ def raid(
     if scrub_every is None and longest is not None and longest < mission:
         scrub_every = longest
     # By symmetry, the expected share of stripes lost is the chance of losing any given one.
-    share_lost = _loss(replace(array, stripes=1), mission, scrub_every)
+    share_lost = loss_probability(replace(array, stripes=1), mission, scrub_every)
     read_error = rebuild_loss = None
     if array.parity:
         read_error = _any_of(stripes * (disks - array.parity), array.read_error)
         rebuild_loss = float(_rebuild_outcomes(array)[1][1])
     return RaidResult(
         mttdl=_mttdl(array, scrub_every),
-        loss_probability=_loss(array, mission, scrub_every),
+        loss_probability=loss_probability(array, mission, scrub_every),
         bytes_lost_per_terabyte=1e12 * share_lost,
         rebuild_read_error=read_error,
         rebuild_loss_probability=rebuild_loss,
@@ -175,7 +175,8 @@ def _mttdl(array: DiskArray, scrub_every: float | None) -> float:
     return time
 
 
-def _loss(array: DiskArray, mission: float, scrub_every: float | None) -> float:
+def loss_probability(array: DiskArray, mission: float, scrub_every: float | None) -> float:
+    """This one figure of `raid`, without its checks: for callers that need it very often."""
     if not array.decay_rate:
         return small.survival(_chain_without_decay(array), mission)[1]
     scrubs, rest = divmod(mission, scrub_every or math.inf)
@@ -193,10 +194,10 @@ def _loss(array: DiskArray, mission: float, scrub_every: float | None) -> float:
 def _longest_period(
     array: DiskArray, mission: float, target: float
 ) -> tuple[float | None, tuple[str, ...]]:
-    if _loss(array, mission, None) <= checks.probability("target", target):
+    if loss_probability(array, mission, None) <= checks.probability("target", target):
         return mission, ("the target is met without scrubbing",)
     meets, misses = mission * _SHORTEST_PERIOD, mission
-    if (floor := _loss(array, mission, meets)) > target:
+    if (floor := loss_probability(array, mission, meets)) > target:
         return None, (
             f"no scrub period meets the target: constant scrubbing still loses data with "
             f"probability {floor:.3g}; add parity, or repair sooner",
@@ -204,6 +205,8 @@ def _longest_period(
     while misses > meets * (1 + 1e-7):
         middle = math.sqrt(meets * misses)
         meets, misses = (
-            (middle, misses) if _loss(array, mission, middle) <= target else (meets, middle)
+            (middle, misses)
+            if loss_probability(array, mission, middle) <= target
+            else (meets, middle)
         )
     return meets, ()

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.integrate import quad
 from scipy.linalg import expm
+from scipy.optimize import brentq
+from scipy.stats import binom
 
 from storage_sim.analysis import ModelError, raid
 
@@ -218,3 +221,17 @@ def test_bad_input_is_named(change, name):
     with pytest.raises(ModelError) as caught:
         raid(**{"raid": 6, **REAL} | change)
     assert caught.value.input == name
+
+
+@pytest.mark.parametrize("parity", [1, 3, 8])
+def test_decay_alone_on_a_billion_stripes(parity):
+    def log_survival(time):
+        return 1e9 * math.log1p(-binom.sf(parity, 14, -math.expm1(-time / 1e9)))
+
+    half_life = brentq(lambda time: log_survival(time) + math.log(2), 1, 1e8)
+    inputs = {"parity": parity, "disks": 14, "size": 4096e9, "mttf": math.inf, "repair_time": 1}
+    for mission in (half_life / 100, half_life):
+        result = raid(**inputs, decay_rate=1, mission=mission)
+        assert_allclose(result.loss_probability, -math.expm1(log_survival(mission)), rtol=1e-7)
+    mean = quad(lambda time: math.exp(log_survival(time)), 0, 8 * half_life, points=[half_life])[0]
+    assert result.mttdl == approx(mean, rel=1e-7)
