@@ -118,7 +118,7 @@ def trace(data: object, steps: Sequence[Any]) -> tuple[KeyPath, str]:
     for position, step in enumerate(steps):
         if isinstance(data, list) and isinstance(step, int) and 0 <= step < len(data):
             name = item_name(data[step])
-            unique = name is not None and list(map(label, data)).count(label(data[step])) == 1
+            unique = name is not None and _is_only_one(data, step)
             words.append(spelling(name) if unique else str(step))
             path.append(step)
             data = data[step]
@@ -133,6 +133,11 @@ def trace(data: object, steps: Sequence[Any]) -> tuple[KeyPath, str]:
             words.append(spelling(step))
             data = name = None
     return tuple(path), ".".join(words)
+
+
+def _is_only_one(items: list[Any], index: int) -> bool:
+    # In a long list a position is the better guide, and counting for each error would be slow.
+    return len(items) <= 100 and list(map(label, items)).count(label(items[index])) == 1
 
 
 def is_union_member(step: object) -> bool:

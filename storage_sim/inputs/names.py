@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SEPARATORS = re.compile(r"[\s_\-\u2010-\u2014]+")
@@ -11,7 +12,7 @@ _MOST_CHOICES = 30
 
 def normal_name(text: str) -> str:
     """The spelling that `Fail-Fast`, `fail fast` and `fail_fast` share."""
-    return _SEPARATORS.sub("_", text.strip().casefold())
+    return _SEPARATORS.sub("_", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:

@@ -13,6 +13,7 @@ from storage_sim.inputs.names import normal_name, quoted
 from storage_sim.inputs.units import parse_number
 
 MAX_POINTS = 10_000
+MAX_VALUES_IN_ALL_POINTS = 5_000_000
 
 _EXAMPLE = "such as 'key: [1, 2, 3]'"
 _BOOLEANS = {"true": True, "false": False}
@@ -68,7 +69,19 @@ def _problems(document: Document, sweep: dict[str, Any]) -> list[Problem]:
     if count > MAX_POINTS:
         message = f"The sweep has {count:,} points; the limit is {MAX_POINTS:,}. Use fewer values."
         problems.append(document.problem(("sweep",), message))
+    elif (values := count * _size(document.without("sweep").content)) > MAX_VALUES_IN_ALL_POINTS:
+        message = (
+            f"The sweep's points hold {values:,} values in all; "
+            f"the limit is {MAX_VALUES_IN_ALL_POINTS:,}. Use fewer points."
+        )
+        problems.append(document.problem(("sweep",), message))
     return problems
+
+
+def _size(data: object) -> int:
+    if isinstance(data, dict):
+        return _size(list(data.values()))
+    return sum(map(_size, data)) if isinstance(data, list) else 1
 
 
 def _as_typed(value: object) -> object:

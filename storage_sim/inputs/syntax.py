@@ -19,6 +19,7 @@ from storage_sim.inputs.names import normal_name, quoted, suggestion
 MAX_DEPTH = 40
 MAX_VALUES = 100_000
 
+_MOST_FLAWS = 100
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
@@ -85,6 +86,8 @@ def _syntax_problems(error: yaml.MarkedYAMLError, text: str, source: str | None)
     if line in tabbed:
         message = "YAML does not allow tabs in the indentation. Indent with spaces."
         return [Problem(message, source, number) for number in tabbed[:20]]
+    if lines[line - 1].lstrip().startswith("```"):
+        return [Problem("This is a Markdown fence. Remove the lines of backticks.", source, line)]
     if "nesting depth" in (error.problem or ""):  # The scanner reads ahead, and has its own limit.
         return [Problem(_TOO_DEEP, source, line)]
     context = error.context or ""
@@ -230,7 +233,8 @@ class _Builder:
             taken.update(map(normal_name, part))
 
     def _flaw(self, node: _Node, message: str, key: str | None = None) -> None:
-        self._flaws.append(Problem(message, self._source, node.place.line, key))
+        if len(self._flaws) < _MOST_FLAWS:
+            self._flaws.append(Problem(message, self._source, node.place.line, key))
 
     def _refusal(self, event: Any, message: str) -> InputError:
         return InputError(*self._flaws, Problem(message, self._source, event.start_mark.line + 1))

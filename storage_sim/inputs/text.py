@@ -46,7 +46,8 @@ def open_text(path: str | Path) -> Iterator[TextIO]:
     except (gzip.BadGzipFile, zlib.error, EOFError):
         raise _refusal(path, "The gzip file is damaged or cut short. Copy it again.") from None
     except UnicodeDecodeError:
-        raise _refusal(path, "The text is damaged or cut short. Save it as UTF-8.") from None
+        message = "The text is cut short, or in an encoding that is not read. Save it as UTF-8."
+        raise _refusal(path, message) from None
 
 
 def _open(path: str | Path, opened: ExitStack) -> TextIO:
@@ -85,6 +86,9 @@ def _encoding(sample: bytes) -> str | None:
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     """Decode the bytes that are not UTF-8, so that a stream needs no second pass."""
     assert isinstance(error, UnicodeDecodeError)
+    run = error.object[error.start : error.start + 4]
+    if len(set(run)) >= 3 and len(run) == 4 and min(run) > 0xA0:
+        raise error  # Western words have no such runs; Cyrillic, Greek and Chinese ones do.
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 

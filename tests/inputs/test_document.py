@@ -82,6 +82,7 @@ def aliases_of_aliases(levels):
         ("a:\n\tb: 1", 2, "tabs"),
         ("a: 1\nb: {c: 1\nd: 2\n", 2, "Close each bracket"),
         ("a: 1\n  b: 2", 2, "indentation"),
+        ("```yaml\na: 1\n```", 1, "Markdown fence"),
         ("a: > 5", 1, "in quotes"),
         ("a: {n: 1,000}", 1, "'1,000'"),
         ("a: [1,000]", 1, "'1,000'"),
@@ -220,3 +221,8 @@ def test_a_setting_inside_a_swept_value_is_refused_rather_than_lost():
 )
 def test_bad_sweeps_are_refused(sweep, fix):
     assert fix in refusal(sweep_points, Document.from_mapping({"sweep": sweep}))[0].message
+
+
+def test_many_points_of_a_large_document_are_refused_with_the_estimate():
+    document = Document.from_mapping({"big": range(1000), "sweep": {"seed": range(6000)}})
+    assert "6,000,000 values" in refusal(sweep_points, document)[0].message

@@ -31,9 +31,10 @@ def test_windows_1252_is_read_however_late_it_shows(tmp_path):
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00\x00\x00", "not a text file"),
         (gzip.compress(TEXT.encode())[:-9], "cut short"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
+        ("name: Диск".encode("cp1251"), "Save it as UTF-8"),
         (gzip.compress(b"#" * (MAX_CHARACTERS + 1)), "limit of 2,000,000"),
     ],
-    ids=["zip", "gzip", "utf-16", "large"],
+    ids=["zip", "gzip", "utf-16", "cyrillic", "large"],
 )
 def test_what_is_not_readable_text_is_refused(tmp_path, content, cause):
     (tmp_path / "f").write_bytes(content)
