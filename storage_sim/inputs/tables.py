@@ -18,6 +18,7 @@ MAX_LINE_CHARACTERS = 100_000
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED = 50
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+_TOTALS = {"total", "total:", "totals", "grand total"}
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _DECIMAL = re.compile(r"[+-]?[0-9]+([.,])[0-9]+")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\s])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -57,6 +58,8 @@ class Table:
                     f"This row has {len(cells)} cells, and the header has {width}. "
                     f"Put quotes around a cell that holds {self.delimiter!r}.",
                 )
+            if cells[0].lower() in _TOTALS:
+                raise self.refusal(line, "A row of totals would be counted as data. Remove it.")
             if cells != self.header:
                 yield line, cells
 

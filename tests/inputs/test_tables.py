@@ -55,6 +55,7 @@ def test_three_decimals_are_read_once_the_decimal_mark_is_known(path):
     [
         ("\n,,\n", "empty"),
         ("name,huors\na,1", "line 1: There is no column 'hours'. Did you mean 'huors'"),
+        ("name,hours\na,1\nTotal,1", "line 3: A row of totals"),
         ("name,hours,Hours\na,1,2", "Two columns"),
         ("name,hours\na,1,000", "line 2: This row has 3 cells"),
         ('name,hours\na,1\n"b,2\nc,3\n', "line 3: .* never closed"),

@@ -51,12 +51,15 @@ class Redundancy(Model):
         mark = None
         if self.mission and result.reliability is not None:
             mark = (self.mission, result.reliability)
-        missions = evenly(max(3 * min(result.mttf, 1e300), self.mission or 0))
+        end = max(3 * min(result.mttf, 1e300), self.mission or 0)
+        wide = end > 20 * self.mttf
+        start = min(self.mttf / 100, self.mission or math.inf)
+        missions = geometrically(start, end, 61) if wide else evenly(end)
         lines = {
             "system": self.vary("mission", missions, "reliability"),
             "one replica": [math.exp(-mission / self.mttf) for mission in missions],
         }
-        return [Curve("mission", "reliability", missions, lines, mark)]
+        return [Curve("mission", "reliability", missions, lines, mark, log_x=wide)]
 
 
 class Raid(Model):
