@@ -1,0 +1,32 @@
+# Eight 4 TB disks in RAID 5 for ten years: how much does the scrub period matter?
+#
+# A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
+# shortens the time for which it lies in wait.
+seed: 7
+trials: 200
+duration: 10y
+
+disk: {size: 4TB, sector_size: 4096, spare_sectors: 1024}
+
+stack:
+  - raw
+  - fail_fast: {checksum: crc-32c, verify_writes: true}
+  - careful: {tries: 3, revector: true}
+  - durable: {raid: 5, disks: 8, replace_after: 12h, rebuild_time: 12h}
+  - scrub: {every: 2w}
+  - end_to_end
+
+workload:
+  random: {rate: 1/mo, reads: 70%, working_set: 50}
+
+faults:
+  - {kind: disk_failure, mttf: 100000h}
+  - {kind: decay, rate: 0.1/y}
+  - {kind: soft_read, probability: 1e-12}
+  - {kind: bad_spot, at: 3y, disk: 0, sector: 17}
+
+sweep:
+  stack.scrub.every: [1d, 2w, 26w]
+
+expect:
+  operations.silent: 0

@@ -1,0 +1,1 @@
+"""The durable layer. Start reading at `array.py`."""

@@ -1,0 +1,255 @@
+"""The durable layer: RAID 0, 1, 4, 5 and 6, or any k+m.
+
+Tolerates: in each stripe, as many unreadable members as it has parities or extra mirrors, be they
+dead disks or bad sectors. With a journal, a power failure at any point; without one, a power
+failure that cuts a one-sector write short while the array is whole and `resync` is on.
+Detects: a stripe with more unreadable members. It fails until it is rewritten.
+Lets through: wrong bytes that a member gives without an error, unless mirrors vote; and without a
+journal, the write hole: a block worked out from a parity that a power failure left out of date.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from storage_sim.layers.clock import Clock
+from storage_sim.layers.device import Block, Check, Device, Health, Place, Work
+from storage_sim.layers.durable.journal import Journal
+from storage_sim.layers.durable.layout import Layout
+from storage_sim.layers.durable.member import Member
+from storage_sim.layers.durable.roster import Roster
+from storage_sim.layers.durable.rows import Rows
+from storage_sim.layers.durable.stripes import Stripes
+from storage_sim.layers.durable.voting import Vote, VotingMirrors
+from storage_sim.layers.errors import DiskError
+from storage_sim.layers.log import Log
+from storage_sim.layers.scrub import Pass
+from storage_sim.layers.walk import Hint
+
+_TURN_SLOTS = 1021
+
+
+class Durable(Device):
+    is_array = True
+    counted = (
+        "reads",
+        "writes",
+        "detected",
+        "masked",
+        "degraded_reads",
+        "degraded_writes",
+        "repaired",
+        "unrecoverable",
+        "full_stripe_writes",
+        "read_modify_writes",
+        "reconstruct_writes",
+        "replacements",
+        "rebuilds",
+    )
+
+    def __init__(
+        self,
+        devices: Sequence[Device],
+        layout: Layout,
+        clock: Clock,
+        hint: Hint,
+        *,
+        journal: Journal | None = None,
+        resync: bool = True,
+        vote: Vote | None = None,
+        check_before_update: bool = False,
+        generations: bool = True,
+        rebuild_mark: bool = True,
+        log: Log | None = None,
+    ) -> None:
+        super().__init__(devices, log)
+        self.layout = layout
+        self.hint = hint
+        self.resync = resync
+        self.votes = vote is not None
+        stripe_count = devices[0].sectors // layout.chunk * layout.chunk
+        self.sectors = stripe_count * layout.data
+        self.members = [Member(d, self.log, self._gone, heeds_mark=rebuild_mark) for d in devices]
+        self.stripes = (VotingMirrors if vote else Stripes)(
+            self,
+            self.members,
+            layout,
+            journal=journal,
+            check_before_update=check_before_update,
+            on_skipped=lambda member, stripe: self.roster.skipped(member, stripe),
+        )
+        if vote and isinstance(self.stripes, VotingMirrors):
+            self.stripes.vote_by(vote)
+        self._rows = Rows(self.stripes, stripe_count)
+        self.roster = Roster(self._rows, clock, hint, self.disks, generations=generations)
+        self._turns = [0] * _TURN_SLOTS if layout.data == 1 and layout.parity else None
+
+    def get(self, sector: int) -> bytes:
+        self.counts["reads"] += 1
+        stripe, position, order = self.layout.find(sector)
+        member = self.members[order[position]]
+        if member.has_losses and member.is_lost(stripe):
+            raise self.stripes.unrecoverable(stripe)
+        if self.votes:
+            return self.stripes.recover(stripe, position)
+        if self._turns is not None:
+            position = self._next_mirror(self._turns, stripe)
+            member = self.members[order[position]]
+        return member.read(stripe) or self.stripes.recover(stripe, position)
+
+    def _next_mirror(self, turns: list[int], stripe: int) -> int:
+        """A sector's reads go to its copies in turn, so copies that differ will show."""
+        turn = turns[stripe % _TURN_SLOTS]
+        turns[stripe % _TURN_SLOTS] = (turn + 1) % len(self.members)
+        return turn
+
+    def put(self, sector: int, data: bytes) -> None:
+        self.counts["writes"] += 1
+        stripe, position, _ = self.layout.find(sector)
+        self.stripes.write(stripe, {position: data})
+
+    def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
+        self.counts["writes"] += len(blocks)
+        by_stripe: dict[int, dict[int, bytes]] = {}
+        for number, data in enumerate(blocks, sector):
+            stripe, position, _ = self.layout.find(number)
+            by_stripe.setdefault(stripe, {})[position] = data
+        for stripe, new in by_stripe.items():
+            self.stripes.write(stripe, new)
+
+    def flush(self) -> None:
+        """A member that cannot flush has lost writes that nobody can name, so it is taken out."""
+        for member in self.members:
+            if not member.up:
+                continue
+            try:
+                member.device.flush()
+            except DiskError:
+                if member.device.health() is not Health.OK and self.roster.watches:
+                    self._gone(member)
+                    member.missed_writes |= self.roster.tolerated() >= 0
+                elif self.roster.tolerated() >= 1:
+                    self.log.detected(member.device, None, "cannot flush")
+                    self.roster.take_out(member)
+                    self.log.masked(member.device, None, "the array carries on without it")
+                else:
+                    raise
+
+    def force(self, sector: int) -> None:
+        stripe, position, order = self.layout.find(sector)
+        self.stripes.force(stripe)
+        holding = [member.holds(stripe) for member in self.members]
+        if not holding[order[position]] and sum(holding) < self.stripes.needed:
+            raise self.stripes.unrecoverable(stripe)
+
+    def _gone(self, member: Member) -> None:
+        if member.up:
+            self.roster.notice(member)
+
+    def replace(self, member: Member, device: Device) -> None:
+        self.parts[self.members.index(member)] = device
+        self.roster.replace(member, device)
+
+    def halt(self) -> None:
+        self.roster.pause()
+        super().halt()
+
+    def restart(self) -> None:
+        for member in self.members:
+            if member.state is not Health.DEAD:
+                member.device.restart()
+        self.roster.poll()
+        self.stripes.replay_journal()
+        # A parity can be recomputed only from all its data. Any mirror can be copied.
+        can_resync = self.layout.data == 1 or all(member.whole for member in self.members)
+        if self.resync and self.layout.parity and can_resync:
+            resync = Pass(self, Check(self.log, "trust_data"), self.hint)
+            resync.begin()
+            try:
+                resync.run_to_end()
+            finally:
+                resync.cancel()
+            self.counts["resyncs"] += 1
+        self.stripes.interrupted = None
+        self.roster.on_change()
+
+    def health(self) -> Health:
+        return self.roster.health()
+
+    def margin(self) -> dict[str, int]:
+        return {"failures_tolerated": self.roster.tolerated()}
+
+    def locate(self, sector: int) -> list[Place]:
+        stripe, position, order = self.layout.find(sector)
+        places = self.members[order[position]].device.locate(stripe)
+        for index in order[self.layout.data :]:
+            protecting = self.members[index].device.locate(stripe)
+            if self.layout.data > 1:
+                protecting = [place._replace(role="parity") for place in protecting]
+            places += protecting
+        return sorted(places, key=lambda place: place.role)
+
+    def wearing(self) -> bool:
+        if self.members[0].device.is_array:
+            return super().wearing()
+        return any(
+            member.revectored_lately or member.device.revectored() != member.revectored_before
+            for member in self.members
+        )
+
+    def call_for_new_disks(self, limit: int, log: Log) -> None:
+        if self.members[0].device.is_array:
+            return super().call_for_new_disks(limit, log)
+        for member in self.members:
+            lately = member.device.revectored() - member.revectored_before
+            speeding_up = lately >= limit and lately > member.revectored_lately
+            if speeding_up and member.up and self.layout.parity and not member.called_for:
+                member.called_for = True
+                log.counts["disks_called_for"] += 1
+                log.note(member.device, None, f"used {lately} spares in a period: replace it")
+                self.roster.on_change()
+            member.revectored_before += lately
+            member.revectored_lately = lately
+
+    def versions(self, sector: int) -> Iterator[bytes]:
+        stripe, position, order = self.layout.find(sector)
+        member = self.members[order[position]]
+        if not (member.has_losses and member.is_lost(stripe)):
+            yield from self.stripes.versions(stripe, position)
+
+    def survives(self) -> bool:
+        left = [m for m in self.members if m.may_return() and m.mark == m.rows]
+        return sum(member.device.survives() for member in left) >= self.stripes.needed
+
+    @property
+    def rows(self) -> int:
+        if self.members[0].device.is_array:
+            return self.members[0].rows
+        return self._rows.stripe_count
+
+    def row(self, row: int) -> Sequence[int]:
+        return [s for stripe in self._rows.stripes_in(row) for s in self.layout.sectors(stripe)]
+
+    def row_of(self, sector: int) -> int:
+        return self.members[0].device.row_of(self.layout.find(sector)[0])
+
+    def get_row(self, row: int) -> list[Block]:
+        return self._rows.get(row)[0]
+
+    def check_row(self, row: int, check: Check) -> tuple[list[Block], bool]:
+        return self._rows.get(row, check)
+
+    def put_row(self, row: int, blocks: Sequence[bytes]) -> None:
+        if not self._rows.put(row, blocks):
+            raise DiskError(f"too few members took row {row}")
+
+    def quiet_rows(self, work: Work) -> int:
+        return self._rows.quiet(*self._workers(work))
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self._rows.count(rows, *self._workers(work))
+        if work.writes:
+            for member in self.members:
+                member.missed_writes |= not member.up
+
+    def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
+        readers = [member for member in self.members if member.whole] if work.reads else []
+        return readers, [member for member in self.members if member.up] if work.writes else []

@@ -1,0 +1,139 @@
+"""One slot of an array, and what the array believes about the device in it.
+
+These beliefs are the array's metadata, which survives a power failure.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from storage_sim.layers.device import Block, Check, Device, Health
+from storage_sim.layers.errors import DiskError, DiskGone
+from storage_sim.layers.log import Log
+
+
+class Member:
+    def __init__(
+        self, device: Device, log: Log, on_gone: Callable[["Member"], None], *, heeds_mark: bool
+    ) -> None:
+        self.log = log
+        self.on_gone = on_gone
+        self.heeds_mark = heeds_mark
+        self.rows = device.rows
+        # Data that could not be recovered. Zeros stand in for it, so that the rest of its stripe
+        # has a valid parity, and these keep the zeros from ever being returned.
+        self.lost: set[int] = set()
+        self.lost_from_row = self.rows
+        self.rewritten: set[int] = set()
+        self.has_losses = False
+        self.install(device)
+        self.mark = self.rows
+        self.whole = True
+
+    def install(self, device: Device) -> None:
+        """Put in a device on which nothing can be trusted yet."""
+        self.device = device
+        self.state = Health.OK
+        self.up = True
+        self.whole = False  # up, and rebuilt to the end
+        self.mark = 0  # the rows before it are rebuilt
+        self.bad: set[int] = set()  # stripes whose last write failed here
+        self.missed_writes = False  # its generation count is behind the array's
+        self.called_for = False
+        self.revectored_before = device.revectored()
+        self.revectored_lately = 0
+
+    def accepts(self, stripe: int) -> bool:
+        return self.whole or (
+            self.up and (not self.heeds_mark or self.device.row_of(stripe) < self.mark)
+        )
+
+    def holds(self, stripe: int) -> bool:
+        return (self.whole or self.accepts(stripe)) and stripe not in self.bad
+
+    def read(self, stripe: int) -> Block:
+        if not self.holds(stripe):
+            return None
+        try:
+            return self.device.get(stripe)
+        except DiskError as error:
+            self._failed(stripe, error, self.log, "read")
+            return None
+
+    def write(self, stripe: int, data: bytes, *, force: bool = False) -> bool:
+        try:
+            self.device.put(stripe, data)
+            if force or stripe in self.bad:  # Trust it again only once it is on the medium.
+                self.device.force(stripe)
+                self.bad.discard(stripe)
+        except DiskError as error:
+            self.bad.add(stripe)
+            self._failed(stripe, error, self.log, "write")
+            return False
+        return True
+
+    def mend(self, stripe: int, data: bytes) -> None:
+        """Rewrite a sector and read it again. If it did not keep, ask for revectoring."""
+        if self.write(stripe, data, force=True) and self.read(stripe) != data and self.up:
+            try:
+                self.device.revector(stripe, data)
+            except DiskError:
+                self.bad.add(stripe)
+
+    def read_row(self, row: int, check: Check | None = None) -> tuple[list[Block], bool]:
+        stripes = self.device.row(row)
+        log = check.log if check else self.log
+        try:
+            blocks, agreed = (
+                self.device.check_row(row, check) if check else (self.device.get_row(row), True)
+            )
+        except DiskGone:
+            self.on_gone(self)
+            return [None] * len(stripes), False
+        if None in blocks or self.bad:
+            for index, stripe in enumerate(stripes):
+                if blocks[index] is None or stripe in self.bad:
+                    blocks[index] = None
+                    log.detected(self.device, stripe, "cannot read this copy")
+        return blocks, agreed
+
+    def write_row(self, row: int, blocks: Sequence[bytes]) -> bool:
+        stripes = self.device.row(row)
+        try:
+            self.device.put_row(row, blocks)
+        except DiskError as error:
+            self.bad.update(stripes)
+            self._failed(stripes[0], error, self.log, "write")
+            return False
+        self.bad.difference_update(stripes)
+        return True
+
+    def _failed(self, stripe: int, error: DiskError, log: Log, verb: str) -> None:
+        if isinstance(error, DiskGone):
+            self.on_gone(self)
+        else:
+            log.detected(self.device, stripe, f"cannot {verb} this copy")
+
+    def is_lost(self, stripe: int) -> bool:
+        return stripe in self.lost or (
+            self.device.row_of(stripe) >= self.lost_from_row and stripe not in self.rewritten
+        )
+
+    def lose(self, stripe: int) -> None:
+        self.has_losses = True
+        self.lost.add(stripe)
+
+    def lose_from(self, row: int) -> None:
+        self.has_losses = True
+        self.lost_from_row = min(self.lost_from_row, row)
+        self.rewritten = {s for s in self.rewritten if self.device.row_of(s) < row}
+
+    def regain(self, stripe: int) -> None:
+        self.lost.discard(stripe)
+        self.rewritten.add(stripe)
+
+    def may_return(self) -> bool:
+        """Whether it is up, or away with nothing missed."""
+        return self.up or (self.state is Health.OFFLINE and not self.missed_writes)
+
+    def versions(self, stripe: int) -> Iterator[bytes]:
+        if self.may_return() and stripe not in self.bad and self.device.row_of(stripe) < self.mark:
+            yield from self.device.versions(stripe)

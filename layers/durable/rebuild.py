@@ -1,0 +1,64 @@
+"""Filling a new member from the others, row by row, while the array stays in use."""
+
+from collections.abc import Callable
+
+from storage_sim.layers.durable.member import Member
+from storage_sim.layers.durable.rows import Rows
+from storage_sim.layers.walk import Hint, Walk
+
+
+class Rebuild(Walk):
+    """Moves the member's mark forward. It is paused, never surprised, by a change of members."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        target: Member,
+        hint: Hint,
+        disks: range,
+        *,
+        now: float,
+        duration: float,
+        done: Callable[[Member], None],
+    ) -> None:
+        super().__init__(hint, disks, target.rows, now, duration)
+        self.rows = rows
+        self.target = target
+        self.done = done
+        self.paused_at = now
+
+    def resume(self, now: float) -> None:
+        self.origin += now - self.paused_at
+        self.position = self.target.mark
+        # When too few members are whole, the sources change at each one's mark.
+        marks = [m.mark for m in self.rows.members if not m.whole and m.mark > self.position]
+        self.begin([*self.hint.written(self.disks), *marks])
+
+    def pause(self, now: float) -> None:
+        if self.running:
+            self.paused_at = now
+            self.cancel()
+
+    def _sources(self) -> list[Member]:
+        return [member for member in self.rows.sources(self.position) if member is not self.target]
+
+    def visit(self, row: int) -> bool:
+        read, _ = self.rows.read(row, self._sources())
+        if self.running:  # Otherwise a source has just gone away, and may be back.
+            self.rows.rebuild(row, self.target, read)
+            self._advance(1)
+        return False
+
+    def quiet_rows(self) -> int:
+        return self.rows.quiet(self._sources(), [self.target])
+
+    def count_rows(self, rows: int) -> None:
+        self.rows.count(rows, self._sources(), [self.target])
+        self._advance(rows)
+
+    def _advance(self, rows: int) -> None:
+        self.target.mark += rows
+        self.rows.stripes.counts["rows_rebuilt"] += rows
+
+    def finish(self) -> None:
+        self.done(self.target)

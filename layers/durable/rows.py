@@ -1,0 +1,199 @@
+"""An array's work on whole rows: checking them, and rebuilding a member's part of them."""
+
+from collections.abc import Sequence
+
+from storage_sim.layers.device import Block, Check, Work
+from storage_sim.layers.durable.member import Member
+from storage_sim.layers.durable.stripes import Stripes
+
+_READ = Work(reads=1)
+_WRITE = Work(writes=1)
+
+
+class Rows:
+    """A row holds one stripe of an array of disks, and several of an array of arrays."""
+
+    def __init__(self, stripes: Stripes, stripe_count: int) -> None:
+        self.stripes = stripes
+        self.members = stripes.members
+        self.layout = stripes.layout
+        self.stripe_count = stripe_count
+
+    def stripes_in(self, row: int) -> list[int]:
+        return [s for s in self.members[0].device.row(row) if s < self.stripe_count]
+
+    def sources(self, row: int) -> list[Member]:
+        """The members that a walk reads: the whole ones, and the half-built only if it must."""
+        whole = [member for member in self.members if member.whole]
+        if len(whole) >= self.stripes.needed:
+            return whole
+        return [member for member in self.members if member.up and row < member.mark]
+
+    def read(
+        self, row: int, sources: list[Member], check: Check | None = None
+    ) -> tuple[dict[int, list[Block]], bool]:
+        """Each stripe of a row with its blocks, and whether the members found all in order."""
+        columns = {member: member.read_row(row, check) for member in sources}
+        found: dict[int, list[Block]] = {}
+        for index, stripe in enumerate(self.members[0].device.row(row)):
+            if stripe >= self.stripe_count:
+                continue
+            members = self.stripes.members_of(stripe)
+            blocks = [columns[m][0][index] if m in columns else None for m in members]
+            if len(blocks) - blocks.count(None) < self.stripes.needed:
+                for position, member in enumerate(members):
+                    if member not in columns and member.up and row < member.mark:
+                        blocks[position] = member.read(stripe)
+            found[stripe] = blocks
+        return found, all(agreed for _, agreed in columns.values())
+
+    def get(self, row: int, check: Check | None = None) -> tuple[list[Block], bool]:
+        """The data in a row. With a `check`, what is unreadable or disagrees is also mended."""
+        sources = [member for member in self.members if member.whole]
+        found, agreed = self.read(row, sources, check)
+        data: list[Block] = []
+        for stripe, blocks in found.items():
+            members = self.stripes.members_of(stripe)
+            whole = self._distrusting_solve(stripe, blocks, check)
+            if whole is not None and check is not None:
+                agreed &= self.stripes.agrees(whole) and blocks == whole
+                whole = self._mend(stripe, members, blocks, whole, check)
+            elif whole is not None:
+                self._report_recovery(stripe, members, blocks, whole)
+            elif check is not None:
+                agreed = False
+                if self.layout.data == 1 and len(set(blocks) - {None}) > 1:  # a tied vote
+                    self.stripes.report_mismatch(stripe, None, check.log)
+            known: Sequence[Block] = whole or (blocks if self.layout.data > 1 else [None])
+            data += [
+                None if members[p].has_losses and members[p].is_lost(stripe) else known[p]
+                for p in range(self.layout.data)
+            ]
+        return data, agreed
+
+    def _distrusting_solve(
+        self, stripe: int, blocks: list[Block], check: Check | None
+    ) -> list[bytes] | None:
+        """At a restart, the parity of the stripe that was being written predates its new data.
+
+        It can still give back the first block written, but would invent any other.
+        """
+        cut = self.stripes.interrupted
+        if check and check.mismatch == "trust_data" and cut and cut[0] == stripe:
+            unknown = {p for p in range(self.layout.data) if blocks[p] is None}
+            if self.layout.data > 1 and unknown - {cut[1]}:
+                return self.stripes.puncture(stripe, blocks)
+        return self.stripes.solve(blocks)
+
+    def _mend(
+        self,
+        stripe: int,
+        members: list[Member],
+        blocks: list[Block],
+        whole: list[bytes],
+        check: Check,
+    ) -> list[bytes]:
+        if check.mismatch != "ignore" and not self.stripes.agrees(whole):
+            whole = self._settle_mismatch(stripe, blocks, whole, check)
+        for member, block, right in zip(members, blocks, whole, strict=True):
+            if block != right and (member.whole or (block is not None and member.up)):
+                if block is not None:
+                    check.log.mismatch(member.device, stripe, "this copy is taken to be wrong")
+                member.mend(stripe, right)
+                if not (member.has_losses and member.is_lost(stripe)):
+                    check.log.masked(member.device, stripe, "rewritten from the other members")
+        return whole
+
+    def _settle_mismatch(
+        self,
+        stripe: int,
+        blocks: list[Block],
+        whole: list[bytes],
+        check: Check,
+    ) -> list[bytes]:
+        code = self.stripes.code
+        may_search = check.mismatch != "trust_data" and None not in blocks
+        guilty = code.find_corrupt(whole) if may_search else None
+        if check.mismatch == "report":
+            self.stripes.report_mismatch(stripe, guilty, check.log)
+            return whole
+        check.log.counts["mismatches"] += 1
+        if guilty is None:
+            return whole[: code.data] + code.encode(whole[: code.data])
+        return code.decode([None if p == guilty else block for p, block in enumerate(whole)])
+
+    def _report_recovery(
+        self, stripe: int, members: list[Member], blocks: list[Block], whole: list[bytes]
+    ) -> None:
+        unreadable = [
+            p for p, member in enumerate(members) if member.whole and blocks[p] != whole[p]
+        ]
+        self.stripes.repair(stripe, whole, unreadable)
+
+    def put(self, row: int, data: Sequence[bytes]) -> bool:
+        """Write a whole row to every member that is up. False if too few took it."""
+        k = self.layout.data
+        stripes = self.stripes_in(row)
+        found = {}
+        for index, stripe in enumerate(stripes):
+            blocks = list(data[index * k : (index + 1) * k])
+            found[stripe] = blocks + self.stripes.code.encode(blocks)
+        written = sum(self._write(row, m, found) for m in self.members if m.up)
+        for stripe in stripes:
+            for member in self.members:
+                member.missed_writes |= not member.up
+                if member.has_losses:
+                    member.regain(stripe)
+        return written >= self.stripes.needed
+
+    def _write(self, row: int, member: Member, found: dict[int, list[bytes]]) -> bool:
+        column = [
+            found[s][self.stripes.members_of(s).index(member)] if s in found else self.stripes.zeros
+            for s in member.device.row(row)
+        ]
+        return member.write_row(row, column)
+
+    def rebuild(self, row: int, target: Member, read: dict[int, list[Block]]) -> None:
+        """Give `target` its part of a row that was just read from the others."""
+        found = {}
+        for stripe, blocks in read.items():
+            members = self.stripes.members_of(stripe)
+            whole = self.stripes.solve(blocks)
+            if whole is None:
+                whole = self.stripes.puncture(stripe, blocks)
+                self._write_stand_ins(stripe, members, blocks, whole, target)
+            elif blocks.count(None) > 1 or self.layout.data == 1:
+                self._report_recovery(stripe, members, blocks, whole)
+            found[stripe] = whole
+        if not self._write(row, target, found) and target.up:
+            stripe = target.device.row(row)[0]
+            self.stripes.log.masked(target.device, stripe, "the other members hold the data")
+
+    def _write_stand_ins(
+        self,
+        stripe: int,
+        members: list[Member],
+        blocks: list[Block],
+        whole: list[bytes],
+        target: Member,
+    ) -> None:
+        for member, block, stand_in in zip(members, blocks, whole, strict=True):
+            if member is target or block == stand_in:
+                continue
+            if member.accepts(stripe):
+                member.write(stripe, stand_in, force=True)
+            else:
+                self.stripes.on_skipped(member, stripe)
+
+    def quiet(self, readers: list[Member], writers: list[Member]) -> int:
+        return min(
+            [member.device.quiet_rows(_READ) for member in readers]
+            + [member.device.quiet_rows(_WRITE) for member in writers],
+            default=0,
+        )
+
+    def count(self, rows: int, readers: list[Member], writers: list[Member]) -> None:
+        for member in readers:
+            member.device.count_rows(rows, _READ)
+        for member in writers:
+            member.device.count_rows(rows, _WRITE)

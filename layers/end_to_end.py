@@ -1,0 +1,60 @@
+"""The end-to-end layer: the application's own checksum, over the data and its address.
+
+Tolerates: nothing.
+Detects: wrong bytes from any cause below it, such as a corrupted buffer or undetectable decay.
+Lets through: an older version of the same sector, which includes the zeros of one never written.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from storage_sim.coding.crc import Crc, crc
+from storage_sim.layers.device import Device, Layer
+from storage_sim.layers.errors import DiskError
+from storage_sim.layers.log import Log
+
+
+class EndToEnd(Layer):
+    counted = ("reads", "writes", "detected", "masked")
+
+    def __init__(
+        self, below: Device, *, checksum: Crc | None = None, log: Log | None = None
+    ) -> None:
+        super().__init__(below, log)
+        self.checksum = checksum or crc("crc-32c")
+        self.sector_size = below.sector_size - self.checksum.size
+        # Valid as it is, so that stripes never written need no formatting to have right parity.
+        self._never_written = bytes(below.sector_size)
+
+    def get(self, sector: int) -> bytes:
+        self.counts["reads"] += 1
+        data = self._opened(sector, self.below.get(sector))
+        if data is None:
+            self.log.mismatch(self.below, sector, "the application's checksum fails")
+            raise DiskError(f"sector {sector}: the end-to-end checksum fails")
+        return data
+
+    def put(self, sector: int, data: bytes) -> None:
+        self.counts["writes"] += 1
+        self.below.put(sector, data + self._trailer(sector, data))
+
+    def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
+        self.counts["writes"] += len(blocks)
+        sealed = [data + self._trailer(n, data) for n, data in enumerate(blocks, sector)]
+        self.below.put_many(sector, sealed)
+
+    def _trailer(self, sector: int, data: bytes) -> bytes:
+        return self.checksum.compute(data + sector.to_bytes(8)).to_bytes(self.checksum.size)
+
+    def _opened(self, sector: int, stored: bytes) -> bytes | None:
+        data = stored[: self.sector_size]
+        if stored.endswith(self._trailer(sector, data)) or stored == self._never_written:
+            return data
+        return None
+
+    def force(self, sector: int) -> None:
+        self.below.force(sector)
+
+    def versions(self, sector: int) -> Iterator[bytes]:
+        for stored in self.below.versions(sector):
+            if (data := self._opened(sector, stored)) is not None:
+                yield data

@@ -1,0 +1,25 @@
+"""The statuses that a layer can give instead of an answer."""
+
+import errno
+
+
+class DiskError(OSError):
+    """The book's `status = BAD`: an operation failed, and the caller is told so."""
+
+    def __init__(self, message: str = "input/output error") -> None:
+        super().__init__(errno.EIO, message)
+
+    def __reduce__(self) -> tuple[type["DiskError"], tuple[str | None]]:
+        return type(self), (self.strerror,)
+
+
+class SeekError(DiskError):
+    """The head came down on another track."""
+
+
+class DiskGone(DiskError):
+    """The whole disk does not answer, so trying again is of no use."""
+
+
+class PowerFailure(Exception):
+    """The power is off. Not an `OSError`: no error handler would still be running."""

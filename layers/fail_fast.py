@@ -1,0 +1,118 @@
+"""The fail-fast layer: each sector carries its address and a checksum.
+
+Tolerates: with `ecc`, one wrong bit in each 64-bit word.
+Detects: soft errors, bad spots, decay, torn writes, seek errors and sectors that were written to
+or read from the wrong place. With `verify_writes` it also detects a write that did not land.
+Lets through: damage that the checksum happens to accept, data that was already wrong when it
+arrived, and without `verify_writes` a lost write, since the old sector is still well formed.
+"""
+
+from collections.abc import Iterator
+from typing import NoReturn
+
+from storage_sim.coding.crc import Crc, crc
+from storage_sim.coding.sector_ecc import correct, ecc_size, protect
+from storage_sim.layers.device import Device, Layer, Work
+from storage_sim.layers.errors import DiskError, SeekError
+from storage_sim.layers.log import Log
+
+ADDRESS_SIZE = 8
+
+
+def stored_size(sector_size: int, checksum: Crc, ecc: bool) -> int:
+    """The size on the medium of data, address, checksum and any Hamming check bytes."""
+    sealed = sector_size + ADDRESS_SIZE + checksum.size
+    return sealed + ecc_size(sealed) if ecc else sealed
+
+
+class FailFast(Layer):
+    counted = ("reads", "writes", "detected", "masked", "corrected_bits")
+
+    def __init__(
+        self,
+        below: Device,
+        sector_size: int,
+        *,
+        checksum: Crc | None = None,
+        verify_writes: bool = True,
+        ecc: bool = False,
+        log: Log | None = None,
+    ) -> None:
+        super().__init__(below, log)
+        self.sector_size = sector_size
+        self.checksum = checksum or crc("crc-32c")
+        self.verify_writes = verify_writes
+        self.ecc = ecc
+        zeros = bytes(sector_size)
+        below.format(lambda sector: self.seal(sector, zeros))
+
+    def get(self, sector: int) -> bytes:
+        self.counts["reads"] += 1
+        if self.below.seek(sector) != sector:
+            self._fail(sector, "the seek ended on the wrong track", SeekError)
+        stored = self.below.get(sector)
+        corrected = 0
+        if self.ecc:
+            stored, corrected = self._corrected(stored)
+        if flaw := self._flaw(sector, stored):
+            self._fail(sector, flaw)
+        if corrected:
+            self._report_correction(sector, corrected)
+        return stored[: self.sector_size]
+
+    def put(self, sector: int, data: bytes) -> None:
+        self.counts["writes"] += 1
+        if self.below.seek(sector) != sector:
+            self._fail(sector, "the seek ended on the wrong track", SeekError)
+        stored = self.seal(sector, data)
+        self.below.put(sector, stored)
+        if self.verify_writes and self.below.get(sector) != stored:
+            self._fail(sector, "the read-back differs from what was written")
+
+    def seal(self, sector: int, data: bytes) -> bytes:
+        """A sector as it lies on the medium."""
+        sealed = self.checksum.seal(data + sector.to_bytes(ADDRESS_SIZE))
+        return protect(sealed) if self.ecc else sealed
+
+    def _flaw(self, sector: int, sealed: bytes) -> str | None:
+        if self.checksum.compute(sealed) != self.checksum.residue:
+            return "the checksum fails"
+        if not sealed.startswith(sector.to_bytes(ADDRESS_SIZE), self.sector_size):
+            return "the sector carries another sector's address"
+        return None
+
+    def _corrected(self, stored: bytes) -> tuple[bytes, int]:
+        # A word with two wrong bits stays wrong, and is left to the checksum.
+        sealed, bits, _ = correct(stored, self.sector_size + ADDRESS_SIZE + self.checksum.size)
+        return sealed, bits
+
+    def _report_correction(self, sector: int, bits: int) -> None:
+        self.counts["corrected_bits"] += bits
+        self.log.detected(self.below, sector, "the Hamming syndrome is not zero")
+        self.log.masked(self.below, sector, f"corrected {bits} bit{'s' * (bits > 1)}")
+
+    def _fail(self, sector: int, why: str, error: type[DiskError] = DiskError) -> NoReturn:
+        self.log.detected(self.below, sector, why)
+        raise error(f"sector {sector} of disk {self.disks.start}: {why}")
+
+    def force(self, sector: int) -> None:
+        self.below.force(sector)
+
+    def versions(self, sector: int) -> Iterator[bytes]:
+        for stored in self.below.versions(sector):
+            sealed = self._corrected(stored)[0] if self.ecc else stored
+            if not self._flaw(sector, sealed):
+                yield sealed[: self.sector_size]
+
+    def quiet_rows(self, work: Work) -> int:
+        return self.below.quiet_rows(self._work_below(work))
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.counts["reads"] += rows * work.reads
+        self.counts["writes"] += rows * work.writes
+        self.below.count_rows(rows, self._work_below(work))
+
+    def _work_below(self, work: Work) -> Work:
+        if work.writes and self.verify_writes:
+            return Work(work.reads, work.writes, read_backs=work.writes)
+        return work

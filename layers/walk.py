@@ -1,0 +1,130 @@
+"""Walks over every row of a device, at a cost that follows the faults and not the capacity.
+
+A walk visits the rows that its hint names, and the row at which some fault is due to strike an
+operation. It counts all the others in bulk. The hint only skips work: a walk without one visits
+every row, and must end with the same bytes, counts and reports.
+"""
+
+import heapq
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection
+
+
+class Hint:
+    """Which rows could behave differently from a clean one. This one claims to know nothing."""
+
+    exhaustive = True
+
+    def __init__(self) -> None:
+        self.suspects: set[int] = set()
+        self.walks: list[Walk] = []
+
+    def suspect(self, row: int) -> None:
+        self.suspects.add(row)
+        for walk in self.walks:
+            walk.include(row)
+
+    def written(self, disks: range) -> Collection[int]:
+        """The rows in which any of these disks holds something else than its formatting."""
+        return ()
+
+    def visited(self, row: int, agreed: bool) -> None:
+        """A walk is done with a row. `agreed` if it compared all copies, and they matched."""
+
+
+class Walk(ABC):
+    """Takes its steps, one row each, evenly spread over `duration` from the time `origin`."""
+
+    def __init__(
+        self, hint: Hint, disks: range, steps: int, origin: float, duration: float
+    ) -> None:
+        self.hint = hint
+        self.disks = disks
+        self.steps = steps
+        self.origin = origin
+        self.duration = duration
+        self.position = 0
+        self.running = False
+        self._stops: list[int] = []
+
+    @abstractmethod
+    def visit(self, row: int) -> bool:
+        """Do the real work for one row. True if all its copies were compared and matched."""
+
+    @abstractmethod
+    def quiet_rows(self) -> int: ...
+
+    @abstractmethod
+    def count_rows(self, rows: int) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None: ...
+
+    def row_at(self, step: int) -> int:
+        return step
+
+    def step_of(self, row: int) -> int:
+        return row
+
+    def begin(self, also: Collection[int] = ()) -> None:
+        """Join the walks in progress, to visit the suspects and the rows in `also`."""
+        steps = (self.step_of(row) for row in (*self.hint.suspects, *also))
+        self._stops = sorted(step for step in steps if step >= self.position)
+        self.running = True
+        self.hint.walks.append(self)
+
+    def cancel(self) -> None:
+        if self.running:
+            self.running = False
+            self.hint.walks.remove(self)
+
+    def include(self, row: int) -> None:
+        step = self.step_of(row)
+        if step >= self.position:
+            heapq.heappush(self._stops, step)
+
+    def run_to_end(self) -> None:
+        """Take all the remaining steps at this instant."""
+        while self.running:
+            self.go_to(self.next_stop())
+
+    def next_stop(self, walks: int = 1) -> int:
+        """The next step that needs a visit. Walks in progress share the quiet operations."""
+        if self.hint.exhaustive:
+            return self.position
+        while self._stops and self._stops[0] < self.position:
+            heapq.heappop(self._stops)
+        suspect = self._stops[0] if self._stops else self.steps
+        if suspect == self.position:
+            return suspect
+        return min(suspect, self.steps, self.position + self.quiet_rows() // walks)
+
+    def go_to(self, stop: int) -> None:
+        """Skip to a stop, and visit it or finish there."""
+        self.skip_to(stop)
+        if stop == self.steps:
+            self.cancel()
+            self.finish()
+            return
+        row = self.row_at(stop)
+        agreed = self.visit(row)
+        self.position += 1
+        self.hint.visited(row, agreed)
+
+    def skip_to(self, step: int) -> None:
+        if step > self.position:
+            self.count_rows(step - self.position)
+            self.position = step
+
+    def time_of(self, step: int) -> float:
+        """When a step is complete."""
+        return self.origin + self.duration * min(1.0, (step + 1) / self.steps)
+
+    def steps_done(self, time: float, *, inclusive: bool = True) -> int:
+        """How many steps are complete before `time`, or also at it."""
+        guess = int((time - self.origin) / self.duration * self.steps)
+        if 0 <= guess < self.steps and self.time_of(guess - 1) < time < self.time_of(guess):
+            return guess
+        search = bisect_right if inclusive else bisect_left
+        return search(range(self.steps), time, key=self.time_of)

@@ -1,0 +1,1 @@
+"""Campaigns: reading them, running their trials, and keeping the results."""

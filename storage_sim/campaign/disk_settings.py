@@ -1,0 +1,68 @@
+"""The `disk` and `timing` sections of a campaign."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+from pydantic import Field, model_validator
+
+from storage_sim.faults.fault import one_or_many
+from storage_sim.inputs.quantities import (
+    Count,
+    Duration,
+    PositiveCount,
+    PositiveNumber,
+    Size,
+    Throughput,
+)
+from storage_sim.inputs.schema import Mistake, Section
+
+MOST_SECTORS = 2**48
+
+if TYPE_CHECKING:
+    Ages = tuple[float, ...]
+else:
+    Ages = one_or_many(Duration, {"type": ["string", "integer"]})
+
+
+class DiskSettings(Section):
+    """Each member disk."""
+
+    size: Size | None = None
+    sectors: PositiveCount | None = Field(None, description="In place of `size`.")
+    sector_size: Size = Field(4096, ge=8, le=2**20)
+    spare_sectors: Count = Field(64, le=2**32)
+    sectors_per_track: PositiveCount | None = Field(None, le=65_536)
+    age: Ages = Field((0.0,), description="At the start: one for all disks, or one for each.")
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if self.size is None and self.sectors is None:
+            raise Mistake("Give the disk a 'size', such as 4TB, or a number of 'sectors'.")
+        if self.size is not None and self.sectors is not None:
+            raise Mistake("Give 'size' or 'sectors', not both.", "sectors")
+        key = "sectors" if self.size is None else "size"
+        if self.sector_count < 1:
+            raise Mistake(f"This is less than one sector of {self.sector_size} bytes.", key)
+        if self.sector_count > MOST_SECTORS:
+            raise Mistake(f"The limit is {MOST_SECTORS:,} sectors. Use a smaller disk.", key)
+        return self
+
+    @cached_property
+    def sector_count(self) -> int:
+        return self.sectors or (self.size or 0) // self.sector_size
+
+    @cached_property
+    def track(self) -> int:
+        """The sectors on a track. A small disk gets enough tracks for a seek to miss."""
+        return self.sectors_per_track or max(1, min(256, self.sector_count // 8))
+
+    def age_of(self, disk: int) -> float:
+        return self.age[disk % len(self.age)]
+
+
+class TimingSettings(Section):
+    """Switches on the measurement of latency."""
+
+    seek: Duration = Field(0.008, description="For any change of track.")
+    rpm: PositiveNumber = 7200
+    transfer: Throughput = Field(200e6, gt=0)

@@ -1,0 +1,150 @@
+"""Combinations of settings that cannot work (mistakes), or may not do what was meant (doubts)."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from storage_sim.campaign.layer_settings import (
+    BOTTOM_TO_TOP,
+    CacheSettings,
+    CarefulSettings,
+    DurableSettings,
+    FailFastSettings,
+    RawSettings,
+    ScrubSettings,
+)
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.operations import Misdirected
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.settings import Settings
+
+Finding = tuple[tuple[str | int, ...], str]
+"""The path of the key concerned, and the message."""
+
+MOST_DISKS = 4096
+
+
+def mistakes(settings: "Settings") -> Iterator[Finding]:
+    if found := list(_stack_mistakes(settings)):
+        yield from found  # Nothing else can be judged without a stack.
+        return
+    ages, disks = len(settings.disk.age), settings.disk_count
+    if ages not in (1, disks):
+        yield ("disk", "age"), f"There are {ages} ages for {disks} disks. Give one, or {disks}."
+    for number, fault in enumerate(settings.faults):
+        if not fault.given_triggers():
+            message = f"This fault has no trigger. Add one of {', '.join(fault.triggers)}."
+            yield ("faults", number), message
+        for key, message in fault_mistakes(settings, fault):
+            yield ("faults", number, *key), message
+    if settings.workload:
+        for key, message in settings.workload.mistakes(settings):
+            yield ("workload", settings.workload.name, *key), message
+
+
+def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:
+    if not isinstance(settings.stack[0], RawSettings):
+        yield ("stack", 0), "A stack is listed from the bottom, and begins with 'raw'. Add it."
+        return
+    highest = 0
+    for number, layer in enumerate(settings.stack[1:], 1):
+        if type(layer) not in BOTTOM_TO_TOP:
+            continue
+        rank = BOTTOM_TO_TOP.index(type(layer))
+        if rank < highest or rank == 0:
+            order = ", ".join(kind.name for kind in BOTTOM_TO_TOP)
+            message = f"'{layer.name}' cannot stand above '{BOTTOM_TO_TOP[highest].name}'."
+            yield ("stack", number), f"{message} From the bottom, the order is {order}."
+        elif rank == highest and not isinstance(layer, DurableSettings):
+            yield ("stack", number), f"'{layer.name}' is in the stack twice. Keep one."
+        highest = max(highest, rank)
+    yield from _array_mistakes(settings)
+
+
+def _array_mistakes(settings: "Settings") -> Iterator[Finding]:
+    for number, level in enumerate(settings.levels):
+        array = level.settings
+        if level.disks > MOST_DISKS:
+            message = f"This makes {level.disks:,} disks; the limit is {MOST_DISKS:,}. Use fewer."
+            yield ("stack", number), message
+            return
+        if not isinstance(array, DurableSettings):
+            continue
+        if not level.sectors:
+            message = "A chunk is larger than a member. Use a smaller chunk or larger disks."
+            yield ("stack", number, "durable", "chunk"), message
+            return
+        for key in ("heartbeat", "replace_at_age") if level.disks > array.disks else ():
+            if getattr(array, key):
+                message = "This concerns single disks. Move it to the lowest 'durable'."
+                yield ("stack", number, "durable", key), message
+
+
+def fault_mistakes(settings: "Settings", fault: Fault) -> Iterator[Finding]:
+    for disk in fault.disk or ():
+        if disk >= settings.disk_count:
+            yield ("disk",), _no_such_disk(settings, disk)
+    sectors = settings.disk.sector_count + settings.spare_sectors
+    sectors = sectors if fault.per_disk else settings.sectors
+    for key in ("sector", "to") if isinstance(fault, Misdirected) else ("sector",):
+        sector = getattr(fault, key)
+        if isinstance(sector, int) and sector >= sectors:
+            yield (key,), f"There is no sector {sector}. Use one from 0 to {sectors - 1}."
+    if fault.kind == "wrong_disk_replaced" and not settings.layers(DurableSettings):
+        yield ("kind",), "Only an array's disks are replaced. Add a 'durable' layer."
+    if fault.life is not None and not fault.life.mean:
+        yield ("lifetime",), "A lifetime of zero would strike without end. Use 'at' for a time."
+
+
+def _no_such_disk(settings: "Settings", disk: object) -> str:
+    last = settings.disk_count - 1
+    return f"There is no disk {disk}. " + (f"Use one from 0 to {last}." if last else "Use disk 0.")
+
+
+def replacement_mistake(settings: "Settings", disk: int) -> str | None:
+    if not settings.layers(DurableSettings):
+        return "Only an array's disks can be replaced. Add a 'durable' layer."
+    return None if disk in range(settings.disk_count) else _no_such_disk(settings, disk)
+
+
+def doubts(settings: "Settings") -> Iterator[Finding]:
+    yield from _stack_doubts(settings)
+    for number, fault in enumerate(settings.faults):
+        if fault.kind == "slow" and not settings.timing:
+            yield ("faults", number), "A slow disk shows only in latency. Add 'timing: {}'."
+        if fault.kind == "flush_failure" and not settings.has_cache:
+            yield ("faults", number), "Without a 'cache' layer a failed flush drops nothing."
+        if fault.at is not None and settings.duration and fault.at > settings.duration:
+            yield ("faults", number, "at"), "This is after the end of the trial."
+    if settings.workload:
+        for key, message in settings.workload.doubts(settings):
+            yield ("workload", settings.workload.name, *key), message
+
+
+def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
+    checks = settings.layer(FailFastSettings)
+    detects = checks or settings.has_own_layer
+    redundant = any(array.parities for array in settings.layers(DurableSettings))
+    for number, layer in enumerate(settings.stack):
+        where = ("stack", number)
+        above = settings.stack[number + 1 :]
+        if isinstance(layer, CacheSettings) and checks in above and checks and checks.verify_writes:
+            yield (
+                where,
+                (
+                    "This cache is under write verification, whose read-back sees only the cache. "
+                    "Move it above 'fail_fast'."
+                ),
+            )
+        if isinstance(layer, CarefulSettings) and not detects:
+            yield where, "'careful' has no errors to retry. Put 'fail_fast' below it."
+        if isinstance(layer, ScrubSettings) and not (redundant or settings.has_own_layer):
+            yield where, "'scrub' has nothing to repair from. Put a redundant 'durable' below it."
+    if settings.has_own_layer:
+        yield (
+            ("stack",),
+            (
+                "With a layer of your own, data counts as lost only when a read goes wrong, "
+                "and scrubs and rebuilds walk every sector."
+            ),
+        )

@@ -1,0 +1,155 @@
+"""One point of a campaign: the file's settings once the sweep has been applied."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, Field
+
+from storage_sim.campaign import sense
+from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
+from storage_sim.campaign.expect import Condition
+from storage_sim.campaign.layer_settings import (
+    AnyLayer,
+    CacheSettings,
+    CarefulSettings,
+    DurableSettings,
+    LayerSettings,
+    OwnLayer,
+    ScrubSettings,
+)
+from storage_sim.errors import InputError
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.kinds import AnyFault
+from storage_sim.inputs.document import Document
+from storage_sim.inputs.quantities import YEAR, Count, Flag, PositiveCount, PositiveDuration
+from storage_sim.inputs.schema import Section, validate
+from storage_sim.workloads.kinds import AnyWorkload
+
+FORMAT = 1
+
+_L = TypeVar("_L", bound=LayerSettings)
+
+
+def _readable(version: int) -> int:
+    if version > FORMAT:
+        raise ValueError(f"This storage-sim reads formats up to {FORMAT}. Install a newer one.")
+    return version
+
+
+@dataclass(frozen=True)
+class Level:
+    """One entry of the stack, with what follows from its place there."""
+
+    settings: LayerSettings
+    name: str  # in the results; a second `durable` is `durable_2`
+    disks: int  # under each of its devices
+    sector_size: int
+    sectors: int
+
+
+class Settings(Section):
+    """A fault campaign."""
+
+    format: Annotated[PositiveCount, AfterValidator(_readable)] = FORMAT
+    name: str | None = Field(None, max_length=200, coerce_numbers_to_str=True)
+    seed: Count = 0
+    trials: PositiveCount = 1
+    duration: PositiveDuration | None = Field(None, le=1e9 * YEAR)
+    engine: Literal["bytes"] = "bytes"
+    exhaustive: Flag = Field(False, description="Walk every sector. Slow, with equal results.")
+    on_data_loss: Literal["stop", "continue", "restore"] = "stop"
+    disk: DiskSettings
+    stack: list[AnyLayer] = Field(min_length=1, max_length=32, description="Bottom to top.")
+    timing: TimingSettings | None = None
+    workload: AnyWorkload | None = None
+    faults: list[AnyFault] = Field([], max_length=10_000)
+    expect: dict[str, Condition] = {}  # noqa: RUF012  pydantic copies it.
+
+    def layers(self, kind: type[_L]) -> list[_L]:
+        return [layer for layer in self.stack if isinstance(layer, kind)]
+
+    def layer(self, kind: type[_L]) -> _L | None:
+        """The lowest layer of a kind."""
+        return next(iter(self.layers(kind)), None)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        sizes = [self.disk.sector_size]
+        for layer in reversed(self.stack[1:]):
+            sizes.insert(0, layer.size_below(sizes[0]))
+        levels = []
+        disks, sectors = 1, self.disk.sector_count
+        seen: Counter[str] = Counter()
+        for layer, size in zip(self.stack, sizes, strict=True):
+            disks, sectors = disks * layer.members, layer.capacity(sectors)
+            name = _snake(layer.layer.__name__) if isinstance(layer, OwnLayer) else layer.name
+            seen[name] += 1
+            name += f"_{seen[name]}" if seen[name] > 1 else ""
+            levels.append(Level(layer, name, disks, size, sectors))
+        return levels
+
+    @property
+    def disk_count(self) -> int:
+        return self.levels[-1].disks
+
+    @property
+    def sectors(self) -> int:
+        """What the top of the stack offers. A layer of the user's may make it differ."""
+        return self.levels[-1].sectors
+
+    @cached_property
+    def spare_sectors(self) -> int:
+        careful = self.layer(CarefulSettings)
+        return self.disk.spare_sectors if careful and careful.revector else 0
+
+    @cached_property
+    def has_cache(self) -> bool:
+        return bool(self.layers(CacheSettings))
+
+    @cached_property
+    def has_own_layer(self) -> bool:
+        return bool(self.layers(OwnLayer))
+
+    @cached_property
+    def walks_rows(self) -> bool:
+        return bool(self.layers(DurableSettings) or self.layers(ScrubSettings))
+
+    @cached_property
+    def writes_per_put(self) -> int:
+        """The device writes that one sector takes when nothing is wrong."""
+        writes = 1
+        for array in self.layers(DurableSettings):
+            writes = (writes + array.journal) * (1 + array.parities) + array.journal
+        return writes
+
+    @property
+    def mission(self) -> float:
+        """A trial's time. Without a `duration`, a workload that ends sets it, or it is a year."""
+        if self.duration is not None:
+            return self.duration
+        return float("inf") if self.workload and self.workload.ends else YEAR
+
+    def read_fault(self, fault: Mapping[str, Any]) -> Fault:
+        """A fault to inject into a running machine of these settings."""
+        document = Document.from_mapping({"inject": fault})
+        read = validate(_Injected, document).inject
+        mistakes = list(sense.fault_mistakes(self, read))
+        if mistakes:
+            raise InputError(*(document.problem(("inject", *key), text) for key, text in mistakes))
+        return read
+
+    def check_replaceable(self, disk: int) -> None:
+        if mistake := sense.replacement_mistake(self, disk):
+            raise InputError(mistake)
+
+
+class _Injected(Section):
+    inject: AnyFault
+
+
+def _snake(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()

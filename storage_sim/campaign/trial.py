@@ -1,0 +1,30 @@
+"""One trial of the bytes engine."""
+
+import math
+from contextlib import suppress
+
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.machine import Machine, TrialOver
+
+
+def run_trial(
+    settings: Settings, trial: int, *, keep_events: int = 500, narrate: bool = False
+) -> Machine:
+    """Run to the end, and give the machine as it then stands. `books.total()` has its tally."""
+    machine = Machine(settings, trial, keep_events=keep_events)
+    workload = settings.workload
+    machine.end = settings.mission
+    machine.on_data_loss = settings.on_data_loss
+    machine.power.restarts_itself = not (workload and workload.restarts_by_hand)
+    machine.power.waits_for_writes = bool(workload and workload.keeps_writing)
+    if narrate or (workload and workload.tells_a_story):
+        machine.narrate()
+    with suppress(TrialOver):
+        if workload:
+            workload.prepare(machine)
+        machine.start()
+        if workload:
+            workload.drive(machine, machine.stream("workload"))
+        if machine.end < math.inf:
+            machine.run_until(machine.end)
+    return machine

@@ -1,0 +1,143 @@
+"""Turns what a machine has been through into a `Tally`.
+
+| key | holds |
+|---|---|
+| `operations.*` | the host's reads, writes and flushes, and those that failed or were silent |
+| `fates.KIND.FATE.LAYER` | faults by fate, and by the layer that gave it (or `none`) |
+| `fired.N` | faults from entry N of the campaign that struck |
+| `fault_latency.KIND`, `error_latency.KIND` | samples: injection to first effect, to notice |
+| `layers.LAYER.COUNT` | each layer's own counts |
+| `left.LAYER.MARGIN.N`, `least_tolerated.N` | trials that ended with N left, or came down to N |
+| `margin.N`, `margin_at.PERIOD.N` | seconds for which N failures were tolerated, if not the most |
+| `time.*` | seconds in all, before the first loss, and without power |
+| `losses.*` | trials with a loss, and by `cause` and `period`; arrays lost; samples of bytes |
+| `disks.*`, `lifetimes.ENTRY.EXIT.FAILED` | disk-seconds and failures; disks by binned ages |
+| `repairs.LAYER.completed`, `.cut_off` | samples of the time from failure to whole again |
+| `reconfigurations.LAYER.DOWN.*` | attempts and successes, by members already down |
+| `latency.OPERATION` | samples, with a timing model |
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from storage_sim.emulator.ledger import Fate, Injection
+from storage_sim.emulator.tally import Tally, bin_of
+from storage_sim.layers.device import Device, Health, Layer
+from storage_sim.layers.durable.array import Durable
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.machine import Machine
+    from storage_sim.faults.bay import Bay
+
+PERIODS = 100
+"""The equal parts into which a trial's duration is cut, for curves over time."""
+
+_FATES = {fate: fate.name.lower() for fate in Fate}
+
+
+def failures_tolerated(device: Device) -> int:
+    """How many more disks could fail, however badly chosen, with the data still there."""
+    while isinstance(device, Layer):
+        device = device.below
+    if not isinstance(device, Durable):
+        return 0 if device.health() is Health.OK else -1
+    spare = device.roster.tolerated()
+    if spare < 0 or not device.parts[0].is_array:
+        return max(spare, -1)
+    to_break = sorted(failures_tolerated(m.device) + 1 for m in device.members if m.whole)
+    return sum(to_break[: spare + 1]) - 1
+
+
+class Books:
+    def __init__(self, machine: "Machine") -> None:
+        self.machine = machine
+        self.most = self.least = self.tolerated = failures_tolerated(machine.stack.top)
+        self._since = 0.0
+
+    def note_margin(self) -> None:
+        tolerated = failures_tolerated(self.machine.stack.top)
+        if tolerated != self.tolerated:
+            self._add_margin(self.machine.tally)
+            self.tolerated, self._since = tolerated, self.machine.clock.now
+            self.least = min(self.least, tolerated)
+
+    def _add_margin(self, tally: Tally) -> None:
+        start, now = self._since, self.machine.clock.now
+        if self.tolerated == self.most or now == start:
+            return
+        tally.add(f"margin.{self.tolerated}", now - start)
+        width = self.machine.end / PERIODS
+        for period in range(self._period(start), self._period(now) + 1) if width < math.inf else ():
+            overlap = min(now, (period + 1) * width) - max(start, period * width)
+            tally.add(f"margin_at.{period}.{self.tolerated}", max(overlap, 0.0))
+
+    def _period(self, time: float) -> int:
+        return min(PERIODS - 1, int(time / self.machine.end * PERIODS))
+
+    def note_lifetime(self, tally: Tally, bay: "Bay") -> None:
+        failed = bay.died_at is not None
+        served = (self.machine.clock.now if bay.died_at is None else bay.died_at) - bay.entered_at
+        tally.add("disks.exposure", served)
+        tally.add("disks.failures", failed)
+        entry = bay.age_at_entry
+        tally.add(f"lifetimes.{bin_of(entry)}.{bin_of(entry + served)}.{failed:d}")
+
+    def total(self) -> Tally:
+        """Everything so far, as if the trial ended now."""
+        machine, host = self.machine, self.machine.host
+        tally = Tally(machine.tally, trials=1)
+        for name in ("reads", "writes", "flushes", "failed", "silent"):
+            tally[f"operations.{name}"] = getattr(host, name)
+        for hit in machine.ledger.injections:
+            _add_fault(tally, hit)
+        for bay in machine.bays:
+            self.note_lifetime(tally, bay)
+        for outage in machine.crew.outages.values():
+            if outage.is_repair:
+                key = f"repairs.{outage.post.name}.cut_off"
+                tally.observe(key, machine.clock.now - outage.began)
+        self._add_layers(tally)
+        self._add_margin(tally)
+        tally[f"least_tolerated.{self.least}"] = 1
+        self._add_losses(tally)
+        return tally
+
+    def _add_layers(self, tally: Tally) -> None:
+        stack = self.machine.stack
+        for log, devices in zip(stack.logs, stack.devices, strict=True):
+            for name, count in log.counts.items():
+                tally[f"layers.{log.name}.{name}"] = count
+            margins = [device.margin() for device in devices.values()]
+            for name in margins[0]:
+                tally[f"left.{log.name}.{name}.{min(margin[name] for margin in margins)}"] = 1
+        spares: dict[str, float] = {}
+        for post in self.machine.crew.posts:
+            spares[post.name] = min(post.spares, spares.get(post.name, math.inf))
+        for name, left in spares.items():
+            if left < math.inf:
+                tally[f"left.{name}.spare_disks.{left:.0f}"] = 1
+
+    def _add_losses(self, tally: Tally) -> None:
+        machine, losses, power = self.machine, self.machine.losses, self.machine.power
+        now = machine.clock.now
+        tally["time.total"] = now
+        tally["time.before_loss"] = losses.first.time if losses.first else now
+        tally["time.power_off"] = power.time_off + (0.0 if power.on else now - power.off_since)
+        if loss := losses.first:
+            tally["losses.trials"] = 1
+            tally["losses.arrays"] = losses.count
+            tally["losses.unnoticed"] = int(loss.unnoticed)
+            tally[f"losses.cause.{loss.cause}"] = 1
+            tally[f"losses.period.{self._period(loss.time)}"] = 1
+            tally.observe("losses.bytes", losses.sectors * machine.sector_size)
+
+
+def _add_fault(tally: Tally, hit: Injection) -> None:
+    kind = hit.fault.kind
+    tally.add(f"fates.{kind}.{_FATES[hit.fate]}.{hit.layer or 'none'}")
+    if hit.number is not None and (hit.first_effect_at is not None or not hit.fault.rides):
+        tally.add(f"fired.{hit.number}")
+    if hit.first_effect_at is not None:
+        tally.observe(f"fault_latency.{kind}", hit.first_effect_at - hit.injected_at)
+        if hit.noticed_at is not None:
+            tally.observe(f"error_latency.{kind}", hit.noticed_at - hit.first_effect_at)

@@ -1,0 +1,193 @@
+"""The reads, writes and flushes that reach the top of a stack. The oracle judges each."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NoReturn
+
+from storage_sim.emulator.ledger import Fate, Injection, Outcome
+from storage_sim.emulator.stack import WriteBuffer
+from storage_sim.emulator.timeline import Event
+from storage_sim.layers.device import Health
+from storage_sim.layers.errors import DiskError, PowerFailure
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.machine import Machine
+
+
+class Host:
+    """Trusts its caller to give sectors that exist, and data of the right size."""
+
+    def __init__(self, machine: "Machine") -> None:
+        self.machine = machine
+        self.stack = machine.stack
+        self.ledger = machine.ledger
+        self.oracle = machine.oracle
+        self.reads = self.writes = self.flushes = self.failed = self.silent = 0
+        # A walk counts differently where a cache holds a sector.
+        self._writes_are_suspect = machine.settings.has_cache and machine.settings.walks_rows
+
+    def get(self, sector: int) -> bytes:
+        if self.machine.wary:
+            return self.get_many(sector, 1)[0]
+        self.reads += 1
+        try:
+            data = self.stack.top.get(sector)
+        except (DiskError, PowerFailure) as error:
+            self._fail("get", sector, 1, error, at=sector)
+        oracle = self.oracle
+        if self.ledger.busy or oracle.doubts or data != oracle.truth.get(sector, oracle.zeros):
+            self.silent += not self._judge(sector, data)
+            self._end("get", sector, 1)
+        return data
+
+    def get_many(self, sector: int, count: int) -> list[bytes]:
+        self.reads += 1
+        get, oracle, ledger = self.stack.top.get, self.oracle, self.ledger
+        blocks = []
+        silent = False
+        number = sector
+        try:
+            self._begin()
+            for number in range(sector, sector + count):
+                data = get(number)
+                blocks.append(data)
+                if ledger.busy or oracle.doubts or data != oracle.truth.get(number, oracle.zeros):
+                    silent |= not self._judge(number, data)
+        except (DiskError, PowerFailure) as error:
+            self._fail("get", sector, count, error, at=number)
+        self.silent += silent
+        self._end("get", sector, count)
+        return blocks
+
+    def _judge(self, sector: int, data: bytes) -> bool:
+        right = self.oracle.judge(sector, data)
+        if not right:
+            self.ledger.tell("silent", "wrong bytes, and no error", sector=sector)
+        if self.ledger.busy:
+            self._settle_read("fine" if right else "silent", sector)
+        return right
+
+    def _settle_read(self, outcome: Outcome, sector: int) -> None:
+        row = self.stack.top.row_of(sector)
+        if outcome != "fine":
+            self.ledger.disturbed(row)
+        self.machine.settle(outcome, row, sector)
+
+    def put(self, sector: int, blocks: Sequence[bytes], *, force: bool = False) -> None:
+        self.writes += 1
+        machine, oracle = self.machine, self.oracle
+        started = False
+        try:
+            if machine.wary:
+                self._begin(is_put=True)
+            started = True
+            self._store(sector, blocks, force)
+        except (DiskError, PowerFailure) as error:
+            for number, data in enumerate(blocks if started else (), sector):
+                oracle.tried(number, data)
+                self.ledger.disturbed(self.stack.top.row_of(number))
+            self._fail("put", sector, len(blocks), error)
+        for number, data in enumerate(blocks, sector):
+            oracle.wrote(number, data)
+            if force:
+                oracle.forced(number)
+            if self._writes_are_suspect:
+                machine.hint.suspect(self.stack.top.row_of(number))
+        if machine.wary or self.ledger.busy:
+            self._end("put", sector, len(blocks))
+
+    def _store(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
+        machine, top = self.machine, self.stack.top
+        if machine.buffer_faults and not self.stack.buffer:
+            WriteBuffer(top, machine).put_many(sector, blocks)
+        elif len(blocks) == 1:
+            top.put(sector, blocks[0])
+        else:
+            top.put_many(sector, blocks)
+        if force and self.oracle.volatile:
+            for number in range(sector, sector + len(blocks)):
+                top.force(number)
+        if machine.wary:
+            self._cut_power(machine.power.overdue(after_put=True))
+
+    def flush(self) -> None:
+        self.flushes += 1
+        try:
+            self._begin()
+            for hit in self.machine.flush_faults.tick():
+                self._break_flush(hit)
+            self.stack.top.flush()
+            if self.stack.top.health() is not Health.OK:
+                raise DiskError("too few disks answer the flush")
+        except (DiskError, PowerFailure) as error:
+            self.oracle.flush_failed |= isinstance(error, DiskError)
+            self._fail("flush", None, 0, error)
+        if self.oracle.flush_failed:  # This one vouches for writes that the last may have dropped.
+            for sector in self.oracle.unflushed:
+                self.ledger.disturbed(self.stack.top.row_of(sector))
+        self.oracle.flushed()
+        self._end("flush", None, 0)
+
+    def _break_flush(self, hit: Injection) -> NoReturn:
+        self.ledger.took_effect(hit)
+        self.ledger.settle(hit, Fate.DETECTED)
+        caches = list(self.stack.caches())
+        named = hit.fault.disk or self.stack.top.disks
+        topmost = [c for c in caches if c.log is caches[0].log and any(d in c.disks for d in named)]
+        if topmost:
+            cache = hit.rng.choice([cache for cache in topmost if cache.dirty] or topmost)
+            rows = (self.stack.row_in(cache, sector) for sector in cache.drop_failed_flush())
+            self.ledger.passed_through(hit, [row for row in rows if row is not None])
+        raise DiskError("the flush failed")
+
+    def _begin(self, *, is_put: bool = False) -> None:
+        power = self.machine.power
+        if power.countdowns and not is_put:
+            self._cut_power(power.overdue())
+        if not power.on:
+            raise PowerFailure("the power is off; restart() turns it on again")
+        if self.machine.timing:
+            self.machine.timing.begin()
+
+    def _cut_power(self, hit: Injection | None) -> None:
+        if hit:
+            self.machine.power.strike(hit)
+
+    def _end(self, name: str, sector: int | None, count: int, *, succeeded: bool = True) -> None:
+        machine, timeline = self.machine, self.ledger.timeline
+        if machine.timing:
+            machine.timing.end(name, succeeded=succeeded)
+        if self.ledger.busy:
+            machine.settle()
+        elif not (machine.narrates or timeline.has_news or machine.is_behind):
+            return
+        text = f"{name} {count} sectors" if count > 1 else name
+        if machine.narrates or timeline.has_news:
+            timeline.head_news_with(
+                Event(machine.clock.now, "operation", None, None, 0, sector, text)
+            )
+        machine.catch_up()
+
+    def _fail(
+        self,
+        name: str,
+        sector: int | None,
+        count: int,
+        error: DiskError | PowerFailure,
+        *,
+        at: int | None = None,
+    ) -> NoReturn:
+        self.failed += 1
+        machine, top = self.machine, self.stack.top
+        if isinstance(error, PowerFailure):
+            written = range(sector, sector + count) if name == "put" and sector is not None else ()
+            machine.power.fail(map(top.row_of, written))
+        else:
+            self.ledger.tell("failed", error.strerror or str(error), sector=at)
+            for hit in machine.outages(top.disks) if top.health() is not Health.OK else ():
+                self.ledger.settle(hit, Fate.DETECTED)
+            if at is None:
+                machine.settle("failed")
+            else:
+                self._settle_read("failed", at)
+        self._end(name, sector, count, succeeded=False)
+        raise error

@@ -1,0 +1,213 @@
+"""Follows each fault from its injection to its one fate.
+
+The bays say which faults an operation *touched*. The layers, which know nothing of faults, say
+where they detected and masked errors. When the operation ends, the ledger matches the two.
+"""
+
+import enum
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from random import Random
+from typing import TYPE_CHECKING, Literal
+
+from storage_sim.emulator.timeline import Event, Timeline
+from storage_sim.layers.clock import Clock
+from storage_sim.layers.device import Device
+from storage_sim.layers.log import Log
+from storage_sim.layers.walk import Hint
+
+if TYPE_CHECKING:
+    from storage_sim.faults.fault import Fault
+
+Outcome = Literal["fine", "failed", "silent"]
+
+
+class Fate(enum.IntEnum):
+    """From best to worst. A fault keeps the worst that it has met."""
+
+    LATENT = 0
+    OVERWRITTEN = 1
+    MASKED = 2
+    DETECTED = 3
+    SILENT = 4
+
+
+@dataclass(slots=True, eq=False)
+class Injection:
+    fault: "Fault"
+    number: int | None  # its place in the campaign's list, unless injected by hand
+    disk: int | None
+    sector: int | None
+    injected_at: float
+    rng: Random
+    first_effect_at: float | None = None
+    noticed_at: float | None = None
+    fate: Fate = Fate.LATENT
+    fate_at: float | None = None
+    layer: str | None = None
+    marks: int = 0  # the places at which it is still present
+
+
+@dataclass(slots=True)
+class _Touch:
+    hit: Injection
+    disk: int | None
+    sector: int | None
+    row: int | None
+    caught_by: str | None = None
+    masked: bool = False
+
+    def lies_on(self, device: Device, sector: int | None, row: int | None) -> bool:
+        if self.disk is not None and self.disk not in device.disks:
+            return False
+        if sector is None:
+            return self.disk is not None and self.sector is None
+        return self.row in (None, row) or self.sector == sector
+
+
+class Ledger:
+    def __init__(
+        self, clock: Clock, hint: Hint, outages: Callable[[range], list[Injection]], keep: int
+    ) -> None:
+        self.clock = clock
+        self.hint = hint
+        self.outages = outages
+        self.injections: list[Injection] = []
+        self.timeline = Timeline(keep)
+        self.busy = False  # whether the operation in progress has met anything
+        self.to_probe: set[int] = set()
+        self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
+        self.last_unmasked: list[Injection] = []  # by the operation that has just ended
+        self._touches: list[_Touch] = []
+
+    def inject(
+        self, fault: "Fault", number: int | None, disk: int | None, sector: int | None, rng: Random
+    ) -> Injection:
+        hit = Injection(fault, number, disk, sector, self.clock.now, rng)
+        self.injections.append(hit)
+        disks = None if disk is None else range(disk, disk + 1)
+        self.tell("fault", fault.kind, disks=disks, sector=sector)
+        return hit
+
+    def tell(
+        self,
+        kind: str,
+        text: str,
+        *,
+        layer: str | None = None,
+        disks: range | None = None,
+        sector: int | None = None,
+    ) -> None:
+        self.busy = True
+        first, count = (disks.start, len(disks)) if disks else (None, 0)
+        self.timeline.events.append(Event(self.clock.now, kind, layer, first, count, sector, text))
+
+    def touch(self, hit: Injection, disk: int | None, sector: int | None, row: int | None) -> None:
+        self.busy = True
+        self.took_effect(hit)
+        if hit.sector is None and hit.disk is not None:
+            hit.sector = sector
+        self._touches.append(_Touch(hit, disk, sector, row))
+
+    def took_effect(self, hit: Injection) -> None:
+        if hit.first_effect_at is None:
+            hit.first_effect_at = self.clock.now
+
+    def disturbed(self, row: int, *, may_lose_data: bool = True) -> None:
+        self.busy = True
+        self.hint.suspect(row)
+        if may_lose_data:
+            self.to_probe.add(row)
+
+    def passed_through(self, hit: Injection, rows: Iterable[int]) -> None:
+        """A fault may have left rows wrong without damaging any sector that a bay could mark."""
+        for row in rows:
+            self.unnoticed[row] = hit
+            self.disturbed(row)
+
+    def settle(self, hit: Injection, fate: Fate, layer: str | None = None) -> None:
+        if fate > hit.fate:
+            hit.fate, hit.fate_at, hit.layer = fate, self.clock.now, layer
+
+    def overwritten(self, hit: Injection) -> None:
+        self.settle(hit, Fate.OVERWRITTEN)
+
+    def caught(self, layer: str, device: Device, sector: int | None, *, hidden: bool) -> None:
+        """A layer noticed an error. If it was `hidden` from those below, it may be an old one."""
+        row = None if sector is None else device.row_of(sector)
+        if sector is None:
+            for hit in self.outages(device.disks):
+                self.touch(hit, hit.disk, None, None)
+        elif hidden and row in self.unnoticed and all(t.row != row for t in self._touches):
+            self.touch(self.unnoticed[row], None, None, row)
+        for touch in self._touches:
+            if not touch.masked and touch.lies_on(device, sector, row):
+                touch.caught_by = layer
+                if touch.hit.noticed_at is None:
+                    touch.hit.noticed_at = self.clock.now
+
+    def masked(self, layer: str, device: Device, sector: int | None) -> None:
+        row = None if sector is None else device.row_of(sector)
+        for touch in self._touches:
+            if touch.caught_by and not touch.masked and touch.lies_on(device, sector, row):
+                touch.masked = True
+                self.settle(touch.hit, Fate.MASKED, layer)
+
+    def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
+        """End an operation, and give each fault that it touched its due."""
+        touches, self._touches = self._touches, []
+        self.last_unmasked = [touch.hit for touch in touches if not touch.masked]
+        unseen = [touch for touch in touches if not touch.caught_by]
+        for touch in touches:
+            if touch.row is not None:
+                self.disturbed(touch.row)
+            if touch.caught_by and not touch.masked:
+                self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
+        for touch in unseen:
+            self._pass_unseen(touch, outcome)
+        if outcome == "silent" and row in self.unnoticed and not unseen:
+            self.settle(self.unnoticed[row], Fate.SILENT)
+        self.busy = False
+
+    def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
+        if touch.sector is None and touch.disk is not None:  # A disk that did not answer.
+            if outcome == "failed":
+                self.settle(touch.hit, Fate.DETECTED)
+            return
+        if touch.row is not None:
+            self.unnoticed[touch.row] = touch.hit
+        if outcome == "silent":
+            self.settle(touch.hit, Fate.SILENT)
+        elif not touch.hit.marks:
+            self.overwritten(touch.hit)
+
+
+class LevelLog(Log):
+    """Passes one level's reports on to the ledger."""
+
+    def __init__(self, ledger: Ledger, name: str) -> None:
+        super().__init__()
+        self.ledger = ledger
+        self.name = name
+
+    def detected(self, device: Device, sector: int | None, what: str) -> None:
+        super().detected(device, sector, what)
+        self._tell("detected", device, sector, what)
+        self.ledger.caught(self.name, device, sector, hidden=False)
+
+    def mismatch(self, device: Device, sector: int, what: str) -> None:
+        super().mismatch(device, sector, what)
+        self._tell("detected", device, sector, what)
+        self.ledger.caught(self.name, device, sector, hidden=True)
+
+    def masked(self, device: Device, sector: int | None, what: str) -> None:
+        super().masked(device, sector, what)
+        self._tell("masked", device, sector, what)
+        self.ledger.masked(self.name, device, sector)
+
+    def note(self, device: Device, sector: int | None, what: str) -> None:
+        self._tell("note", device, sector, what)
+
+    def _tell(self, kind: str, device: Device, sector: int | None, what: str) -> None:
+        row = None if sector is None else device.row_of(sector)
+        self.ledger.tell(kind, what, layer=self.name, disks=device.disks, sector=row)

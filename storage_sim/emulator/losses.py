@@ -1,0 +1,154 @@
+"""Dates the loss of data, whether or not anyone has read it, by probes that leave no trace.
+
+A sector is lost when no copy of it, and no reconstruction from parity, is one that the oracle
+accepts. A copy that is wrong while a right one exists is damage, and not yet a loss.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from storage_sim.emulator.ledger import Fate, Injection
+from storage_sim.layers.device import Device, Layer
+from storage_sim.layers.durable.array import Durable
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.machine import Machine
+
+
+@dataclass(frozen=True)
+class Loss:
+    time: float
+    sectors: float
+    causes: tuple[Injection, ...]
+    unnoticed: bool  # a read would give wrong bytes rather than an error
+    text: str
+
+    @property
+    def cause(self) -> str:
+        """The kinds of fault that it took, such as "decay + disk_failure"."""
+        return " + ".join(sorted({hit.fault.kind for hit in self.causes})) or "unknown"
+
+
+class Losses:
+    def __init__(self, machine: "Machine") -> None:
+        self.machine = machine
+        self.ledger = machine.ledger
+        self.first: Loss | None = None
+        self.count = 0  # of arrays: it passes 1 only if they are restored
+        self.sectors = 0.0
+        self.standing = False  # whether the present array has lost data
+        self._known: set[int] = set()
+        self._broken = False
+
+    def forget(self) -> None:
+        self.standing = self._broken = False
+        self._known.clear()
+
+    def probe(self, *, disks_changed: bool) -> None:
+        rows, self.ledger.to_probe = self.ledger.to_probe, set()
+        if not self.machine.stack.can_be_probed:
+            return
+        if disks_changed:
+            self._probe_disks()
+            rows |= self.machine.hint.suspects
+        for row in sorted(rows):
+            self._probe_row(row)
+
+    def _probe_disks(self) -> None:
+        top = self.machine.stack.top
+        was_broken, self._broken = self._broken, not top.survives()
+        if not self._broken:
+            return
+        causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
+        if was_broken:
+            self._blame(causes)
+        else:
+            self._record(causes, top.sectors * _lost_share(top), "too few whole disks are left")
+
+    def _probe_row(self, row: int) -> None:
+        top, accepts = self.machine.stack.top, self.machine.oracle.accepts
+        sectors = top.row(row) if row < top.rows else ()
+        lost = [s for s in sectors if not any(accepts(s, data) for data in top.versions(s))]
+        fresh = [sector for sector in lost if sector not in self._known]
+        self._known.difference_update(sectors)
+        self._known.update(lost)
+        if not fresh:
+            return
+        unnoticed = any(next(top.versions(sector), None) is not None for sector in fresh)
+        causes = self._causes(row, fresh)
+        if self._broken:  # Already counted, with the disks.
+            self._blame(causes)
+        else:
+            self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
+
+    def _causes(self, row: int, lost: list[int]) -> list[Injection]:
+        stack = self.machine.stack
+        disks = {place.disk for sector in lost for place in stack.top.locate(sector)}
+        bays = [self.machine.bays[n] for n in sorted({n for d in disks for n in stack.group_of(d)})]
+        marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
+        recent = [hit for hit in self.ledger.last_unmasked if hit not in marks]
+        old = self.ledger.unnoticed.get(row)
+        if old and not (marks or recent):
+            marks.append(old)
+        return marks + recent + [hit for bay in bays for hit in bay.outages]
+
+    def observed(self, sector: int, *, unnoticed: bool) -> None:
+        """A read went wrong in a stack that cannot be probed, which is all there is to go by."""
+        if sector not in self._known:
+            self._known.add(sector)
+            text = f"sector {sector} cannot be read"
+            self._record(self.ledger.last_unmasked, 1, text, unnoticed=unnoticed)
+
+    def _blame(self, causes: list[Injection]) -> None:
+        for hit in causes:
+            self.ledger.took_effect(hit)
+            self.ledger.settle(hit, Fate.DETECTED)
+
+    def _record(
+        self, causes: list[Injection], sectors: float, text: str, *, unnoticed: bool = False
+    ) -> None:
+        self._blame(causes)
+        ordered = sorted(dict.fromkeys(causes), key=lambda hit: hit.injected_at)
+        loss = Loss(self.machine.clock.now, sectors, tuple(ordered), unnoticed, text)
+        self.ledger.tell("loss", f"{text} ({loss.cause})")
+        self.first = self.first or loss
+        self.count += not self.standing
+        self.sectors += sectors
+        self.standing = True
+
+
+def _named(sectors: list[int]) -> str:
+    numbers = ", ".join(map(str, sorted(sectors)))
+    return f"sector{'s' * (len(sectors) > 1)} {numbers} can no longer be recovered"
+
+
+def _array_in(device: Device) -> Durable | None:
+    while isinstance(device, Layer):
+        device = device.below
+    return device if isinstance(device, Durable) else None
+
+
+def _failed_parts(device: Device) -> list[range]:
+    """The disks of the members whose absence broke a device."""
+    array = _array_in(device)
+    if array is None:
+        return [device.disks]
+    return [m.device.disks for m in array.members if not (m.whole and m.device.survives())]
+
+
+def _lost_share(device: Device) -> float:
+    """The share of a device's sectors that its missing members take with them."""
+    array = _array_in(device)
+    if device.survives() or array is None:
+        return float(not device.survives())
+    # Each member lacks the rows from some point to the end.
+    lacking = sorted(
+        max(_lost_share(m.device), 1 - m.mark / m.rows) if m.may_return() else 1.0
+        for m in array.members
+    )
+    beyond_repair = lacking[array.stripes.needed - 1]
+    if array.layout.data == 1:
+        return beyond_repair
+    if not array.layout.parity:
+        return sum(lacking) / len(lacking)
+    return sum(min(share, beyond_repair) for share in lacking) / len(lacking)

@@ -1,0 +1,144 @@
+"""Builds a campaign's layers into a tree of devices, and new branches for replacements."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+from storage_sim.campaign.layer_settings import Site
+from storage_sim.emulator.ledger import LevelLog
+from storage_sim.faults import damage
+from storage_sim.faults.countdown import Countdowns
+from storage_sim.layers.cache import Cache
+from storage_sim.layers.careful import Careful
+from storage_sim.layers.device import Device, Layer
+from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.fail_fast import FailFast
+from storage_sim.layers.raw import Raw
+from storage_sim.layers.scrub import Scrub
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.machine import Machine
+
+_D = TypeVar("_D", bound=Device)
+
+
+class Stack:
+    def __init__(self, machine: "Machine") -> None:
+        self.machine = machine
+        self.levels = machine.settings.levels
+        self.logs = [LevelLog(machine.ledger, level.name) for level in self.levels]
+        self.devices: list[dict[int, Device]] = [{} for _ in self.levels]  # by first disk
+        # A user's layer may change the bytes or their places, and need not say how.
+        self.can_be_probed = not machine.settings.has_own_layer
+        self.buffer: WriteBuffer | None = None
+        self._sites = [
+            Site(
+                machine.settings, level.sector_size, log, machine.clock, machine.hint, self._journal
+            )
+            for level, log in zip(self.levels, self.logs, strict=True)
+        ]
+        self._numbers = {level.settings.name: n for n, level in enumerate(self.levels)}
+        self._cache_levels = [n for n, lv in enumerate(self.levels) if lv.settings.name == "cache"]
+
+    def assemble(self) -> None:
+        self.buffer = None
+        self.top = self.branch(len(self.levels) - 1, 0)
+
+    def branch(self, number: int, disk: int) -> Device:
+        """New devices for the levels up to `number`, on new disks from `disk` on."""
+        device = self._build(number, disk)
+        for new in device.disks:
+            raw = self.devices[0][new]
+            assert isinstance(raw, Raw)
+            fail_fast = self._on(new, "fail_fast", FailFast)
+            self.machine.bays[new].install(raw, fail_fast, self._on(new, "careful", Careful))
+        return device
+
+    def _build(self, number: int, disk: int) -> Device:
+        level = self.levels[number]
+        parts = []
+        if number:
+            each = self.levels[number - 1].disks
+            parts = [self._build(number - 1, d) for d in range(disk, disk + level.disks, each)]
+        if level.settings.name == "end_to_end":
+            parts = [buffer := WriteBuffer(parts[0], self.machine)]
+            self.buffer = buffer
+        device = self.devices[number][disk] = level.settings.build(parts, disk, self._sites[number])
+        if isinstance(device, Durable):
+            self.machine.crew.adopt(device, number)
+        return device
+
+    def fill(self, content: Mapping[int, bytes]) -> None:
+        """Write a backup to new disks, out of reach of every fault and count."""
+        machine = self.machine
+        counts = [dict(log.counts) for log in self.logs]
+        troubles = [bay.raw.trouble for bay in machine.bays]
+        faults = machine.buffer_faults, machine.power.countdowns
+        machine.buffer_faults, machine.power.countdowns = Countdowns(), Countdowns()
+        for bay in machine.bays:
+            bay.raw.trouble = None
+        for sector, data in content.items():
+            self.top.put(sector, data)
+            self.top.force(sector)
+        machine.buffer_faults, machine.power.countdowns = faults
+        for bay, trouble in zip(machine.bays, troubles, strict=True):
+            bay.raw.trouble = trouble
+        for log, before in zip(self.logs, counts, strict=True):
+            log.counts.clear()
+            log.counts.update(before)
+
+    def _journal(self, sectors: int, sector_size: int) -> Device:
+        device = Raw(sectors, sector_size)
+        device.trouble = self.machine.power.supply_for(device.medium)
+        return device
+
+    def _on(self, disk: int, name: str, kind: type[_D]) -> _D | None:
+        device = self.devices[self._numbers[name]][disk] if name in self._numbers else None
+        return device if isinstance(device, kind) else None
+
+    @property
+    def scrub(self) -> Scrub | None:
+        return self._on(0, "scrub", Scrub)
+
+    def caches(self) -> Iterator[Cache]:
+        """From the top down."""
+        for number in reversed(self._cache_levels):
+            yield from (d for d in self.devices[number].values() if isinstance(d, Cache))
+
+    def group_of(self, disk: int) -> range:
+        """The disks of the innermost array that has this one."""
+        size = next((level.disks for level in self.levels if level.disks > 1), 1)
+        return range(disk - disk % size, disk - disk % size + size)
+
+    def row_in(self, cache: Cache, sector: int) -> int | None:
+        if cache.is_array:
+            return cache.row_of(sector)
+        return self.machine.bays[cache.disks.start].row_of(sector)
+
+
+class WriteBuffer(Layer):
+    """The memory through which a write passes on its way to the disks."""
+
+    def __init__(self, below: Device, machine: "Machine") -> None:
+        super().__init__(below)
+        self.machine = machine
+
+    def put(self, sector: int, data: bytes) -> None:
+        self.put_many(sector, [data])
+
+    def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
+        if self.machine.buffer_faults:
+            blocks = [self._passed(number, data) for number, data in enumerate(blocks, sector)]
+        self.below.put_many(sector, blocks)
+
+    def _passed(self, sector: int, data: bytes) -> bytes:
+        machine = self.machine
+        for hit in machine.buffer_faults.tick(sector=sector):
+            hit.sector = sector
+            machine.ledger.took_effect(hit)
+            machine.ledger.passed_through(hit, [self.row_of(sector)])
+            machine.ledger.tell("note", "is spoiled in the write buffer", sector=sector)
+            data = damage.garbled(data, machine.sector_size, hit.rng)
+        return data
+
+    def force(self, sector: int) -> None:
+        self.below.force(sector)

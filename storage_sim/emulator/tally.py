@@ -1,0 +1,51 @@
+"""A trial's measurements as sums, so that any number of trials add up in constant memory."""
+
+import math
+from collections.abc import Mapping
+
+_BINS_PER_DECADE = 100
+_ZERO_BIN = -9999
+
+
+def bin_of(value: float) -> int:
+    """A logarithmic bin, 2.3% wide."""
+    return round(math.log10(value) * _BINS_PER_DECADE) if value > 0 else _ZERO_BIN
+
+
+def value_of(bin_number: int) -> float:
+    return 0.0 if bin_number == _ZERO_BIN else math.pow(10, bin_number / _BINS_PER_DECADE)
+
+
+class Tally(dict[str, float]):
+    """Sums under dotted keys. A key that was never added to is zero."""
+
+    def __missing__(self, key: str) -> float:
+        return 0
+
+    def add(self, key: str, amount: float = 1) -> None:
+        self[key] = self.get(key, 0) + amount
+
+    def observe(self, key: str, value: float) -> None:
+        """Add one value to a sample's count, sum, sum of squares and histogram."""
+        self.add(f"{key}.count")
+        self.add(f"{key}.sum", value)
+        self.add(f"{key}.squares", value * value)
+        self.add(f"{key}.bin.{bin_of(value)}")
+
+    def merge(self, other: Mapping[str, float]) -> None:
+        for key, amount in other.items():
+            self[key] = self.get(key, 0) + amount
+
+    def under(self, prefix: str) -> dict[str, float]:
+        """The sums below a dotted prefix, by the rest of their keys."""
+        start = len(prefix) + 1
+        return {key[start:]: sum_ for key, sum_ in self.items() if key.startswith(prefix + ".")}
+
+    def quantile(self, key: str, share: float) -> float | None:
+        """A quantile of a sample, to the width of a bin."""
+        left = share * self[f"{key}.count"]
+        for number, count in sorted((int(n), c) for n, c in self.under(f"{key}.bin").items()):
+            left -= count
+            if left <= 0:
+                return value_of(number)
+        return None

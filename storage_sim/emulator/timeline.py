@@ -1,0 +1,61 @@
+"""What happened in a trial, in order."""
+
+from typing import NamedTuple
+
+from storage_sim.inputs.units import format_duration
+
+
+class Event(NamedTuple):
+    time: float
+    kind: str  # fault, operation, detected, masked, note, failed, silent or loss
+    layer: str | None
+    disk: int | None  # the first, if the event concerns `disks` of them
+    disks: int
+    sector: int | None
+    text: str
+
+    @property
+    def place(self) -> str:
+        """Such as "disk 3 sector 17". Without a disk, the sector is the one that the user sees."""
+        words = []
+        if self.disk is not None:
+            last = self.disk + self.disks - 1
+            words.append(f"disk {last}" if self.disks == 1 else f"disks {self.disk}-{last}")
+        if self.sector is not None:
+            words.append(f"sector {self.sector}")
+        return " ".join(words)
+
+    def __str__(self) -> str:
+        who = self.layer or ("workload" if self.kind == "operation" else "")
+        text = f"{self.place}: {self.text}" if self.place else self.text
+        return f"{format_duration(self.time, 5):>10}  {self.kind:<9}  {who:<10}  {text}"
+
+
+class Timeline:
+    """Keeps the first and the last `keep` events or so, and counts those dropped between."""
+
+    def __init__(self, keep: int) -> None:
+        self.keep = keep
+        self.events: list[Event] = []
+        self.dropped = 0
+        self._told = 0
+
+    @property
+    def has_news(self) -> bool:
+        return len(self.events) > self._told
+
+    def head_news_with(self, event: Event) -> None:
+        """Put an operation ahead of the events that it has set off."""
+        self.events.insert(self._told, event)
+
+    def catch_up(self) -> None:
+        if len(self.events) > 3 * self.keep:
+            self.dropped += len(self.events) - 2 * self.keep
+            del self.events[self.keep : len(self.events) - self.keep]
+        self._told = len(self.events)
+
+    def lines(self) -> list[str]:
+        lines = [str(event) for event in self.events]
+        if self.dropped:
+            lines.insert(self.keep, f"... {self.dropped:,} events left out ...")
+        return lines

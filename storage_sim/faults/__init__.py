@@ -1,0 +1,1 @@
+"""What can go wrong, and when. Each kind is one class; `kinds.py` collects them."""

@@ -1,0 +1,31 @@
+"""How bytes are spoiled. Damage falls within the user's part of a sector.
+
+That way only the checksum stands between it and the reader, as in the arithmetic that says an
+n-bit checksum misses one corruption in 2**n.
+"""
+
+from random import Random
+
+_STRETCH = 32
+
+
+def garbled(stored: bytes, payload: int, rng: Random) -> bytes:
+    """A stretch of the first `payload` bytes replaced by other, random ones."""
+    length = min(_STRETCH, payload)
+    start = rng.randrange(payload - length + 1)
+    noise = rng.randrange(1, 1 << 8 * length)
+    spoiled = int.from_bytes(stored[start : start + length]) ^ noise
+    return stored[:start] + spoiled.to_bytes(length) + stored[start + length :]
+
+
+def flipped(stored: bytes, payload: int, bits: int, rng: Random) -> bytes:
+    changed = bytearray(stored)
+    for bit in rng.sample(range(8 * payload), min(bits, 8 * payload)):
+        changed[bit // 8] ^= 1 << bit % 8
+    return bytes(changed)
+
+
+def torn(old: bytes, new: bytes, payload: int, rng: Random) -> bytes:
+    """The start of `new` and the rest of `old`."""
+    cut = rng.randrange(1, payload)
+    return new[:cut] + old[cut:]

@@ -1,0 +1,142 @@
+"""What every fault has: a trigger, the disks that it strikes and the place."""
+
+from random import Random
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from storage_sim.analysis.distributions import Distribution, Exponential
+from storage_sim.faults.countdown import ANY, Countdown, Countdowns
+from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.quantities import (
+    YEAR,
+    Count,
+    Duration,
+    Flag,
+    PositiveCount,
+    PositiveDuration,
+    Probability,
+    Rate,
+)
+from storage_sim.inputs.schema import Mistake, Section
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.ledger import Injection
+    from storage_sim.emulator.machine import Machine
+    from storage_sim.faults.bay import Bay
+
+TRIGGERS = ("at", "on_operation", "probability", "rate", "lifetime", "mttf", "afr")
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def one_or_many(item: Any, written: dict[str, Any]) -> Any:
+    """Metadata for a list that may be written as its only item."""
+    schema = {"anyOf": [written, {"type": "array", "items": written}]}
+    return Annotated[
+        tuple[item, ...], BeforeValidator(_as_list), Field(min_length=1), WithJsonSchema(schema)
+    ]
+
+
+if TYPE_CHECKING:
+    Disks = tuple[int, ...]
+else:
+    Disks = one_or_many(Count, {"type": "integer", "minimum": 0})
+
+
+class Fault(Section):
+    """A fault as a campaign describes it. A subclass with a `kind` is picked up by itself."""
+
+    kinds: ClassVar[dict[str, type["Fault"]]] = {}
+    triggers: ClassVar[tuple[str, ...]] = TRIGGERS
+    per_disk: ClassVar[bool] = True
+    """If not, there is one of it for the whole machine."""
+    has_place: ClassVar[bool] = True
+    fits: ClassVar[int] = ANY
+    """The operations that `probability` and `on_operation` count."""
+    rides: ClassVar[bool] = False
+    """Whether it upsets an operation, rather than acting by itself."""
+
+    kind: str
+    at: Duration | None = None
+    on_operation: PositiveCount | None = None
+    probability: Probability | None = None
+    rate: Rate | None = None
+    lifetime: TimeDistribution | None = None
+    mttf: PositiveDuration | None = None
+    afr: Probability | None = Field(None, description="Failures per disk-year.")
+    disk: Disks | None = None
+    together: Flag = False
+    sector: Count | Literal["written"] | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        if isinstance(kind := cls.model_fields["kind"].default, str):
+            Fault.kinds[kind] = cls
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        given = self.given_triggers()
+        if len(given) > 1:
+            raise Mistake(f"A fault has one trigger. Keep '{given[0]}' or '{given[1]}'.", given[1])
+        if self.sector is not None and not self.has_place:
+            raise Mistake(f"A {self.kind} has no sector. Remove this key.", "sector")
+        if self.disk is not None and len(set(self.disk)) < len(self.disk):
+            raise Mistake("A disk is named twice. Name each once.", "disk")
+        if self.together and (self.counts_operations or not self.per_disk):
+            message = "Only faults of disks that are triggered by time can strike together."
+            raise Mistake(f"{message} Remove this key.", "together")
+        if self.rides and self.counts_operations and self.sector == "written":
+            raise Mistake("Name one sector, or remove this key to count every operation.", "sector")
+        return self
+
+    def given_triggers(self) -> list[str]:
+        return [name for name in self.triggers if getattr(self, name) is not None]
+
+    @property
+    def counts_operations(self) -> bool:
+        return self.on_operation is not None or self.chance(1) is not None
+
+    def chance(self, sector_size: int) -> float | None:
+        """The probability of striking each operation that it fits."""
+        return self.probability
+
+    @property
+    def life(self) -> Distribution | None:
+        """The `lifetime`, in whichever of its three forms it was given."""
+        if self.mttf is not None:
+            return Exponential(self.mttf)
+        return Exponential(YEAR / self.afr) if self.afr else self.lifetime
+
+    def choose_sector(self, machine: "Machine", disk: int | None, rng: Random) -> int | None:
+        """Where it strikes. None is anywhere, or for `written`, nowhere."""
+        if self.sector == "written":
+            return machine.written_sector(disk, rng)
+        if self.sector is None and self.has_place and not self.rides:
+            return rng.randrange(machine.settings.disk.sector_count)
+        return self.sector
+
+    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
+        """Where the operations that it fits are counted."""
+        assert disk is not None
+        return machine.bays[disk].watched()
+
+    def strike(self, machine: "Machine", hit: "Injection") -> None:
+        """Act now. One that rides on an operation waits for the next that it fits."""
+        # Those that come by chance do not queue up on an idle disk to defeat its retries.
+        queues = self.at is not None or not self.given_triggers()
+        waiting = Countdown(1, lambda: hit, self.fits, hit.sector, waiting=hit, queues=queues)
+        self.countdowns(machine, hit.disk).append(waiting)
+        machine.watch(hit.disk, hit.sector)
+
+    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+        """What a read gives instead of `data`."""
+        return data
+
+    def upset_write(
+        self, bay: "Bay", sector: int, data: bytes, hit: "Injection"
+    ) -> tuple[int, bytes] | None:
+        """What a write stores instead, and where, if it stores anything."""
+        return sector, data

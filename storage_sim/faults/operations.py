@@ -1,0 +1,113 @@
+"""Faults that upset one access to one disk."""
+
+import math
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from pydantic import Field
+
+from storage_sim.faults.countdown import ANY, READ, SEEK, WRITE
+from storage_sim.faults.fault import TRIGGERS, Fault
+from storage_sim.faults.media import Bits
+from storage_sim.inputs.quantities import Count, Probability
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.ledger import Injection
+    from storage_sim.faults.bay import Bay
+
+Stored = tuple[int, bytes] | None
+
+
+class Upset(Fault):
+    rides = True
+
+
+class SoftRead(Upset):
+    """Noise spoils one read. The medium is unharmed."""
+
+    fits = READ
+    kind: Literal["soft_read"] = "soft_read"
+    bits: Bits | None = None
+
+    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+        return bay.garbled(data, hit, self.bits)
+
+
+class SoftWrite(Upset):
+    """Noise spoils one write, and the wrong bytes stay on the medium."""
+
+    fits = WRITE
+    kind: Literal["soft_write"] = "soft_write"
+    bits: Bits | None = None
+
+    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
+        return sector, bay.garbled(data, hit, self.bits)
+
+
+class SeekError(Upset):
+    """The head comes down on a neighbouring track, and reads or writes there."""
+
+    fits = ANY | SEEK
+    kind: Literal["seek_error"] = "seek_error"
+
+    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+        return bay.raw.medium[bay.off_track(sector, hit)]
+
+    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
+        return bay.off_track(sector, hit), data
+
+
+class LostWrite(Upset):
+    """The disk acknowledges a write and does not do it."""
+
+    fits = WRITE
+    kind: Literal["lost_write"] = "lost_write"
+
+    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
+        return None
+
+
+class Misdirected(Upset):
+    to: Count | None = Field(None, description="The sector reached instead; by default any other.")
+
+    def elsewhere(self, bay: "Bay", sector: int, hit: "Injection") -> int:
+        if self.to is not None:
+            return self.to
+        return (sector + hit.rng.randrange(1, max(2, bay.sectors))) % bay.sectors
+
+
+class MisdirectedWrite(Misdirected):
+    """A well-formed write lands on another sector, so that two are wrong."""
+
+    fits = WRITE
+    kind: Literal["misdirected_write"] = "misdirected_write"
+
+    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
+        return self.elsewhere(bay, sector, hit), data
+
+
+class MisdirectedRead(Misdirected):
+    """A read gives another sector's content."""
+
+    fits = READ
+    kind: Literal["misdirected_read"] = "misdirected_read"
+
+    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+        return bay.raw.medium[self.elsewhere(bay, sector, hit)]
+
+
+class UnrecoverableRead(Upset):
+    """A read finds its sector spoiled, and it stays so until it is written again."""
+
+    fits = READ
+    triggers: ClassVar[tuple[str, ...]] = (*TRIGGERS, "bit_error_rate")
+    kind: Literal["unrecoverable_read"] = "unrecoverable_read"
+    bit_error_rate: Probability | None = Field(None, description="Per bit read, such as 1e-14.")
+
+    def chance(self, sector_size: int) -> float | None:
+        if self.bit_error_rate is None or self.bit_error_rate == 1:
+            return self.bit_error_rate or self.probability
+        return -math.expm1(8 * sector_size * math.log1p(-self.bit_error_rate))
+
+    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+        bay.damage(sector, bay.garbled(bay.raw.medium[sector], hit), hit)
+        return bay.raw.medium[sector]

@@ -1,0 +1,86 @@
+"""Faults from outside the disks: the power, the memory and the operator."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import Field, model_validator
+
+from storage_sim.analysis.distributions import Fixed
+from storage_sim.faults.countdown import WRITE, Countdowns
+from storage_sim.faults.fault import Fault
+from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.quantities import Count, Flag, Probability
+from storage_sim.inputs.schema import Mistake
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.ledger import Injection
+    from storage_sim.emulator.machine import Machine
+
+
+class SystemFault(Fault):
+    per_disk = False
+    has_place = False
+    rides = True
+
+
+class AboveTheDisks(SystemFault):
+    @model_validator(mode="after")
+    def _has_no_disk(self) -> Self:
+        if self.disk is not None:
+            raise Mistake(f"A {self.kind} strikes the whole machine. Remove this key.", "disk")
+        return self
+
+
+class PowerCut(AboveTheDisks):
+    """The power goes, tearing the write in progress and emptying the caches."""
+
+    fits = WRITE
+    kind: Literal["power_failure"] = "power_failure"
+    after_writes: Count | None = Field(None, description="Device writes that finish first.")
+    torn: Flag = Field(True, description="Otherwise each write is done whole or not at all.")
+    idle: Flag = Field(False, description="Strike at once, rather than in the next write.")
+    survival: Probability = Field(0.5, description="For each write in a cache.")
+    duration: TimeDistribution = Field(Fixed(0.0), description="Until a campaign restarts.")
+
+    @model_validator(mode="after")
+    def _has_one_moment(self) -> Self:
+        if self.after_writes is not None and (self.idle or self.counts_operations):
+            raise Mistake("The moment is already given. Remove this key.", "after_writes")
+        return self
+
+    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
+        return machine.power.watched()
+
+    def strike(self, machine: "Machine", hit: "Injection") -> None:
+        machine.power.threaten(hit)
+
+
+class BufferCorruption(AboveTheDisks):
+    """A sector is spoiled in memory on its way down, just below `end_to_end`."""
+
+    has_place = True
+    kind: Literal["buffer_corruption"] = "buffer_corruption"
+
+    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
+        return machine.buffer_faults
+
+
+class FlushFailure(SystemFault):
+    """A flush fails, and the topmost cache (of `disk`, or any) drops what it held."""
+
+    kind: Literal["flush_failure"] = "flush_failure"
+
+    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
+        return machine.flush_faults
+
+
+class WrongDiskReplaced(SystemFault):
+    """The operator pulls a healthy disk (`disk`, or any) from a degraded array."""
+
+    kind: Literal["wrong_disk_replaced"] = "wrong_disk_replaced"
+
+    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
+        return machine.crew.blunders
+
+    def strike(self, machine: "Machine", hit: "Injection") -> None:
+        if not machine.crew.blunder_now(hit):
+            super().strike(machine, hit)

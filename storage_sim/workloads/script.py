@@ -1,0 +1,169 @@
+"""A workload that tells one exact story, step by step."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from random import Random
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from storage_sim.campaign import sense
+from storage_sim.campaign.layer_settings import ScrubSettings
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.kinds import AnyFault
+from storage_sim.inputs.quantities import Count, Duration, Flag, PositiveCount
+from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.variants import ByName
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.workload import Workload, fresh_block
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+
+
+class Get(Section):
+    sector: Count
+    count: PositiveCount = Field(1, le=65_536)
+
+
+class Put(Get):
+    data: str | None = Field(
+        None,
+        min_length=1,
+        coerce_numbers_to_str=True,
+        description="Text to repeat; by default random.",
+    )
+    hex: str | None = Field(None, pattern="^([0-9a-fA-F]{2})+$", description="Bytes to repeat.")
+    force: Flag = False
+
+    @model_validator(mode="after")
+    def _has_one_content(self) -> Self:
+        if self.data and self.hex:
+            raise Mistake("Give 'data' or 'hex', not both.", "hex")
+        return self
+
+    def blocks(self, size: int, rng: Random) -> list[bytes]:
+        pattern = bytes.fromhex(self.hex) if self.hex else (self.data or "").encode()
+        if not pattern:
+            return [fresh_block(size, rng) for _ in range(self.count)]
+        content = pattern * (size * self.count // len(pattern) + 1)
+        return [content[n * size : (n + 1) * size] for n in range(self.count)]
+
+
+class Bare(Section):
+    """A step without settings."""
+
+
+@dataclass(frozen=True)
+class Step:
+    action: str
+    detail: Any
+
+
+def _step(action: str, detail: Any, short_for: str | None = None) -> Any:
+    def spelt_out(value: object) -> object:
+        return value if short_for is None or isinstance(value, dict) else {short_for: value}
+
+    either = Annotated[detail, Field()] | int | str if short_for else detail
+    return Annotated[
+        detail,
+        BeforeValidator(spelt_out, json_schema_input_type=either),
+        AfterValidator(lambda value: Step(action, value)),
+    ]
+
+
+_STEPS = {
+    "put": _step("put", Put, "sector"),
+    "get": _step("get", Get, "sector"),
+    "flush": _step("flush", Bare),
+    "inject": _step("inject", AnyFault, "kind"),
+    "wait": _step("wait", Duration),
+    "restart": _step("restart", Bare),
+    "scrub": _step("scrub", Bare),
+    "replace": _step("replace", Count),
+    "note": _step("note", str),
+}
+
+
+@dataclass(frozen=True)
+class Script(Workload):
+    """A step that fails is counted, and the story goes on."""
+
+    name = "script"
+    tells_a_story = True
+    steps: list[Step]
+
+    @property
+    def ends(self) -> bool:
+        return True
+
+    @property
+    def restarts_by_hand(self) -> bool:
+        return any(step.action == "restart" for step in self.steps)
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        for step in self.steps:
+            with suppress(DiskError, PowerFailure):
+                _perform(machine, step, rng)
+
+    def length(self) -> float:
+        return float(sum(step.detail for step in self.steps if step.action == "wait"))
+
+    def expected_operations(self, time: float) -> float:
+        return float(sum(step.detail.count for step in self.steps if step.action in ("get", "put")))
+
+    def injected(self) -> list[Fault]:
+        return [step.detail for step in self.steps if step.action == "inject"]
+
+    def mistakes(self, settings: "Settings") -> Iterator[sense.Finding]:
+        for number, step in enumerate(self.steps):
+            for key, message in _mistakes(settings, step):
+                yield (number, step.action, *key), message
+
+    def doubts(self, settings: "Settings") -> Iterator[sense.Finding]:
+        if settings.duration is not None and self.length() > settings.duration:
+            yield (), "The script waits longer than the 'duration', so its last steps never run."
+
+
+def _perform(machine: "Machine", step: Step, rng: Random) -> None:
+    detail = step.detail
+    match step.action:
+        case "put":
+            blocks = detail.blocks(machine.sector_size, rng)
+            machine.host.put(detail.sector, blocks, force=detail.force)
+        case "get":
+            machine.host.get_many(detail.sector, detail.count)
+        case "flush":
+            machine.host.flush()
+        case "inject":
+            machine.inject(detail)
+        case "wait":
+            machine.run_until(machine.clock.now + detail)
+        case "restart":
+            machine.restart()
+        case "scrub":
+            machine.scrub_now()
+        case "replace":
+            machine.replace_disk(detail)
+        case "note":
+            machine.ledger.tell("story", detail)
+            machine.catch_up()
+
+
+def _mistakes(settings: "Settings", step: Step) -> Iterator[sense.Finding]:
+    detail, last = step.detail, settings.sectors - 1
+    if isinstance(detail, Get) and detail.sector + detail.count - 1 > last:
+        yield (), f"This goes past the end. The stack has sectors 0 to {last}."
+    elif step.action == "inject":
+        yield from sense.fault_mistakes(settings, detail)
+    elif step.action == "scrub" and not settings.layers(ScrubSettings):
+        yield (), "This stack cannot scrub. Add a 'scrub' layer to it."
+    elif step.action == "replace" and (mistake := sense.replacement_mistake(settings, detail)):
+        yield (), mistake
+
+
+ScriptSteps = Annotated[
+    list[Annotated[Step, ByName("step", _STEPS)]], Field(min_length=1), AfterValidator(Script)
+]

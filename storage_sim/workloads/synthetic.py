@@ -1,0 +1,133 @@
+"""Workloads whose operations arrive at random, and differ in where they go."""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+from random import Random
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from pydantic import Field
+
+from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, Probability, Rate
+from storage_sim.inputs.schema import Section
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.workload import Workload, fresh_block
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.sense import Finding
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+
+_MOST_FILLED = 2**30
+Picker = Callable[[bool], int]
+"""Gives the slot for the next operation, told whether that is a read."""
+
+
+class Synthetic(Section, Workload):
+    rate: Annotated[Rate, Positive]
+    reads: Probability = Field(0.5, description="The share of operations that are reads.")
+    working_set: PositiveCount | None = Field(
+        None, description="It uses the first so many sectors."
+    )
+    sectors: PositiveCount = Field(1, le=8192, description="In each operation.")
+    flush_every: PositiveCount | None = Field(None, description="Flush after so many writes.")
+    fill: Flag = Field(False, description="Write the whole working set before the trial.")
+
+    @property
+    def keeps_writing(self) -> bool:
+        return self.reads < 1
+
+    def picker(self, slots: int, rng: Random) -> Picker:
+        raise NotImplementedError
+
+    def _extent(self, sectors: int) -> int:
+        return min(self.working_set or sectors, sectors)
+
+    def prepare(self, machine: "Machine") -> None:
+        if self.fill:
+            rng, size = machine.stream("fill"), machine.sector_size
+            machine.load({n: fresh_block(size, rng) for n in range(self._extent(machine.sectors))})
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        pick = self.picker(max(1, self._extent(machine.sectors) // self.sectors), rng)
+        time, writes = 0.0, count(1)
+        while True:
+            time += rng.expovariate(self.rate)
+            machine.run_until(time)
+            is_read = rng.random() < self.reads
+            sector = pick(is_read) * self.sectors
+            try:
+                if is_read:
+                    self._read(machine, sector)
+                else:
+                    self._write(machine, sector, rng, next(writes))
+            except (DiskError, PowerFailure):
+                continue  # The host has counted it.
+
+    def _read(self, machine: "Machine", sector: int) -> None:
+        if self.sectors == 1:
+            machine.host.get(sector)
+        else:
+            machine.host.get_many(sector, self.sectors)
+
+    def _write(self, machine: "Machine", sector: int, rng: Random, number: int) -> None:
+        machine.host.put(
+            sector, [fresh_block(machine.sector_size, rng) for _ in range(self.sectors)]
+        )
+        if self.flush_every and number % self.flush_every == 0:
+            machine.host.flush()
+
+    def expected_operations(self, time: float) -> float:
+        return self.rate * time * self.sectors
+
+    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+        if self.sectors > (extent := self._extent(settings.sectors)):
+            yield ("sectors",), f"The working set has only {extent} sectors. Use fewer."
+        if self.fill and extent * settings.disk.sector_size > _MOST_FILLED:
+            yield (
+                ("fill",),
+                f"{extent:,} sectors pass the limit of 1 GiB. Set a smaller 'working_set'.",
+            )
+
+    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+        if self.working_set and self.working_set > settings.sectors:
+            yield (
+                ("working_set",),
+                f"The stack has only {settings.sectors:,} sectors; all are used.",
+            )
+
+
+class RandomWorkload(Synthetic):
+    """Uniform over the working set."""
+
+    name: ClassVar[str] = "random"
+
+    def picker(self, slots: int, rng: Random) -> Picker:
+        return lambda is_read: rng.randrange(slots)
+
+
+class Sequential(Synthetic):
+    """Reads and writes each go through the working set in order, and begin again."""
+
+    name: ClassVar[str] = "sequential"
+
+    def picker(self, slots: int, rng: Random) -> Picker:
+        cursors = {True: count(), False: count()}
+        return lambda is_read: next(cursors[is_read]) % slots
+
+
+class HotSpot(Synthetic):
+    """Most operations go to the start of the working set."""
+
+    name: ClassVar[str] = "hot_spot"
+    hot_size: Probability = Field(0.1, description="The share of the working set that is hot.")
+    hot_share: Probability = Field(0.9, description="The share of operations that go there.")
+
+    def picker(self, slots: int, rng: Random) -> Picker:
+        hot = max(1, round(slots * self.hot_size))
+
+        def pick(is_read: bool) -> int:
+            if hot == slots or rng.random() < self.hot_share:
+                return rng.randrange(hot)
+            return rng.randrange(hot, slots)
+
+        return pick

@@ -1,0 +1,61 @@
+"""What a trial needs from a workload."""
+
+from collections.abc import Iterator
+from random import Random
+from typing import TYPE_CHECKING, ClassVar
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.sense import Finding
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+    from storage_sim.faults.fault import Fault
+
+
+class Workload:
+    name: ClassVar[str]
+    tells_a_story: ClassVar[bool] = False
+    """Whether even its uneventful operations belong in the timeline."""
+
+    @property
+    def ends(self) -> bool:
+        """Whether it stops by itself, so that a campaign needs no `duration`."""
+        return False
+
+    @property
+    def keeps_writing(self) -> bool:
+        """Whether a power failure that is due should wait to cut its next write short."""
+        return False
+
+    @property
+    def restarts_by_hand(self) -> bool:
+        """Whether it turns the power on again itself."""
+        return False
+
+    def prepare(self, machine: "Machine") -> None:
+        """Write what is there before the first fault."""
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        """Use `machine.host` and `machine.run_until`, until done or until `TrialOver` is raised."""
+        raise NotImplementedError
+
+    def length(self) -> float:
+        """The emulated time of a workload that `ends`, as far as it is known beforehand."""
+        return 0.0
+
+    def expected_operations(self, time: float) -> float:
+        return 0.0
+
+    def injected(self) -> list["Fault"]:
+        """The faults that it injects itself."""
+        return []
+
+    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+        return iter(())
+
+    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+        return iter(())
+
+
+def fresh_block(size: int, rng: Random) -> bytes:
+    """Content unlike any other from end to end, so that a stale or torn sector shows."""
+    return (rng.randbytes(16) * (size // 16 + 1))[:size]
