@@ -84,7 +84,7 @@ def read_campaign(document: Document) -> Campaign:
         try:
             settings = validate(Settings, swept)
             _refuse(swept, sense.mistakes(settings))
-            _refuse(swept, [*limits.excesses(settings), *_unknown_results(settings)])
+            _refuse(swept, [*_beyond_the_engine(settings), *_unknown_results(settings)])
         except InputError as error:
             problems = in_order([*problems, *error.problems])
             if len(problems) > MAX_PROBLEMS:
@@ -121,6 +121,14 @@ def _refuse_model_file(document: Document) -> None:
 def _refuse(document: Document, findings: Iterable[sense.Finding]) -> None:
     if problems := [document.problem(*finding) for finding in findings]:
         raise InputError(*in_order(problems))
+
+
+def _beyond_the_engine(settings: Settings) -> Iterator[sense.Finding]:
+    if settings.engine == "lifetime":
+        from storage_sim.lifetime.refusals import refusals
+
+        return refusals(settings)
+    return limits.excesses(settings)
 
 
 def _unknown_results(settings: Settings) -> Iterator[sense.Finding]:

@@ -109,6 +109,8 @@ def replacement_mistake(settings: "Settings", disk: int) -> str | None:
 
 def doubts(settings: "Settings") -> Iterator[Finding]:
     yield from _stack_doubts(settings)
+    if settings.precision and "trials" in settings.model_fields_set:
+        yield ("trials",), "This is not used, since 'precision' decides how many trials run."
     for number, fault in enumerate(settings.faults):
         if fault.kind == "slow" and not settings.timing:
             yield ("faults", number), "A slow disk shows only in latency. Add 'timing: {}'."

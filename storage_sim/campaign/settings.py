@@ -25,7 +25,15 @@ from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import AnyFault
 from storage_sim.inputs.document import Document
-from storage_sim.inputs.quantities import YEAR, Count, Flag, PositiveCount, PositiveDuration
+from storage_sim.inputs.quantities import (
+    YEAR,
+    Count,
+    Flag,
+    Positive,
+    PositiveCount,
+    PositiveDuration,
+    Probability,
+)
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.workloads.kinds import AnyWorkload
 
@@ -59,7 +67,11 @@ class Settings(Section):
     seed: Count = 0
     trials: PositiveCount = 1
     duration: PositiveDuration | None = Field(None, le=1e9 * YEAR)
-    engine: Literal["bytes"] = "bytes"
+    precision: Annotated[Probability, Positive] | None = Field(
+        None, description="In place of `trials`: how near to have the loss probability."
+    )
+    time_limit: PositiveDuration | None = Field(None, description="Real time, for the whole run.")
+    engine: Literal["bytes", "lifetime"] = "bytes"
     exhaustive: Flag = Field(False, description="Walk every sector. Slow, with equal results.")
     on_data_loss: Literal["stop", "continue", "restore"] = "stop"
     disk: DiskSettings

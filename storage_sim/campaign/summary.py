@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from storage_sim.analysis.estimators.intervals import proportion
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
+from storage_sim.campaign.loss_estimate import loss_probability, sampling_method
 from storage_sim.campaign.settings import Level, Settings
 from storage_sim.emulator.tally import Tally
 
@@ -30,6 +30,8 @@ def summarise(
     }
     if settings.timing:
         point["latency"] = {name: _latency(tally, name) for name in ("get", "put", "flush")}
+    if settings.workload and (own := settings.workload.summary(tally)):
+        point["workload"] = own
     return point
 
 
@@ -66,11 +68,12 @@ def _least(tally: Tally, key: str) -> int | None:
 
 def _data_loss(tally: Tally) -> dict[str, Any]:
     lost, trials = int(tally["losses.trials"]), int(tally["trials"])
-    estimate = proportion(lost, trials) if trials else None
+    estimate = loss_probability(tally) if trials else None
     return {
         "trials": lost,
         "probability": estimate.value if estimate else 0.0,
         "interval": [estimate.low, estimate.high] if estimate else [0.0, 1.0],
+        "method": sampling_method(tally),
         "arrays": int(tally["losses.arrays"]),
         "unnoticed": int(tally["losses.unnoticed"]),
         "bytes": round(tally["losses.bytes.sum"]),

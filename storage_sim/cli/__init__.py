@@ -1,9 +1,10 @@
 """The `storage-sim` command. Commands import what they need when they run, to keep --help quick."""
 
+from importlib import import_module
+from importlib.util import find_spec
+
 import typer
 
-from storage_sim.cli.fit import fit
-from storage_sim.cli.model import model
 from storage_sim.cli.output import refusing_bad_input
 
 app = typer.Typer(
@@ -13,9 +14,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.callback()(lambda: None)  # or typer would make a lone command the whole program
-app.command()(model)
-app.command()(fit)
+_COMMANDS = (
+    "run list show check schema matrix replay model report export fit serve inject status lab"
+)
+for _name in _COMMANDS.split():
+    if find_spec(f"storage_sim.cli.{_name}"):
+        _module = import_module(f"storage_sim.cli.{_name}")
+        app.command(_name)(getattr(_module, "list_configs" if _name == "list" else _name))
 
 
 def main() -> None:

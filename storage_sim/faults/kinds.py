@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from storage_sim.faults import disks, media, operations, system
+from storage_sim.discovery import import_all
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.variants import ByKind
 
-_DEFINED_IN = (disks, media, operations, system)
+import_all("storage_sim.faults")
 
 KINDS = Fault.kinds
 AnyFault = Annotated[Fault, ByKind("fault", KINDS)]

@@ -95,6 +95,11 @@ class Script(Workload):
     tells_a_story = True
     steps: list[Step]
 
+    @classmethod
+    def written_as(cls) -> Any:
+        step = Annotated[Step, ByName("step", _STEPS)]
+        return Annotated[list[step], Field(min_length=1), AfterValidator(cls)]
+
     @property
     def ends(self) -> bool:
         return True
@@ -162,8 +167,3 @@ def _mistakes(settings: "Settings", step: Step) -> Iterator[sense.Finding]:
         yield (), "This stack cannot scrub. Add a 'scrub' layer to it."
     elif step.action == "replace" and (mistake := sense.replacement_mistake(settings, detail)):
         yield (), mistake
-
-
-ScriptSteps = Annotated[
-    list[Annotated[Step, ByName("step", _STEPS)]], Field(min_length=1), AfterValidator(Script)
-]

@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 from random import Random
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
     from storage_sim.emulator.machine import Machine
+    from storage_sim.emulator.tally import Tally
     from storage_sim.faults.fault import Fault
 
 
 class Workload:
+    """A subclass with a `name`, anywhere in this package, is picked up by itself."""
+
+    kinds: ClassVar[dict[str, type["Workload"]]] = {}
     name: ClassVar[str]
     tells_a_story: ClassVar[bool] = False
     """Whether even its uneventful operations belong in the timeline."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" in vars(cls):
+            Workload.kinds[cls.name] = cls
+
+    @classmethod
+    def written_as(cls) -> Any:
+        """The field type that reads it."""
+        return cls
 
     @property
     def ends(self) -> bool:
@@ -37,6 +51,10 @@ class Workload:
     def drive(self, machine: "Machine", rng: Random) -> None:
         """Use `machine.host` and `machine.run_until`, until done or until `TrialOver` is raised."""
         raise NotImplementedError
+
+    def summary(self, tally: "Tally") -> dict[str, Any]:
+        """Its own results, from what it added to `machine.tally`."""
+        return {}
 
     def length(self) -> float:
         """The emulated time of a workload that `ends`, as far as it is known beforehand."""
