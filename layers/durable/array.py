@@ -67,7 +67,12 @@ class Durable(Device):
         self.votes = vote is not None
         stripe_count = devices[0].sectors // layout.chunk * layout.chunk
         self.sectors = stripe_count * layout.data
-        self.members = [Member(d, self.log, self._gone, heeds_mark=rebuild_mark) for d in devices]
+        # Striping has nothing to rebuild from, so the arrays under it look after themselves.
+        watched = bool(layout.parity) or not devices[0].is_array
+        self.members = [
+            Member(device, self.log, hint, self._gone, heeds_mark=rebuild_mark, watched=watched)
+            for device in devices
+        ]
         self.stripes = (VotingMirrors if vote else Stripes)(
             self,
             self.members,

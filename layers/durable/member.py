@@ -8,15 +8,25 @@ from collections.abc import Callable, Iterator, Sequence
 from storage_sim.layers.device import Block, Check, Device, Health
 from storage_sim.layers.errors import DiskError, DiskGone
 from storage_sim.layers.log import Log
+from storage_sim.layers.walk import Hint
 
 
 class Member:
     def __init__(
-        self, device: Device, log: Log, on_gone: Callable[["Member"], None], *, heeds_mark: bool
+        self,
+        device: Device,
+        log: Log,
+        hint: Hint,
+        on_gone: Callable[["Member"], None],
+        *,
+        heeds_mark: bool,
+        watched: bool,
     ) -> None:
         self.log = log
+        self.hint = hint
         self.on_gone = on_gone
         self.heeds_mark = heeds_mark
+        self.watched = watched
         self.rows = device.rows
         # Data that could not be recovered. Zeros stand in for it, so that the rest of its stripe
         # has a valid parity, and these keep the zeros from ever being returned.
@@ -55,7 +65,7 @@ class Member:
         try:
             return self.device.get(stripe)
         except DiskError as error:
-            self._failed(stripe, error, self.log, "read")
+            self._failed(stripe, error, "read")
             return None
 
     def write(self, stripe: int, data: bytes, *, force: bool = False) -> bool:
@@ -65,8 +75,8 @@ class Member:
                 self.device.force(stripe)
                 self.bad.discard(stripe)
         except DiskError as error:
-            self.bad.add(stripe)
-            self._failed(stripe, error, self.log, "write")
+            self.distrust([stripe])
+            self._failed(stripe, error, "write")
             return False
         return True
 
@@ -76,7 +86,11 @@ class Member:
             try:
                 self.device.revector(stripe, data)
             except DiskError:
-                self.bad.add(stripe)
+                self.distrust([stripe])
+
+    def distrust(self, stripes: Sequence[int]) -> None:
+        self.bad.update(stripes)
+        self.hint.suspect(self.device.row_of(stripes[0]))
 
     def read_row(self, row: int, check: Check | None = None) -> tuple[list[Block], bool]:
         stripes = self.device.row(row)
@@ -88,7 +102,7 @@ class Member:
         except DiskGone:
             self.on_gone(self)
             return [None] * len(stripes), False
-        if None in blocks or self.bad:
+        if self.watched and (None in blocks or self.bad):
             for index, stripe in enumerate(stripes):
                 if blocks[index] is None or stripe in self.bad:
                     blocks[index] = None
@@ -100,17 +114,17 @@ class Member:
         try:
             self.device.put_row(row, blocks)
         except DiskError as error:
-            self.bad.update(stripes)
-            self._failed(stripes[0], error, self.log, "write")
+            self.distrust(stripes)
+            self._failed(stripes[0], error, "write")
             return False
         self.bad.difference_update(stripes)
         return True
 
-    def _failed(self, stripe: int, error: DiskError, log: Log, verb: str) -> None:
+    def _failed(self, stripe: int, error: DiskError, verb: str) -> None:
         if isinstance(error, DiskGone):
             self.on_gone(self)
         else:
-            log.detected(self.device, stripe, f"cannot {verb} this copy")
+            self.log.detected(self.device, stripe, f"cannot {verb} this copy")
 
     def is_lost(self, stripe: int) -> bool:
         return stripe in self.lost or (

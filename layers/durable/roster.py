@@ -25,8 +25,7 @@ class Roster:
         self.generations = generations
         self.rebuilds: dict[Member, Rebuild] = {}
         self.on_change: Callable[[], None] = lambda: None
-        # Striping has nothing to rebuild from, so the arrays under it look after themselves.
-        self.watches = bool(rows.layout.parity) or not self.members[0].device.is_array
+        self.watches = self.members[0].watched
 
     def tolerated(self) -> int:
         """How many more members could fail. Negative when too few are left."""

@@ -265,7 +265,7 @@ class Stripes:
                 try:
                     member.device.force(stripe)
                 except DiskError:
-                    member.bad.add(stripe)
+                    member.distrust([stripe])
                     self.log.detected(member.device, stripe, "cannot write this copy")
 
     # Giving up

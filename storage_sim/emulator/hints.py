@@ -17,6 +17,10 @@ class FaultHint(Hint):
         self.machine = machine
         self.exhaustive = exhaustive
 
+    def suspect(self, row: int) -> None:
+        if row < self.machine.rows:  # A part of a chunk at the end of a disk is never used.
+            super().suspect(row)
+
     def written(self, disks: range) -> Collection[int]:
         rows: set[int] = set()
         for disk in disks:

@@ -54,7 +54,7 @@ class Machine:
             bay.age_at_entry = settings.disk.age_of(bay.disk)
         self.stack = Stack(self)
         self.stack.assemble()
-        self.sectors = self.stack.top.sectors
+        self.sectors, self.rows = self.stack.top.sectors, self.stack.top.rows
         self.host = Host(self)
         self.books = Books(self)
         self.injector = Injector(self)

@@ -1,0 +1,44 @@
+"""The hint only skips work: walking every row must give the very same trial."""
+
+from random import Random
+
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from storage_sim.campaign.load import load_single
+from storage_sim.campaign.trial import run_trial
+from tests.emulator.random_campaigns import random_campaign
+
+
+def everything_about(campaign, *, exhaustive):
+    machine = run_trial(load_single({**campaign, "exhaustive": exhaustive}), 0, keep_events=10**6)
+    fates = [
+        (hit.fault.kind, hit.disk, hit.sector, hit.injected_at, hit.fate, hit.fate_at, hit.layer)
+        for hit in machine.ledger.injections
+    ]
+    media = [[bay.raw.medium[s] for s in range(bay.raw.sectors)] for bay in machine.bays]
+    tally = {key: value for key, value in machine.books.total().items() if value}
+    return {"events": machine.ledger.timeline.events, "fates": fates, "tally": tally, "media": media}
+
+
+@settings(max_examples=250, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.integers(0, 2**32))
+def test_sparse_and_exhaustive_walks_give_equal_ledgers(seed):
+    campaign = random_campaign(Random(seed))
+    sparse = everything_about(campaign, exhaustive=False)
+    assert sparse == everything_about(campaign, exhaustive=True), campaign
+
+
+def test_the_sparse_walk_really_skips():
+    campaign = {
+        "duration": "10y",
+        "disk": {"size": "16TB"},
+        "stack": ["raw", "fail_fast", {"durable": {"raid": 6, "disks": 8}}, {"scrub": {"every": "1w"}}],
+        "faults": [{"kind": "disk_failure", "at": "1y", "disk": 2}],
+    }
+    machine = run_trial(load_single(campaign), 0)
+    tally, rows = machine.books.total(), 16 * 10**12 // 4096
+    assert tally["layers.scrub.passes"] == 3650 // 7
+    assert tally["layers.scrub.rows_checked"] == 3650 // 7 * rows
+    assert tally["layers.raw.writes"] == rows
+    assert sum(len(bay.raw.medium) for bay in machine.bays) < 10
