@@ -1,4 +1,29 @@
-"""From the ledger to estimates, to the models' predictions, to a verdict."""
+"""From the ledger to estimates, to the models' predictions, to a verdict.
+
+`model.py` says how to add a comparison. `compare` gives each point these keys, as strict JSON.
+Times are in seconds, intervals at 95%, and null is unknown or unbounded. A `unit` is "s", "1/s",
+"probability", "bytes", or "" for a plain number.
+
+`estimates`
+    Nested mappings, listed in `estimates.py`. Each leaf is
+    `{"value", "interval": [low, high], "events", "unit"}`; with no events it may be only a bound.
+`comparisons`, a list of
+    `model`, `quantity`, `unit`
+    `predicted`, `predicted_interval`: the latter from the uncertainty of the inputs
+    `measured`, `interval`: `measured` is null if there is only a bound
+    `verdict`: "agrees", "disagrees" or "too little data"
+    `p_value`: before Holm's correction; null with too little data
+    `events`: `{"observed", "expected"}`
+    `trials_needed`: with too little data, if any number would do; otherwise null
+    `contradicted`: if it disagrees, the assumptions that the ledger contradicts, with the
+        evidence, as one text; otherwise, or if none was found, null
+    `inputs`: `{NAME: {"value", "interval", "unit", "source": "ledger" or "settings"}}`
+    `note`: a text, or null
+`assumptions`, a list of
+    `{"name", "statement", "evidence", "p_value", "contradicted": true or false, "models": [...]}`
+`not_compared`, a list of
+    `{"model", "reason"}`, for a model that applies but could not be evaluated
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,4 +34,6 @@ from storage_sim.emulator.tally import Tally
 
 def compare(points: Sequence[tuple[Settings, Tally]]) -> list[dict[str, Any]]:
     """For each point of a run, the keys to add to its results."""
-    return [{"comparisons": []} for _ in points]
+    from storage_sim.comparison.findings import findings  # It needs numpy and scipy.
+
+    return findings(points)
