@@ -1,13 +1,20 @@
 """What an engine gives the runner: the sums over a block of trials, and some trials' stories."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.trial import run_trial
 from storage_sim.emulator.machine import Machine
 from storage_sim.emulator.tally import Tally
 from storage_sim.emulator.timeline import Event
+
+_STEPS_PER_BLOCK = 2_000  # of about one sector's put each: a tenth of a second or so
+_FEWEST_BLOCKS = 32  # so that even a short run can be shared out and resumed
+_LARGEST_OPEN_ENDED_BLOCK = 50
 
 
 class Cause(NamedTuple):
@@ -30,6 +37,13 @@ class Story:
     silent: int
     events: tuple[Event, ...]
     events_dropped: int
+    faults: int | None = None  # None where an engine does not count these by trial
+    operations: int | None = None
+    failed: int | None = None
+
+    @property
+    def went_wrong(self) -> bool:
+        return self.lost_at is not None or self.silent > 0
 
 
 @dataclass
@@ -49,13 +63,50 @@ def story_of(machine: Machine) -> Story:
         silent=machine.host.silent,
         events=tuple(timeline.events),
         events_dropped=timeline.dropped,
+        faults=len(machine.ledger.injections),
+        operations=machine.host.reads + machine.host.writes,
+        failed=machine.host.failed,
     )
 
 
-def run_block(settings: Settings, trials: range) -> Block:
+def block_size(settings: Settings) -> int:
+    """The trials in a block. Sums of floats depend on their grouping, so only settings decide."""
+    if settings.engine == "lifetime":
+        from storage_sim.lifetime import engine
+
+        return engine.block_size(settings)
+    most = _LARGEST_OPEN_ENDED_BLOCK if settings.precision else settings.trials // _FEWEST_BLOCKS
+    return max(1, min(most, int(_STEPS_PER_BLOCK / _steps(settings))))
+
+
+def _steps(settings: Settings) -> float:
+    """A rough guess at the work in one trial."""
+    workload, time = settings.workload, settings.mission
+    if math.isinf(time):
+        time = workload.length() if workload else 0.0
+    operations = workload.expected_operations(time) if workload else 0.0
+    rates = (f.rate or (1 / f.life.mean if f.life else 0.0) for f in settings.faults)
+    faults = sum(rates) * time * settings.disk_count
+    scrub = settings.layer(ScrubSettings)
+    passes = time / scrub.every if scrub else 0.0
+    walks_all = settings.exhaustive or settings.has_own_layer
+    walked = (passes + faults) * settings.disk.sector_count if walks_all else 0.0
+    return 4 + settings.disk_count + operations + 4 * faults + passes / 10 + walked
+
+
+def run_block(
+    settings: Settings, trials: range, trim: Callable[[Story], Story | None] = lambda story: story
+) -> Block:
+    """Run trials. `trim` gives what is to be kept of each story, in order."""
+    if settings.engine == "lifetime":
+        from storage_sim.lifetime import engine
+
+        whole = engine.run_block(settings, trials)
+        return Block(whole.tally, list(filter(None, map(trim, whole.stories))))
     block = Block()
     for trial in trials:
         machine = run_trial(settings, trial)
         block.tally.merge(machine.books.total())
-        block.stories.append(story_of(machine))
+        if story := trim(story_of(machine)):
+            block.stories.append(story)
     return block

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from storage_sim.campaign.engine import Story
 from storage_sim.campaign.expect import judged
@@ -14,15 +14,18 @@ from storage_sim.emulator.tally import Tally
 
 FORMAT = 1
 
+StoppedBy = Literal["trials", "precision", "time limit"]
+
 
 @dataclass(frozen=True)
 class Measured:
-    """All that was kept of one point. `stories` are those of trials that lost data or misled."""
+    """All that was kept of one point. `stories` are the first trials that lost data or misled."""
 
     parameters: dict[str, object]
     settings: Settings
     tally: Tally
     stories: list[Story]
+    stopped_by: StoppedBy = "trials"
 
 
 class Results(dict[str, Any]):
@@ -42,21 +45,57 @@ class Results(dict[str, Any]):
         """Whether every `expect` held at every point."""
         return all(check["met"] for point in self.points for check in point["expect"])
 
+    def _repr_html_(self) -> str:
+        from storage_sim.report.html import render_fragment
+
+        return render_fragment(self)
+
 
 def conclude(campaign: Campaign, measured: Sequence[Measured]) -> Results:
     points = [summarise(m.settings, m.tally, m.parameters) for m in measured]
     findings = compare([(m.settings, m.tally) for m in measured])
     for point, found, each in zip(points, findings, measured, strict=True):
         point |= found
+        point["stopped_by"] = each.stopped_by
+        if each.settings.precision:
+            point["precision"] = {"asked": each.settings.precision, "reached": _precision(point)}
         point["expect"] = list(judged(each.settings.expect, point))
     summary = {
         "format": FORMAT,
         "name": campaign.name,
         "seed": measured[0].settings.seed,
-        "warnings": [*campaign.warnings, *_never_fired(campaign, measured)],
+        "warnings": [*campaign.warnings, *_never_fired(campaign, measured), *_cut_short(points)],
+        "notes": [],
         "points": points,
     }
     return Results(summary, measured)
+
+
+def point_label(parameters: dict[str, object]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in parameters.items())
+
+
+def _precision(point: dict[str, Any]) -> float | None:
+    """How far the interval reaches from the loss probability, as a share of it."""
+    value, (low, high) = point["data_loss"]["probability"], point["data_loss"]["interval"]
+    return max(value - low, high - value) / value if value and high is not None else None
+
+
+def _cut_short(points: list[dict[str, Any]]) -> Iterator[str]:
+    for point in points:
+        if point["stopped_by"] != "time limit":
+            continue
+        where = f" at {point_label(point['parameters'])}" if point["parameters"] else ""
+        state = ""
+        if precision := point.get("precision"):
+            reached, asked = precision["reached"], precision["asked"]
+            state = ", with no loss to give a precision"
+            if reached is not None:
+                state = f", at a precision of {reached:.1%} and not the {100 * asked:g}% asked for"
+        yield (
+            f"The time limit ended the run{where} after {point['trials']:,} trials{state}. "
+            "Set a longer `time_limit` to go further."
+        )
 
 
 def _never_fired(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:

@@ -1,0 +1,105 @@
+"""`storage-sim run`: run a campaign."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, SetOption, console, print_json
+
+COULD_NOT_FINISH = 3
+INTERRUPTED = 130
+
+
+def run(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A campaign file, or the name of a bundled one.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder for the results. [default: results/NAME]"),
+    ] = None,
+    settings: SetOption = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Worker processes. [default: all cores, for a long run]"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the interrupted run in the folder.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a fault campaign, print its results, and save them with a report."""
+    from storage_sim.campaign.folder import REPORT
+    from storage_sim.campaign.load import open_document, read_campaign
+    from storage_sim.campaign.runner import run_watched
+    from storage_sim.report.progress import progress_bar
+
+    campaign = read_campaign(open_document(file).with_settings(settings))
+    _say("warning", campaign.warnings)
+    with (
+        _results_folder(out, campaign.name, resume=resume) as folder,
+        progress_bar(campaign.name) as watch,
+    ):
+        results = run_watched(
+            campaign,
+            out=folder,
+            workers="auto" if workers is None else workers,
+            scheduler=scheduler,
+            resume=resume,
+            watch=watch,
+        )
+    if as_json:
+        print_json(results)
+    else:
+        from storage_sim.report.run_text import print_results
+
+        print_results(results, console())
+    _say("warning", results["warnings"][len(campaign.warnings) :])
+    _say("note", results["notes"])
+    if not as_json:
+        reused = f" {results['trials_reused']:,} trials were reused." if resume else ""
+        typer.echo(f"\nSaved in {folder}; the report is {folder / REPORT}.{reused}")
+    elif out is None:
+        _say("note", [f"Saved in {folder}."])
+    if not results.passed:
+        sys.exit(EXPECTATION_FAILED)
+
+
+def _say(kind: str, messages: list[str] | tuple[str, ...]) -> None:
+    for message in messages:
+        typer.echo(f"{kind}: {message}", err=True)
+
+
+@contextmanager
+def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Path]:
+    """Choose the folder, and if the run stops early, say how to go on with it."""
+    from storage_sim.campaign.executors import RunError
+    from storage_sim.campaign.folder import latest_folder, make_fresh_folder
+
+    folder = out or (latest_folder(name) if resume else make_fresh_folder(name))
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        _stop("Interrupted.", folder, INTERRUPTED)
+    except RunError as error:
+        _stop(str(error), folder, COULD_NOT_FINISH)
+    finally:
+        if out is None:
+            with suppress(OSError):  # They go only if they are still empty.
+                folder.rmdir()
+                folder.parent.rmdir()
+
+
+def _stop(why: str, folder: Path, status: int) -> NoReturn:
+    import shlex
+
+    options = f"--out {shlex.quote(str(folder))} --resume"
+    typer.echo(f"{why}\nFinished trials are kept. To go on, run it again with {options}", err=True)
+    sys.exit(status)

@@ -1,0 +1,51 @@
+"""A run's progress bar."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+from storage_sim.campaign.runner import Watcher
+from storage_sim.campaign.schedule import PointRun
+
+_REDRAWS_PER_SECOND = 5
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[Watcher]:
+    """Draws on standard error if that is a terminal, and leaves nothing behind."""
+    if not sys.stderr.isatty():
+        yield lambda runs: None
+        return
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[count]}"),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=_REDRAWS_PER_SECOND,
+    )
+    task = bar.add_task(name, total=None, count="")
+    due = 0.0
+
+    def watch(runs: Sequence[PointRun]) -> None:
+        nonlocal due
+        if time.monotonic() < due:
+            return
+        due = time.monotonic() + 1 / _REDRAWS_PER_SECOND
+        done, goal = sum(run.done for run in runs), sum(run.goal for run in runs)
+        if math.isinf(goal):
+            lost = sum(run.tally["losses.trials"] for run in runs)
+            bar.update(task, count=f"{done:,} trials, {lost:,.0f} lost data")
+        else:
+            bar.update(task, completed=done, total=goal, count=f"{done:,} of {goal:,} trials")
+
+    with bar:
+        yield watch
