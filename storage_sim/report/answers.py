@@ -1,0 +1,137 @@
+"""The four questions with which the report opens, answered in plain words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from storage_sim.campaign.results import Results
+from storage_sim.report import margins, tables, wording
+from storage_sim.report.wording import Point, counted, listed, percent, settings_of
+
+Tone = Literal["good", "warn", "bad", "none"]
+_Reply = tuple[Tone, str, str]
+
+
+class Answer(NamedTuple):
+    question: str
+    tone: Tone
+    headline: str
+    detail: str
+
+
+def answers(results: Results) -> list[Answer]:
+    return [
+        Answer("Was data lost?", *_loss(results.points)),
+        Answer("Was anything silent?", *_silence(results)),
+        Answer("How close to the edge?", *_edge(results)),
+        Answer("Do the models hold?", *_models(results.points)),
+    ]
+
+
+def _loss(points: Sequence[Point]) -> _Reply:
+    worst = max(points, key=lambda point: point["data_loss"]["probability"])
+    best = min(points, key=lambda point: point["data_loss"]["probability"])
+    trials = sum(point["trials"] for point in points)
+    if not worst["data_loss"]["probability"]:
+        bound = max(point["data_loss"]["interval"][1] for point in points)
+        detail = f"The chance of a loss in a trial may still be as high as {percent(bound)}."
+        return "good", f"No, not in {counted(trials, 'trial')}.", detail if trials > 1 else ""
+    if worst is best:
+        where = " at every point" if len(points) > 1 else ""
+        detail = f"The chance of a loss in a trial is {_chance(worst)}{where}."
+    else:
+        detail = (
+            f"The chance of a loss in a trial runs from {_chance(best)} at {settings_of(best)} "
+            f"to {_chance(worst)} at {settings_of(worst)}."
+        )
+    if methods := sorted({p["data_loss"]["method"] for p in points if not wording.is_plain(p)}):
+        chance = percent(worst["data_loss"]["probability"])
+        headline = f"It can be, with a chance of {'up to ' * (len(points) > 1)}{chance}."
+        return "warn", headline, f"{detail} It was estimated by {listed(methods)}."
+    lost = sum(point["data_loss"]["trials"] for point in points)
+    for cause, count in tables.loss_causes(points).most_common(1):
+        detail += f" The {'cause' if count == lost else 'commonest cause'} was {cause}"
+        detail += "." if count == lost else f", in {count:,} of them."
+    if trials == 1:
+        return "bad", "Yes, in the one trial.", detail
+    return "bad", f"Yes, in {lost:,} of {trials:,} trials.", detail
+
+
+def _chance(point: Point) -> str:
+    loss = point["data_loss"]
+    low, high = loss["interval"]
+    return f"{percent(loss['probability'])} ({wording.interval(low, high, percent)})"
+
+
+def _silence(results: Results) -> _Reply:
+    points = results.points
+    reads = sum(point["operations"]["reads"] for point in points)
+    silent = sum(point["operations"]["silent"] for point in points)
+    unnoticed = sum(point["data_loss"]["unnoticed"] for point in points)
+    kinds = [kind for kind, fates in tables.fates_of(points).items() if fates["silent"]]
+    waiting = (
+        f"In {counted(unnoticed, 'trial')}, a read of the lost data would give wrong bytes "
+        "and no error."
+    )
+    if silent:
+        detail = f"Out of {counted(reads, 'read')}, and with no error."
+        detail += f" The faults that got through: {listed(kinds)}." if kinds else ""
+        return "bad", f"Yes: {counted(silent, 'read')} gave wrong bytes.", detail
+    if unnoticed:
+        return "bad", "No read was misled, but one could be.", waiting
+    if all(measured.settings.engine == "lifetime" for measured in results._measured):
+        return "none", "Not measured.", "The lifetime engine moves no bytes."
+    if not reads:
+        return "none", "Nothing was read.", "Add a workload that reads to find out."
+    failed = sum(point["operations"]["failed"] for point in points)
+    detail = f"{counted(failed, 'operation')} failed with an error." if failed else ""
+    return "good", f"No, not in {counted(reads, 'read')}.", detail or "No operation failed either."
+
+
+def _edge(results: Results) -> _Reply:
+    if not any(map(margins.is_redundant, results._measured)):
+        return "none", "There is no redundancy.", "One disk failure is enough to lose data."
+    if not (points := margins.followed(results)):
+        return "none", "Not measured.", "This way of sampling does not follow the margin."
+    trials = margins.lowest(points)
+    least, total = min(trials), trials.total()
+    margin = max(least, 0)
+    reached = sum(count for low, count in trials.items() if low <= margin)
+    share = margins.time_share(points, margin)
+    detail = f"Arrays ran with {margins.name_of(margin)} for {percent(share or 0)} of the time."
+    detail = detail if share else ""
+    if least < 0:
+        headline = f"Over it: too many disks were down in {_of(trials[least], total)}."
+        edge = f"It came to the edge, and no further, in {counted(trials[0], 'other')}. "
+        return "bad", headline, edge * bool(trials[0]) + detail
+    if least == 0:
+        return "warn", f"To the edge: no failure to spare in {_of(reached, total)}.", detail
+    return "good", f"There was always {margins.name_of(least)}, or more.", detail
+
+
+def _of(count: int, trials: int) -> str:
+    return "the one trial" if trials == 1 else f"{count:,} of {trials:,} trials"
+
+
+def _models(points: Sequence[Point]) -> _Reply:
+    every = [found for point in points for found in point["comparisons"]]
+    verdicts = Counter(found["verdict"] for found in every)
+    if not every:
+        if reasons := [each["reason"] for point in points for each in point["not_compared"]]:
+            return "none", "None could be evaluated.", wording.printable(reasons[0])
+        return "none", "No model applies.", "None of them describes this stack and these faults."
+    undecided = verdicts["too little data"]
+    needed = max((found["trials_needed"] or 0 for found in every), default=0)
+    rest = f" Too little data for {undecided:,} more." if undecided else ""
+    if wrong := [found for found in every if found["verdict"] == "disagrees"]:
+        models = listed(list(dict.fromkeys(found["model"] for found in wrong)))
+        blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
+        why = f"Contradicted: {blame}" if blame else "The ledger contradicts no tested assumption."
+        judged = counted(len(every) - undecided, "prediction")
+        return "bad", f"No: {len(wrong):,} of {judged} missed.", f"Against {models}. {why}"
+    if not verdicts["agrees"]:
+        enough = f" About {wording.number(needed)} trials would do." if needed else ""
+        return "none", "Too little data to say.", f"Too few events were expected or seen.{enough}"
+    agreed = (found["model"] for found in every if found["verdict"] == "agrees")
+    detail = f"From {listed(list(dict.fromkeys(agreed)))}, within the uncertainty of both sides."
+    return "good", f"Yes: {counted(verdicts['agrees'], 'prediction')} held.", detail + rest

@@ -1,0 +1,88 @@
+"""The report: one page that needs no network and runs no script."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from storage_sim.campaign.results import Results
+from storage_sim.campaign.summary import FATES
+from storage_sim.report import latency, margins, tables, verdicts, wording
+from storage_sim.report.answers import answers
+from storage_sim.report.drawing import COLOURS
+from storage_sim.report.lost_trials import lost_trials
+from storage_sim.report.selection import select
+from storage_sim.report.sweep_charts import sweep_charts
+from storage_sim.report.time_charts import margin_chart, survival_chart
+
+_MOST_POINTS = 40
+_MOST_IN_DETAIL = 12
+
+
+def render(results: Results, folder: Path | None) -> str:
+    """The whole page. Its commands replay trials from `folder`, if there is one."""
+    return _templates().get_template("page.html").render(_content(results, folder))
+
+
+def render_fragment(results: Results) -> str:
+    """The report for a notebook's cell. Its styles apply to nothing outside it."""
+    return _templates().get_template("report.html").render(_content(results, None))
+
+
+@functools.cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("storage_sim.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _content(results: Results, folder: Path | None) -> dict[str, Any]:
+    points, measured = results.points, results._measured
+    selection, detailed = select(points, _MOST_POINTS), select(points, _MOST_IN_DETAIL)
+    charted = select(points, len(COLOURS)).numbers
+    fair = [(wording.settings_of(points[n]), measured[n]) for n in charted]
+    fair = [named for n, named in zip(charted, fair, strict=True) if wording.is_plain(points[n])]
+    lost, lost_note = lost_trials(results, folder)
+    return {
+        "name": wording.printable(results["name"]),
+        "overview": wording.overview(results),
+        "answers": answers(results),
+        "warnings": [wording.printable(warning) for warning in results["warnings"]],
+        "passed": results.passed,
+        "expectations": tables.expectations(points),
+        "failed": tables.failed_expectations(selection),
+        "is_sweep": len(points) > 1,
+        "selection_note": selection.note,
+        "charted_note": f"Curves are of {len(charted)} of the {len(points):,} points."
+        * (len(charted) < len(points)),
+        "fates": FATES,
+        "faults": tables.fates_of(points),
+        "fault_table": tables.faults(points),
+        "layer_tables": [tables.fates_by_layer(points), tables.layers(points)],
+        "operations": tables.operations(points),
+        "margin_chart": margin_chart(fair),
+        "margin_table": margins.table(detailed, results),
+        "survival_chart": survival_chart(fair),
+        "loss_table": tables.data_loss(selection, measured),
+        "causes": tables.loss_causes(points).most_common(8),
+        "comparisons": list(filter(None, verdicts.comparisons(selection, in_full=True))),
+        "details": [_details(number, points[number], len(points)) for number in detailed.numbers],
+        "latency_charts": latency.charts(fair),
+        "latency_tables": [*latency.fault_tables(detailed, measured), tables.io_latency(detailed)],
+        "workload": tables.workload(selection, measured),
+        "sweep_charts": sweep_charts(points),
+        "lost": lost,
+        "lost_note": lost_note,
+    }
+
+
+def _details(number: int, point: wording.Point, points: int) -> tuple[str, list[tables.Table]]:
+    found = [verdicts.estimates(point), verdicts.assumptions(point), verdicts.inputs(point)]
+    if points > 1:
+        found += [tables.faults([point]), tables.layers([point])]
+    return f"Point {number}: {wording.settings_of(point)}", list(filter(None, found))

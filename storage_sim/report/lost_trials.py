@@ -1,0 +1,79 @@
+"""The trials that lost data or misled a reader: why, and how to see each again."""
+
+import shlex
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from storage_sim.campaign.engine import Cause, Story
+from storage_sim.campaign.results import Results
+from storage_sim.inputs.units import format_duration
+from storage_sim.report import wording
+from storage_sim.report.wording import counted
+
+MOST_LISTED = 60
+_MOST_CAUSES = 12
+
+
+@dataclass(frozen=True)
+class LostTrial:
+    title: str
+    outcome: str
+    chain: list[tuple[str, str, str]]  # when, what, where
+    command: str | None
+
+
+def lost_trials(results: Results, folder: Path | None) -> tuple[list[LostTrial], str]:
+    """Some from every point that has any, and a note if that is not all of them."""
+    kept = [(number, m.stories) for number, m in enumerate(results._measured) if m.stories]
+    in_turns = (
+        (number, stories[turn])
+        for turn in range(MOST_LISTED)
+        for number, stories in kept
+        if turn < len(stories)
+    )
+    chosen = sorted(islice(in_turns, MOST_LISTED), key=lambda pair: (pair[0], pair[1].trial))
+    trials = [_told(results, number, story, folder) for number, story in chosen]
+    return trials, _left_out(results, [story for _, story in chosen])
+
+
+def _left_out(results: Results, listed: list[Story]) -> str:
+    lost = sum(point["data_loss"]["trials"] for point in results.points if wording.is_plain(point))
+    shown = sum(story.lost_at is not None for story in listed)
+    if shown < lost:
+        return f"Only {shown:,} of the {counted(lost, 'trial')} that lost data are listed."
+    if len(listed) < sum(len(measured.stories) for measured in results._measured):
+        return f"Only {len(listed)} of these trials are listed."
+    return ""
+
+
+def replay_command(folder: Path, trial: int, point: int) -> str:
+    path = str(folder)
+    path = f"./{path}" if path.startswith("-") else path  # It would be taken for an option.
+    return shlex.join(["storage-sim", "replay", path, "--trial", str(trial), "--point", str(point)])
+
+
+def _told(results: Results, number: int, story: Story, folder: Path | None) -> LostTrial:
+    where = wording.settings_of(results.points[number])
+    chain = [_link(cause) for cause in story.causes[-_MOST_CAUSES:]]
+    if len(story.causes) > _MOST_CAUSES:
+        chain.insert(0, ("", f"{len(story.causes) - _MOST_CAUSES:,} earlier faults", ""))
+    outcomes = [f"{counted(story.silent, 'read')} gave wrong bytes"] if story.silent else []
+    if story.lost_at is not None:
+        kinds = " + ".join(dict.fromkeys(cause.kind for cause in story.causes))
+        outcomes.insert(
+            0, f"lost at {format_duration(story.lost_at)}{f' to {kinds}' * bool(kinds)}"
+        )
+        chain.append((format_duration(story.lost_at, 5), "data lost", story.loss or ""))
+    return LostTrial(
+        title=f"Trial {story.trial}" + (f" at {where}" if where else ""),
+        outcome="; ".join(outcomes),
+        chain=chain,
+        command=None if folder is None else replay_command(folder, story.trial, number),
+    )
+
+
+def _link(cause: Cause) -> tuple[str, str, str]:
+    places = (("disk", cause.disk), ("sector", cause.sector))
+    place = " ".join(f"{name} {value}" for name, value in places if value is not None)
+    return format_duration(cause.time, 5), cause.kind, place

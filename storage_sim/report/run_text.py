@@ -1,0 +1,118 @@
+"""A run's results on the terminal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console, RenderableType
+from rich.padding import Padding
+from rich.text import Text
+
+from storage_sim.campaign.results import Results
+from storage_sim.report import tables, verdicts, wording
+from storage_sim.report.selection import Selection, select
+from storage_sim.report.tables import Table
+
+_MOST_POINTS = 12
+_MOST_CAUSES = 3
+_WIDEST_NAME = 22
+_INDENT = 2
+_GAP = 2
+_COLOURS = {"agrees": "green", "disagrees": "bold red", "too little data": "yellow"}
+
+
+def print_results(results: Results, console: Console) -> None:
+    """Print what was injected, masked and lost, and how the models fared. Not the warnings."""
+    name = Text(wording.printable(results["name"]), "bold")
+    _print(console, Text.assemble(name, f": {wording.overview(results)}"))
+    for table in filter(None, _tables(results)):
+        console.print()
+        _print(console, Text(table.title, "bold"))
+        for index, part in enumerate(_fitted(table, console.width - _INDENT)):
+            console.line(min(index, 1))
+            _print(console, _laid_out(part), _INDENT)
+        for note in table.notes:
+            _print(console, Text(note), _INDENT)
+    if outcome := tables.expectations(results.points):
+        console.print()
+        _print(console, Text(outcome, "green" if results.passed else "bold red"))
+
+
+def _tables(results: Results) -> Iterator[Table]:
+    points, measured = results.points, results._measured
+    summed = ", over all points" if len(points) > 1 else ""
+    for table in (tables.faults(points), tables.layers(points)):
+        yield replace(table, title=table.title + summed)
+    selection = _narrow(select(points, _MOST_POINTS))
+    if not selection.with_values:
+        rows = [[*names, wording.settings_of(point)] for names, point in selection]
+        yield Table("Points", ["point", "settings"], rows, remarks=1)
+    loss = tables.data_loss(selection, measured)
+    loss.notes += filter(None, [selection.note, _causes(results), _operations(results)])
+    yield loss
+    yield tables.io_latency(selection)
+    yield tables.workload(selection, measured)
+    yield from verdicts.comparisons(selection)
+    yield tables.failed_expectations(selection)
+
+
+def _narrow(selection: Selection) -> Selection:
+    """Name the points by their values if those are short, and otherwise by number."""
+    by_value = replace(selection, with_numbers=False)
+    columns = zip(by_value.headings, *(names for names, _ in by_value), strict=True)
+    if sum(max(map(cell_len, column)) + _GAP for column in columns) - _GAP <= _WIDEST_NAME:
+        return by_value
+    return replace(selection, with_values=False)
+
+
+def _causes(results: Results) -> str:
+    causes = tables.loss_causes(results.points)
+    named = [f"{cause} {count:,}" for cause, count in causes.most_common(_MOST_CAUSES)]
+    others = causes.total() - sum(count for _, count in causes.most_common(_MOST_CAUSES))
+    return f"Causes: {', '.join(named + [f'others {others:,}'] * bool(others))}." if named else ""
+
+
+def _operations(results: Results) -> str:
+    line = tables.operations(results.points)
+    return line and f"Operations: {line}."
+
+
+def _fitted(table: Table, width: int) -> Iterator[Table]:
+    """Cut a table that is too wide into several, each with the labels."""
+    widths = [
+        max(map(cell_len, column)) for column in zip(table.headings, *table.rows, strict=True)
+    ]
+    labels = list(range(table.labels))
+    parts = [labels.copy()]
+    for column in range(table.labels, len(widths)):
+        # A remark can wrap, so it needs less than its width.
+        needed = widths[column] if table.is_figure(column) else min(widths[column], 15)
+        used = sum(widths[c] + _GAP for c in parts[-1])
+        if used + needed > width and parts[-1] != labels:
+            parts.append(labels.copy())
+        parts[-1].append(column)
+    for part in parts:
+        headings, *rows = ([row[c] for c in part] for row in (table.headings, *table.rows))
+        remarks = sum(not table.is_figure(column) for column in part) - table.labels
+        yield replace(table, headings=headings, rows=rows, remarks=remarks)
+
+
+def _laid_out(table: Table) -> rich.table.Table:
+    grid = rich.table.Table(box=None, pad_edge=False, header_style="dim")
+    for column, heading in enumerate(table.headings):
+        figure = table.is_figure(column)
+        grid.add_column(
+            Text(heading), justify="right" if figure else "left", overflow="fold", no_wrap=figure
+        )
+    for row in table.rows:
+        grid.add_row(*(Text(cell, _COLOURS.get(cell, "")) for cell in row))
+    return grid
+
+
+def _print(console: Console, content: RenderableType, indent: int = 0) -> None:
+    """Without the spaces with which rich pads each line."""
+    for segments in console.render_lines(Padding.indent(content, indent), pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        console.print(line)

@@ -1,0 +1,135 @@
+"""A quantity along the longest axis of a sweep, measured and predicted."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from storage_sim.report.drawing import COLOURS, INK, Chart, Key, image_of, label_y, new_axes
+from storage_sim.report.drawing import time_unit as unit_of_time
+from storage_sim.report.model_results import as_typed
+from storage_sim.report.selection import spread
+from storage_sim.report.verdicts import name_of
+from storage_sim.report.wording import Point, Show, number, printable, settings_of, show_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CHARTS = 4
+_MOST_STEPS = 60
+_LABEL_CHARACTERS = 48  # that fit along the axis
+_Found = Mapping[str, Any]
+_Lines = dict[str, dict[int, Point]]
+"""By the values of the other axes: the points by their step along this one."""
+
+
+def sweep_charts(points: Sequence[Point]) -> list[Chart]:
+    if len(points) < 2:
+        return []
+    values = {
+        key: list(dict.fromkeys(as_typed(point["parameters"][key]) for point in points))
+        for key in points[0]["parameters"]
+    }
+    axis = max(values, key=lambda key: len(values[key]))
+    labels = [values[axis][n] for n in spread(range(len(values[axis])), _MOST_STEPS)]
+    steps = {label: step for step, label in enumerate(labels)}
+    every: _Lines = defaultdict(dict)
+    for point in points:
+        others = dict(point["parameters"])
+        if (step := steps.get(as_typed(others.pop(axis)))) is not None:
+            every[settings_of({"parameters": others})][step] = point
+    names = list(every)
+    lines = {names[n]: every[names[n]] for n in spread(range(len(names)), len(COLOURS))}
+    caption = "Bars are 95% intervals."
+    if (drawn := sum(map(len, lines.values()))) < len(points):
+        caption += f" {drawn:,} of {len(points):,} points are drawn."
+    return [
+        _chart(quantity, lines, axis, labels, caption)
+        for quantity in islice(_quantities(lines), _MOST_CHARTS)
+    ]
+
+
+def _quantities(lines: _Lines) -> Iterator[str]:
+    """Those that were measured somewhere."""
+    points = [point for line in lines.values() for point in line.values()]
+    measured = {"loss_probability": any(point["data_loss"]["probability"] for point in points)}
+    for found in (found for point in points for found in point["comparisons"]):
+        quantity = found["quantity"]
+        measured[quantity] = measured.get(quantity, False) or bool(found["measured"])
+    return (quantity for quantity, seen in measured.items() if seen)
+
+
+def _found(point: Point, quantity: str) -> _Found | None:
+    """The first model's comparison, or else for the loss probability the measurement alone."""
+    for found in point["comparisons"]:
+        if found["quantity"] == quantity:
+            return dict(found)
+    if quantity != "loss_probability":
+        return None
+    loss = point["data_loss"]
+    return {"measured": loss["probability"], "interval": loss["interval"], "unit": "probability"}
+
+
+def _chart(quantity: str, lines: _Lines, axis: str, labels: list[str], caption: str) -> Chart:
+    series = {
+        name: {step: found for step, p in line.items() if (found := _found(p, quantity))}
+        for name, line in lines.items()
+    }
+    every = [found for line in series.values() for found in line.values()]
+    values = [v for found in every for v in (found["measured"], found.get("predicted")) if v]
+    scale, show = _units(every[0]["unit"], max(values))
+    axes = new_axes(_cut(axis, _LABEL_CHARACTERS))
+    is_log = min(values) > 0 and max(values) > 100 * min(values)
+    keys = []
+    for index, ((name, line), colour) in enumerate(zip(series.items(), COLOURS, strict=False)):
+        _draw(axes, line, colour, 0.07 * (index - (len(series) - 1) / 2), scale)
+        keys.append(Key(name or "measured", colour))
+    models = dict.fromkeys(found["model"] for found in every if "model" in found)
+    keys += [Key(f"model {' or '.join(models)}", INK, "dashed")] if models else []
+    if is_log:
+        axes.set_yscale("log")
+    _label_x(axes, labels)
+    label_y(axes, show)
+    if any(found["interval"][1] is None for found in every):
+        caption += " A triangle is a lower bound."
+    title = name_of(quantity)
+    return Chart(title[0].upper() + title[1:], image_of(axes), keys, caption)
+
+
+def _units(unit: str, largest: float) -> tuple[float, Show]:
+    """Times are drawn in a unit of their own size, so that the ticks fall on round numbers."""
+    if unit == "probability" and largest >= 1e-4:
+        return 1.0, lambda share: f"{100 * share:.6g}%"
+    if unit != "s":
+        return 1.0, show_in("" if unit == "probability" else unit)
+    name, seconds = unit_of_time(largest)
+    return seconds, lambda count: f"{number(count) if count < 1e5 else f'{count:.2g}'} {name}"
+
+
+def _draw(axes: "Axes", line: dict[int, _Found], colour: str, shift: float, scale: float) -> None:
+    def scaled(value: float | None) -> float:
+        return float("nan") if value is None else value / scale
+
+    places = [step + shift for step in line]
+    lows, highs = ([scaled(found["interval"][end]) for found in line.values()] for end in (0, 1))
+    axes.vlines(places, lows, highs, color=colour, lw=1.4)
+    axes.plot(places, [scaled(f["measured"]) for f in line.values()], "o", color=colour, ms=5)
+    predicted = [scaled(found.get("predicted")) for found in line.values()]
+    axes.plot(places, predicted, color=colour, lw=1.1, ls="dashed", marker="_", ms=9)
+    bounds = [scaled(f["interval"][0] if f["interval"][1] is None else None) for f in line.values()]
+    axes.plot(places, bounds, "^", color=colour, ms=6)
+
+
+def _label_x(axes: "Axes", labels: list[str]) -> None:
+    widest = min(max(map(len, labels)), _LABEL_CHARACTERS // min(len(labels), 4))
+    steps = range(0, len(labels), -(-len(labels) // max(2, _LABEL_CHARACTERS // (widest + 1))))
+    texts = [_cut(labels[step], widest) for step in steps]
+    axes.set_xticks(steps, texts, parse_math=False)
+    axes.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def _cut(text: str, width: int) -> str:
+    """Without its middle if it is too long, since values that are alike differ at either end."""
+    if len(text) > width:
+        text = text[: width // 2] + "…" + text[len(text) - (width - 1) // 2 :]
+    return printable(text)

@@ -1,0 +1,129 @@
+"""Numbers, points and campaigns in words, for the terminal and the page alike."""
+
+import math
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.results import Results
+from storage_sim.campaign.settings import Settings
+from storage_sim.inputs.units import format_duration, format_size, parse_duration
+from storage_sim.report.model_results import as_typed, rate_unit
+
+Point = Mapping[str, Any]
+Show = Callable[[float], str]
+
+NOTHING = "-"
+PLAIN_SAMPLING = "plain sampling"
+
+
+def number(value: float) -> str:
+    """Whole numbers in full. Others to three figures, or enough to tell them from 1."""
+    if 100 <= abs(value) < 1e12 or (isinstance(value, int) and abs(value) < 1e12):
+        return f"{value:,.0f}"
+    figures = 2 + int(-math.log10(1 - value)) if 0.9 < value < 1 else 3
+    return f"{value:.{max(3, figures)}g}".replace("e-0", "e-").replace("e+", "e")
+
+
+def percent(share: float) -> str:
+    """A probability. One too small to read as a percentage stays a plain number."""
+    if 0 < share < 1e-5:
+        return number(share)
+    figures = 2 + int(-math.log10(1 - share)) if 0.99 < share < 1 else 3
+    return f"{100 * share:.{figures}g}%"
+
+
+def shown(value: float | None, show: Show = number) -> str:
+    return NOTHING if value is None else show(value)
+
+
+def interval(low: float | None, high: float | None, show: Show = number) -> str:
+    if high is None:
+        return f"above {show(low)}" if low else NOTHING
+    return f"{show(low)} to {show(high)}" if low else f"below {show(high)}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def spaced(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name cannot drive a terminal or break a file."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text
+    )
+
+
+def values_of(point: Point) -> str:
+    """Such as "2w, 8"."""
+    return printable(", ".join(map(as_typed, point["parameters"].values())))
+
+
+def settings_of(point: Point) -> str:
+    """Such as "stack.scrub.every = 2w"."""
+    pairs = (f"{key} = {as_typed(value)}" for key, value in point["parameters"].items())
+    return printable(", ".join(pairs))
+
+
+def is_plain(point: Point) -> bool:
+    """Whether its trials are a fair sample, so that their counts mean what they seem to."""
+    return bool(point["data_loss"]["method"] == PLAIN_SAMPLING)
+
+
+def overview(results: Results) -> str:
+    """What was run. Whatever the sweep changes is left out."""
+    every = [measured.settings for measured in results._measured]
+    trials = [point["trials"] for point in results.points]
+    effort = counted(trials[0] if _same(trials) else sum(trials), "trial")
+    if _same([s.mission for s in every]) and math.isfinite(every[0].mission):
+        effort += f" of {format_duration(every[0].mission)}"
+    if len(trials) > 1:
+        effort += f" {'at each of' if _same(trials) else 'over'} {len(trials):,} points"
+    hardware = [_hardware(settings) for settings in every]
+    engine = "lifetime engine" if all(s.engine == "lifetime" for s in every) else ""
+    parts = [hardware[0] if _same(hardware) else "", effort, engine, f"seed {results['seed']}"]
+    return ", ".join(filter(None, parts))
+
+
+def _same(values: Sequence[object]) -> bool:
+    return all(value == values[0] for value in values)
+
+
+def _hardware(settings: Settings) -> str:
+    size = format_size(settings.disk.sector_count * settings.disk.sector_size)
+    arrays = [
+        f"RAID {array.raid}"
+        if array.raid is not None
+        else f"{array.disks - array.parities}+{array.parities}"
+        for array in reversed(settings.layers(DurableSettings))
+    ]
+    if not arrays:
+        return f"one {size} disk"
+    return f"{settings.disk_count} x {size} in {' over '.join(arrays)}"
+
+
+def show_in(unit: str) -> Show:
+    """How to write a value in one of the units of estimates and comparisons."""
+    units: dict[str, Show] = {
+        "s": format_duration,
+        "1/s": _rate,
+        "probability": percent,
+        "bytes": format_size,
+    }
+    return units.get(unit, number)
+
+
+def _rate(per_second: float) -> str:
+    unit = rate_unit(per_second)
+    return f"{number(per_second * parse_duration(f'1{unit}'))}/{unit}"
