@@ -56,6 +56,22 @@ def xor_blocks(blocks: Sequence[bytes]) -> bytes:
     return combined
 
 
+class XorBuffer:
+    """`xor_blocks` for many calls on blocks of one size. It saves making arrays each time."""
+
+    def __init__(self, size: int) -> None:
+        self._sum, self._term = memoryview(bytearray(size)), memoryview(bytearray(size))
+        self._arrays = _view(self._sum, _BYTE), _view(self._term, _BYTE)
+
+    def xor(self, first: bytes, *others: bytes) -> bytes:
+        total, term = self._arrays
+        self._sum[:] = first
+        for block in others:
+            self._term[:] = block
+            _xor(total, term, total)
+        return self._sum.tobytes()
+
+
 def recover_block(blocks: Sequence[bytes | None]) -> bytes:
     """The one erased block (None) of a group whose blocks, parity included, XOR to zero."""
     present = [block for block in blocks if block is not None]

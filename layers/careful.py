@@ -47,10 +47,11 @@ class Careful(Layer):
         self.counts["writes"] += 1
         place = self.moved.get(sector, sector)
         error = self._try_to_put(place, data)
+        if error is None:
+            return
         if isinstance(error, SeekError):  # No fault of the sector's, so a spare would not help.
             raise self._give_up(place, "reach")
-        if error is not None:
-            self.revector(sector, data)
+        self.revector(sector, data)
 
     def _try_to_put(self, place: int, data: bytes) -> DiskError | None:
         for attempt in self.attempts:

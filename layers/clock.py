@@ -59,8 +59,11 @@ class Clock:
     def _step_walks(self, limit: float) -> bool:
         """Make the earliest visit that is due by `limit`, or else skip all walks to there."""
         walks = list(self.walks)
-        stops = [walk.next_stop(len(walks)) for walk in walks]
-        time, first = min((walk.time_of(stops[n]), n) for n, walk in enumerate(walks))
+        time, first, stop = math.inf, 0, 0
+        for n, walk in enumerate(walks):
+            step = walk.next_stop(len(walks))
+            if (due := walk.time_of(step)) < time:
+                time, first, stop = due, n, step
         if time > limit:
             for walk in walks:
                 walk.skip_to(walk.steps_done(limit))
@@ -69,5 +72,5 @@ class Clock:
             if n != first:
                 walk.skip_to(walk.steps_done(time, inclusive=n < first))
         self.now = max(self.now, time)
-        walks[first].go_to(stops[first])
+        walks[first].go_to(stop)
         return True

@@ -8,7 +8,6 @@ that each disk does the same work for each row however deeply arrays are nested.
 
 import enum
 import sys
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
@@ -50,7 +49,7 @@ class Check(NamedTuple):
     mismatch: Literal["ignore", "report", "repair", "trust_data"]
 
 
-class Device(ABC):
+class Device:
     """`sectors` sectors of `sector_size` bytes, kept on the devices in `parts`."""
 
     trailer: ClassVar[int] = 0
@@ -67,13 +66,13 @@ class Device(ABC):
         self.sector_size: int = parts[0].sector_size - self.trailer
         self.disks: range = range(parts[0].disks.start, parts[-1].disks.stop)
 
-    @abstractmethod
     def get(self, sector: int) -> bytes:
         """The sector's content, or `DiskError`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def put(self, sector: int, data: bytes) -> None:
         """Store one sector, or raise `DiskError`."""
+        raise NotImplementedError
 
     def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
         """Store consecutive sectors. After an error any of them may be old or new."""

@@ -105,14 +105,12 @@ class FailFast(Layer):
                 yield sealed[: self.sector_size]
 
     def quiet_rows(self, work: Work) -> int:
-        return self.below.quiet_rows(self._work_below(work))
+        return self.below.quiet_rows(self._verified(work) if work.writes else work)
 
     def count_rows(self, rows: int, work: Work) -> None:
         self.counts["reads"] += rows * work.reads
         self.counts["writes"] += rows * work.writes
-        self.below.count_rows(rows, self._work_below(work))
+        self.below.count_rows(rows, self._verified(work) if work.writes else work)
 
-    def _work_below(self, work: Work) -> Work:
-        if work.writes and self.verify_writes:
-            return Work(work.reads, work.writes, read_backs=work.writes)
-        return work
+    def _verified(self, work: Work) -> Work:
+        return Work(work.reads, work.writes, work.writes if self.verify_writes else 0)

@@ -134,7 +134,7 @@ class Scrub(Layer):
 
     def _schedule(self, number: int) -> None:
         self._number = number
-        self._timer = self.clock.at(self._began + number * self.every, self._on_time)
+        self._timer = self.clock.at(self._start_of(number), self._on_time)
 
     def _on_time(self) -> None:
         skipped = self._skip_quiet_passes()
@@ -146,18 +146,22 @@ class Scrub(Layer):
         """Count at once all the passes that can meet nothing before the next event."""
         if self.hint.exhaustive or self.hint.suspects or self.hint.walks:
             return 0
-        time_left = self.clock.horizon - self.clock.now - self.pass_time
-        # One fewer than would fit, so that rounding cannot carry a pass beyond the event.
-        passes = math.floor(time_left / self.every) - 1
-        if passes < 1:
-            return 0
-        walk = self._new_pass()
-        passes = min(passes, walk.quiet_rows() // walk.steps)
+        horizon, passes = self.clock.horizon, 0
+        if horizon > self.clock.now + self.pass_time:
+            passes = math.floor((horizon - self._began) / self.every) - self._number + 1
+        while passes > 0 and self._start_of(self._number + passes - 1) + self.pass_time >= horizon:
+            passes -= 1
         if passes < 1 or self._disks_are_wearing():
             return 0
+        walk = self._new_pass()
+        if not self.hint.calm:
+            passes = min(passes, walk.quiet_rows() // walk.steps)
         walk.count_rows(passes * walk.steps)
         self.counts["passes"] += passes
         return passes
+
+    def _start_of(self, number: int) -> float:
+        return self._began + number * self.every
 
     def _disks_are_wearing(self) -> bool:
         """Whether the next look at the revectoring counts could find or change anything."""

@@ -15,6 +15,8 @@ class Hint:
     """Which rows could behave differently from a clean one. This one claims to know nothing."""
 
     exhaustive = True
+    calm = False
+    """Whether nothing can happen to an operation on a clean row, so that no layer need be asked."""
 
     def __init__(self) -> None:
         self.suspects: set[int] = set()
@@ -29,8 +31,8 @@ class Hint:
         """The rows in which any of these disks holds something else than its formatting."""
         return ()
 
-    def visited(self, row: int, agreed: bool) -> None:
-        """A walk is done with a row. `agreed` if it compared all copies, and they matched."""
+    def visited(self, row: int, clean_on: range | None) -> None:
+        """A walk is done with a row, and has found it in order on the disks `clean_on`."""
 
 
 class Walk(ABC):
@@ -69,8 +71,7 @@ class Walk(ABC):
 
     def begin(self, also: Collection[int] = ()) -> None:
         """Join the walks in progress, to visit the suspects and the rows in `also`."""
-        steps = (self.step_of(row) for row in (*self.hint.suspects, *also))
-        self._stops = sorted(step for step in steps if step >= self.position)
+        self._stops = sorted(map(self.step_of, (*self.hint.suspects, *also)))
         self.running = True
         self.hint.walks.append(self)
 
@@ -95,10 +96,12 @@ class Walk(ABC):
             return self.position
         while self._stops and self._stops[0] < self.position:
             heapq.heappop(self._stops)
-        suspect = self._stops[0] if self._stops else self.steps
+        suspect = min(self._stops[0], self.steps) if self._stops else self.steps
         if suspect == self.position:
             return suspect
-        return min(suspect, self.steps, self.position + self.quiet_rows() // walks)
+        if self.hint.calm:
+            return suspect
+        return min(suspect, self.position + self.quiet_rows() // walks)
 
     def go_to(self, stop: int) -> None:
         """Skip to a stop, and visit it or finish there."""
@@ -110,7 +113,7 @@ class Walk(ABC):
         row = self.row_at(stop)
         agreed = self.visit(row)
         self.position += 1
-        self.hint.visited(row, agreed)
+        self.hint.visited(row, self.disks if agreed else None)
 
     def skip_to(self, step: int) -> None:
         if step > self.position:

@@ -69,9 +69,12 @@ class Durable(Device):
         self.sectors = stripe_count * layout.data
         # Striping has nothing to rebuild from, so the arrays under it look after themselves.
         watched = bool(layout.parity) or not devices[0].is_array
+        rows = devices[0].rows if devices[0].is_array else stripe_count
         self.members = [
-            Member(device, self.log, hint, self._gone, heeds_mark=rebuild_mark, watched=watched)
-            for device in devices
+            Member(
+                d, self.log, hint, self._gone, rows=rows, heeds_mark=rebuild_mark, watched=watched
+            )
+            for d in devices
         ]
         self.stripes = (VotingMirrors if vote else Stripes)(
             self,
@@ -83,8 +86,11 @@ class Durable(Device):
         )
         if vote and isinstance(self.stripes, VotingMirrors):
             self.stripes.vote_by(vote)
-        self._rows = Rows(self.stripes, stripe_count)
+        self._rows = Rows(self.stripes, stripe_count, hint)
         self.roster = Roster(self._rows, clock, hint, self.disks, generations=generations)
+        # With three data disks or fewer, reading the others is no dearer than data and parity.
+        is_guarded = journal is not None or check_before_update
+        self._is_plain_parity = layout.parity == 1 and layout.data > 3 and not is_guarded
         self._turns = [0] * _TURN_SLOTS if layout.data == 1 and layout.parity else None
 
     def get(self, sector: int) -> bytes:
@@ -108,8 +114,13 @@ class Durable(Device):
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
-        stripe, position, _ = self.layout.find(sector)
-        self.stripes.write(stripe, {position: data})
+        stripe, position, order = self.layout.find(sector)
+        if self._is_plain_parity and not (
+            self.stripes.missing or self.members[order[position]].has_losses
+        ):
+            self.stripes.small_write(stripe, position, order, data)
+        else:
+            self.stripes.write(stripe, {position: data})
 
     def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
         self.counts["writes"] += len(blocks)
@@ -161,10 +172,10 @@ class Durable(Device):
         for member in self.members:
             if member.state is not Health.DEAD:
                 member.device.restart()
-        self.roster.poll()
+        self.roster.poll(self.members)
         self.stripes.replay_journal()
         # A parity can be recomputed only from all its data. Any mirror can be copied.
-        can_resync = self.layout.data == 1 or all(member.whole for member in self.members)
+        can_resync = self.layout.data == 1 or not self.roster.missing
         if self.resync and self.layout.parity and can_resync:
             resync = Pass(self, Check(self.log, "trust_data"), self.hint)
             resync.begin()
@@ -226,9 +237,7 @@ class Durable(Device):
 
     @property
     def rows(self) -> int:
-        if self.members[0].device.is_array:
-            return self.members[0].rows
-        return self._rows.stripe_count
+        return self.members[0].rows
 
     def row(self, row: int) -> Sequence[int]:
         return [s for stripe in self._rows.stripes_in(row) for s in self.layout.sectors(stripe)]

@@ -19,6 +19,7 @@ class Member:
         hint: Hint,
         on_gone: Callable[["Member"], None],
         *,
+        rows: int,
         heeds_mark: bool,
         watched: bool,
     ) -> None:
@@ -27,7 +28,7 @@ class Member:
         self.on_gone = on_gone
         self.heeds_mark = heeds_mark
         self.watched = watched
-        self.rows = device.rows
+        self.rows = rows
         # Data that could not be recovered. Zeros stand in for it, so that the rest of its stripe
         # has a valid parity, and these keep the zeros from ever being returned.
         self.lost: set[int] = set()
@@ -57,10 +58,10 @@ class Member:
         )
 
     def holds(self, stripe: int) -> bool:
-        return (self.whole or self.accepts(stripe)) and stripe not in self.bad
+        return self.accepts(stripe) and stripe not in self.bad
 
     def read(self, stripe: int) -> Block:
-        if not self.holds(stripe):
+        if not (self.whole or self.accepts(stripe)) or stripe in self.bad:
             return None
         try:
             return self.device.get(stripe)

@@ -1,6 +1,7 @@
 """Which members an array has, as they fail, return, are replaced and are rebuilt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device, Health
@@ -23,18 +24,20 @@ class Roster:
         self.hint = hint
         self.disks = disks
         self.generations = generations
+        self.missing = rows.stripes.missing
+        self._spare = len(self.members) - rows.stripes.needed
         self.rebuilds: dict[Member, Rebuild] = {}
         self.on_change: Callable[[], None] = lambda: None
         self.watches = self.members[0].watched
 
     def tolerated(self) -> int:
         """How many more members could fail. Negative when too few are left."""
-        return sum(member.whole for member in self.members) - self.rows.stripes.needed
+        return self._spare - len(self.missing)
 
     def health(self) -> Health:
         if not self.watches:
             return max(member.device.health() for member in self.members)
-        if self.tolerated() >= 0:
+        if len(self.missing) <= self._spare:
             return Health.OK
         return Health.OFFLINE if self._waiting_helps() else Health.DEAD
 
@@ -42,11 +45,9 @@ class Roster:
         complete = sum(m.may_return() and m.mark == m.rows for m in self.members)
         return complete >= self.rows.stripes.needed
 
-    def poll(self) -> None:
-        """Ask each member how it is: the heartbeat."""
-        if not self.watches:
-            return
-        for member in self.members:
+    def poll(self, members: Iterable[Member]) -> None:
+        """Ask members how they are: the heartbeat."""
+        for member in members if self.watches else ():
             if member.state is not Health.DEAD and member.device.health() is not member.state:
                 self.notice(member)
 
@@ -62,11 +63,14 @@ class Roster:
                 self.log.masked(member.device, None, "the array carries on without it")
 
     def take_out(self, member: Member, state: Health = Health.DEAD) -> None:
+        if member.whole:
+            self.missing.append(member)
         member.state, member.up, member.whole = state, False, False
         self.pause()
         if state is Health.DEAD:
             member.mark = 0
-            member.device.halt()
+            if member.device.is_array:
+                member.device.halt()
             self.rebuilds.pop(member, None)
         self.on_change()
 
@@ -78,7 +82,8 @@ class Roster:
             self.rebuilds.pop(member, None)
         else:
             self.log.note(member.device, None, "is back, and is trusted again")
-            member.whole = member.mark == member.rows and member not in self.rebuilds
+            if member.mark == member.rows and member not in self.rebuilds:
+                self._make_whole(member)
         member.missed_writes = False
         self.pause()
         self.on_change()
@@ -102,19 +107,20 @@ class Roster:
 
     def resume(self, rebuild_time: Callable[[], float]) -> None:
         """Start or continue every rebuild that can go on."""
-        waiting = [m for m in self.members if m.up and not m.whole]
-        for member in sorted(waiting, key=lambda member: -member.mark):
-            if member.up and member not in self.rebuilds:
+        for member in sorted(self.missing, key=attrgetter("mark"), reverse=True):
+            if not member.up:
+                continue
+            if member not in self.rebuilds:
                 self.rebuilds[member] = self._new_rebuild(member, rebuild_time())
-            rebuild = self.rebuilds.get(member)
-            health = self.health()
-            if rebuild is None or rebuild.running or health is Health.OFFLINE:
+            rebuild, health = self.rebuilds[member], self.health()
+            if rebuild.running or health is Health.OFFLINE:
                 continue
             if health is Health.DEAD:
                 self._write_off(member)
             rebuild.resume(self.clock.now)
             if health is Health.DEAD or not rebuild.duration:
                 rebuild.run_to_end()
+                return  # That is a change, after which the operator will call again.
 
     def _new_rebuild(self, member: Member, duration: float) -> Rebuild:
         self.log.note(member.device, None, "its rebuild begins")
@@ -141,9 +147,13 @@ class Roster:
                 member.lose_from(max(first_lost, kept))
         self.log.note(target.device, None, f"cannot be rebuilt from sector {first_lost} on")
 
+    def _make_whole(self, member: Member) -> None:
+        member.whole = True
+        self.missing.remove(member)
+
     def _rebuilt(self, member: Member) -> None:
         del self.rebuilds[member]
-        member.whole = True
+        self._make_whole(member)
         self.log.counts["rebuilds"] += 1
         self.log.note(member.device, None, "is rebuilt")
         self.on_change()

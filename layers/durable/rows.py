@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from storage_sim.layers.device import Block, Check, Work
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.stripes import Stripes
+from storage_sim.layers.walk import Hint
 
 _READ = Work(reads=1)
 _WRITE = Work(writes=1)
@@ -13,7 +14,8 @@ _WRITE = Work(writes=1)
 class Rows:
     """A row holds one stripe of an array of disks, and several of an array of arrays."""
 
-    def __init__(self, stripes: Stripes, stripe_count: int) -> None:
+    def __init__(self, stripes: Stripes, stripe_count: int, hint: Hint) -> None:
+        self.hint = hint
         self.stripes = stripes
         self.members = stripes.members
         self.layout = stripes.layout
@@ -180,7 +182,7 @@ class Rows:
         for member, block, stand_in in zip(members, blocks, whole, strict=True):
             if member is target or block == stand_in:
                 continue
-            if member.accepts(stripe):
+            if member.up and member.device.row_of(stripe) < member.mark:
                 member.write(stripe, stand_in, force=True)
             else:
                 self.stripes.on_skipped(member, stripe)
@@ -193,7 +195,11 @@ class Rows:
         )
 
     def count(self, rows: int, readers: list[Member], writers: list[Member]) -> None:
-        for member in readers:
-            member.device.count_rows(rows, _READ)
+        if readers and self.hint.calm and not readers[0].device.is_array:
+            # Disks share their counts, and no fault is counting any disk's operations.
+            readers[0].device.count_rows(rows * len(readers), _READ)
+        else:
+            for member in readers:
+                member.device.count_rows(rows, _READ)
         for member in writers:
             member.device.count_rows(rows, _WRITE)

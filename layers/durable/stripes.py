@@ -1,9 +1,11 @@
 """Reading and writing one stripe of k data blocks and m parities. Mirrors are the case k = 1."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import combinations, islice
 
 from storage_sim.coding.erasure import erasure_code
+from storage_sim.coding.parity import XorBuffer
 from storage_sim.layers.device import Block, Device
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
@@ -38,10 +40,19 @@ class Stripes:
         self.needed = layout.data
         self.parities = range(layout.data, layout.members)
         self.zeros = bytes(members[0].device.sector_size)
+        self.missing: list[Member] = []  # the members that are not whole
+        self._by_order: dict[tuple[int, ...], list[Member]] = {}
         self.interrupted: tuple[int, int] | None = None  # a stripe in mid-write; its first position
 
     def members_of(self, stripe: int) -> list[Member]:
-        return [self.members[index] for index in self.layout.order(stripe)]
+        order = self.layout.order(stripe)
+        if order not in self._by_order:
+            self._by_order[order] = [self.members[index] for index in order]
+        return self._by_order[order]
+
+    @cached_property
+    def _xor(self) -> Callable[..., bytes]:
+        return XorBuffer(len(self.zeros)).xor
 
     def solve(self, blocks: Sequence[Block]) -> list[bytes] | None:
         """The whole stripe from what could be read of it."""
@@ -86,15 +97,37 @@ class Stripes:
 
     # Writing
 
-    def write(self, stripe: int, new: dict[int, bytes]) -> None:
-        """Store new data, by position, with the parities that go with it."""
+    def small_write(self, stripe: int, position: int, order: tuple[int, ...], data: bytes) -> None:
+        """What `write` comes to for one sector of a whole array with a single parity.
+
+        It is RAID 5's famous four accesses, spelt out because most writes take this path.
+        """
+        member, parity = self.members[order[position]], self.members[order[-1]]
+        old_data, old_parity = member.read(stripe), parity.read(stripe)
+        if old_data is None or old_parity is None:
+            return self.write(stripe, {position: data}, {position: old_data, self.data: old_parity})
+        self.counts["read_modify_writes"] += 1
+        self.interrupted = stripe, position
+        wrote_data = member.write(stripe, data)
+        wrote_parity = parity.write(stripe, self._xor(old_parity, old_data, data))
+        self.interrupted = None
+        if not (wrote_data and wrote_parity):
+            failed = [position] * (not wrote_data) + [self.data] * (not wrote_parity)
+            self._judge_partial_write(stripe, self.members_of(stripe), {position: data}, failed)
+        return None
+
+    def write(
+        self, stripe: int, new: dict[int, bytes], read: dict[int, Block] | None = None
+    ) -> None:
+        """Store new data, by position, with its parities. `read` has blocks that were read."""
         members = self.members_of(stripe)
-        absent = [
-            p for p, member in enumerate(members) if not (member.whole or member.accepts(stripe))
-        ]
+        absent = [p for p, m in enumerate(members) if not m.accepts(stripe)] if self.missing else []
         if absent and self.parities and len(members) - len(absent) < self.needed:
             raise self.unrecoverable(stripe)
-        blocks = {**new, **self._parities(stripe, members, new, absent)}
+        if read is None:
+            blocks = new | self._parities(stripe, members, new, absent)
+        else:
+            blocks = new | self._from_whole_stripe(stripe, members, new, read)
         failed = self.commit(stripe, members, blocks, absent)
         if failed or absent:
             self._judge_partial_write(stripe, members, new, failed)
@@ -202,6 +235,8 @@ class Stripes:
             log.mismatch(self.members_of(stripe)[guilty].device, stripe, "this copy is wrong")
 
     def _encoded(self, data: list[bytes]) -> dict[int, bytes]:
+        if len(self.parities) == 1 and self.data > 1:
+            return {self.data: self._xor(*data)}
         return dict(zip(self.parities, self.code.encode(data), strict=True))
 
     def commit(

@@ -1,6 +1,5 @@
 """How each layer is written in a campaign's `stack`, and how it is built. One class each."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -355,7 +354,7 @@ def _own_layer(value: object) -> OwnLayer | None:
         raise Mistake("Give the layer's class, not an instance: each disk needs one of its own.")
     if not isinstance(layer, type):
         return None
-    if not issubclass(layer, Device) or inspect.isabstract(layer):
+    if not issubclass(layer, Device) or layer.get is Device.get or layer.put is Device.put:
         raise Mistake(
             f"{layer.__name__} is not a layer. Derive it from storage_sim.layers.Layer, or for an "
             "array from storage_sim.layers.Device, and give it 'get' and 'put'."

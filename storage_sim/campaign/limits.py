@@ -70,6 +70,8 @@ def _most_lives(settings: Settings, time: float) -> float:
 def _by_time(fault: Fault, time: float) -> float:
     if fault.rate:
         return fault.rate * time
+    if fault.life and fault.keeps_its_age:
+        return float(fault.life.cumulative_hazard(time))
     return time / fault.life.mean if fault.life else 0.0
 
 

@@ -127,6 +127,12 @@ class Settings(Section):
         return bool(self.layers(OwnLayer))
 
     @cached_property
+    def notices_at_once(self) -> bool:
+        """Whether the stack knows of a disk's failure the moment that it happens."""
+        arrays = self.layers(DurableSettings)
+        return not (self.has_own_layer or any(array.heartbeat for array in arrays))
+
+    @cached_property
     def walks_rows(self) -> bool:
         return bool(self.layers(DurableSettings) or self.layers(ScrubSettings))
 

@@ -14,6 +14,10 @@
 | `disks.*`, `lifetimes.ENTRY.EXIT.FAILED` | disk-seconds and failures; disks by binned ages |
 | `repairs.LAYER.completed`, `.cut_off` | samples of the time from failure to whole again |
 | `reconfigurations.LAYER.DOWN.*` | attempts and successes, by members already down |
+| `disks.simultaneous` | failures at the very moment of another disk's |
+| `repairs.LAYER.without_spare` | replacements that found no spare |
+| `fault_dormant.KIND`, `error_unnoticed.KIND` | samples: the two latencies, where cut off |
+| `down_share` | a sample, of trials with any: time without power or disks, or after a stop |
 | `latency.OPERATION` | samples, with a timing model |
 """
 
@@ -52,7 +56,8 @@ class Books:
     def __init__(self, machine: "Machine") -> None:
         self.machine = machine
         self.most = self.least = self.tolerated = failures_tolerated(machine.stack.top)
-        self._since = 0.0
+        self._since = self._down = 0.0
+        self._down_since: float | None = None
 
     def note_margin(self) -> None:
         tolerated = failures_tolerated(self.machine.stack.top)
@@ -60,6 +65,15 @@ class Books:
             self._add_margin(self.machine.tally)
             self.tolerated, self._since = tolerated, self.machine.clock.now
             self.least = min(self.least, tolerated)
+            self.machine.hint.note_margin(tolerated)
+            self.note_service()
+
+    def note_service(self) -> None:
+        """The machine is down while it lacks either power or enough disks."""
+        now = self.machine.clock.now
+        if self._down_since is not None:
+            self._down += now - self._down_since
+        self._down_since = None if self.machine.power.on and self.tolerated >= 0 else now
 
     def _add_margin(self, tally: Tally) -> None:
         start, now = self._since, self.machine.clock.now
@@ -88,18 +102,22 @@ class Books:
         tally = Tally(machine.tally, trials=1)
         for name in ("reads", "writes", "flushes", "failed", "silent"):
             tally[f"operations.{name}"] = getattr(host, name)
-        for hit in machine.ledger.injections:
-            _add_fault(tally, hit)
+        hits = machine.ledger.injections
+        for hit in hits:
+            _add_fault(tally, hit, machine.clock.now)
+        deaths = [hit.injected_at for hit in hits if hit.fault.kind == "disk_failure"]
+        tally["disks.simultaneous"] = len(deaths) - len(set(deaths))
         for bay in machine.bays:
             self.note_lifetime(tally, bay)
-        for outage in machine.crew.outages.values():
-            if outage.is_repair:
-                key = f"repairs.{outage.post.name}.cut_off"
-                tally.observe(key, machine.clock.now - outage.began)
+        for post in machine.crew.posts:
+            for outage in post.outages.values():
+                if outage.is_repair:
+                    tally.observe(f"repairs.{post.name}.cut_off", machine.clock.now - outage.began)
         self._add_layers(tally)
         self._add_margin(tally)
         tally[f"least_tolerated.{self.least}"] = 1
         self._add_losses(tally)
+        self._add_down_time(tally)
         return tally
 
     def _add_layers(self, tally: Tally) -> None:
@@ -131,13 +149,26 @@ class Books:
             tally[f"losses.period.{self._period(loss.time)}"] = 1
             tally.observe("losses.bytes", losses.sectors * machine.sector_size)
 
+    def _add_down_time(self, tally: Tally) -> None:
+        machine, now = self.machine, self.machine.clock.now
+        stopped = machine.losses.first and machine.on_data_loss == "stop" and machine.end < math.inf
+        span = machine.end if stopped else now
+        down = self._down + (0.0 if self._down_since is None else now - self._down_since)
+        if (down := down + span - now) > 0:
+            tally.observe("down_share", min(down / span, 1.0))
 
-def _add_fault(tally: Tally, hit: Injection) -> None:
+
+def _add_fault(tally: Tally, hit: Injection, now: float) -> None:
     kind = hit.fault.kind
     tally.add(f"fates.{kind}.{_FATES[hit.fate]}.{hit.layer or 'none'}")
     if hit.number is not None and (hit.first_effect_at is not None or not hit.fault.rides):
         tally.add(f"fired.{hit.number}")
-    if hit.first_effect_at is not None:
-        tally.observe(f"fault_latency.{kind}", hit.first_effect_at - hit.injected_at)
-        if hit.noticed_at is not None:
-            tally.observe(f"error_latency.{kind}", hit.noticed_at - hit.first_effect_at)
+    watched_until = hit.fate_at if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None else now
+    if hit.first_effect_at is None:
+        tally.observe(f"fault_dormant.{kind}", watched_until - hit.injected_at)
+        return
+    tally.observe(f"fault_latency.{kind}", hit.first_effect_at - hit.injected_at)
+    if hit.noticed_at is None:
+        tally.observe(f"error_unnoticed.{kind}", max(watched_until - hit.first_effect_at, 0.0))
+    else:
+        tally.observe(f"error_latency.{kind}", hit.noticed_at - hit.first_effect_at)

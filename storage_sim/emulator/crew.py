@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
 
 
+@dataclass
+class Outage:
+    """The time for which a member is not whole."""
+
+    began: float
+    is_repair: bool
+
+
 @dataclass(eq=False)
 class Post:
     """One array in the crew's care."""
@@ -28,17 +36,9 @@ class Post:
     settings: DurableSettings
     spares: float
     orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
+    outages: dict[Member, Outage] = field(default_factory=dict)
     worn_out: list[Member] = field(default_factory=list)
     retired: bool = False
-
-
-@dataclass
-class Outage:
-    """The time for which a member is not whole."""
-
-    post: Post
-    began: float
-    is_repair: bool
 
 
 class Crew:
@@ -46,10 +46,9 @@ class Crew:
         self.machine = machine
         self.clock = machine.clock
         self.posts: list[Post] = []  # inner arrays before the array that holds them
-        self.outages: dict[Member, Outage] = {}
         self.blunders = Countdowns()
         self.changed = False
-        self._to_poll: list[Post] = []
+        self._to_poll: dict[Post, list[Member]] = {}
         self._age_limits: dict[Member, Timer] = {}
 
     @cached_property
@@ -71,22 +70,19 @@ class Crew:
     def _alert(self) -> None:
         self.changed = self.machine.ledger.busy = True
 
-    def _post_of(self, disk: int) -> Post | None:
-        return next((post for post in self.posts if disk in post.array.disks), None)
-
     def disk_changed(self, disk: int) -> None:
         """The array finds out at once, or else at its next heartbeat or access."""
         self._alert()
-        post = self._post_of(disk)
-        if post is None or post.array.parts[0].is_array:
-            return
-        if period := post.settings.heartbeat:
-            self.clock.at((self.clock.now // period + 1) * period, partial(self._poll, post))
-        else:
-            self._poll(post)
+        for post in self.posts:
+            if disk in post.array.disks and not post.array.parts[0].is_array:
+                poll = partial(self._poll, post, post.array.members[disk - post.array.disks.start])
+                if period := post.settings.heartbeat:
+                    self.clock.at((self.clock.now // period + 1) * period, poll)
+                else:
+                    poll()
 
-    def _poll(self, post: Post) -> None:
-        self._to_poll.append(post)
+    def _poll(self, post: Post, member: Member) -> None:
+        self._to_poll.setdefault(post, []).append(member)
         self._alert()
 
     def disk_returned(self, disk: int) -> None:
@@ -98,20 +94,24 @@ class Crew:
 
     def notice(self) -> None:
         """Bring the books up to date. It touches no data, so it is safe between two rows."""
-        polled, self._to_poll = self._to_poll, []
         for post in list(self.posts):
-            if not post.retired and (post in polled or post.array.parts[0].is_array):
-                post.array.roster.poll()
-            for member in post.array.members:
-                if not post.retired and member.whole == (member in self.outages):
-                    (self._is_whole if member.whole else self._is_missing)(post, member)
+            roster = post.array.roster
+            if post.array.parts[0].is_array:
+                roster.poll(roster.members)
+            elif post in self._to_poll:
+                roster.poll(self._to_poll.pop(post))
+            for member in [m for m in post.outages if m.whole]:
+                self._is_whole(post, member)
+            for member in list(roster.missing):
+                if member not in post.outages:
+                    self._is_missing(post, member)
         self.changed = False
 
     def _is_missing(self, post: Post, member: Member) -> None:
-        down = sum(outage.post is post for outage in self.outages.values())
+        down = len(post.outages)
         hits = self.machine.outages(member.device.disks)
         began = hits[-1].injected_at if hits and not member.device.is_array else self.clock.now
-        self.outages[member] = Outage(post, began, is_repair=member.state is Health.DEAD)
+        post.outages[member] = Outage(began, is_repair=member.state is Health.DEAD)
         if member.state is Health.DEAD:
             self._retire_within(member.device.disks, post.level)
         if not member.up and post.array.roster.tolerated() >= 0:
@@ -128,35 +128,37 @@ class Crew:
             )
             for member in post.array.members:
                 post.array.roster.take_out(member)
-                self.outages.setdefault(member, Outage(post, self.clock.now, is_repair=False))
+                post.outages.setdefault(member, Outage(self.clock.now, is_repair=False))
                 self._retire_within(member.device.disks, post.level)
 
     def _is_whole(self, post: Post, member: Member) -> None:
-        self._end_outage(member, completed=True)
+        self._end_outage(post, member, completed=True)
         self._close_outages(member.device.disks)
 
     def _close_outages(self, disks: range) -> None:
         for disk in disks:
             bay = self.machine.bays[disk]
-            missed = any(disk in member.device.disks for member in self.outages)
-            if bay.outages and bay.raw.state is Health.OK and not missed:
+            if bay.outages and bay.raw.state is Health.OK and not self._is_missed(disk):
                 for hit in bay.outages:
                     self.machine.ledger.overwritten(hit)
                 bay.outages = []
 
-    def _end_outage(self, member: Member, *, completed: bool) -> None:
-        outage = self.outages.pop(member)
+    def _is_missed(self, disk: int) -> bool:
+        return any(disk in member.device.disks for post in self.posts for member in post.outages)
+
+    def _end_outage(self, post: Post, member: Member, *, completed: bool) -> None:
+        outage = post.outages.pop(member)
         if outage.is_repair:
-            key = f"repairs.{outage.post.name}.{'completed' if completed else 'cut_off'}"
+            key = f"repairs.{post.name}.{'completed' if completed else 'cut_off'}"
             self.machine.tally.observe(key, self.clock.now - outage.began)
 
     def _retire_within(self, disks: range, level: int) -> None:
-        for post in [p for p in self.posts if p.level < level and p.array.disks.start in disks]:
-            post.retired = True
-            self.posts.remove(post)
-            for member in post.array.members:
-                if member in self.outages:
-                    self._end_outage(member, completed=False)
+        for post in self.posts[:] if self.posts and self.posts[0].level < level else ():
+            if post.level < level and post.array.disks.start in disks:
+                post.retired = True
+                self.posts.remove(post)
+                for member in list(post.outages):
+                    self._end_outage(post, member, completed=False)
 
     def retire_all(self) -> None:
         self._retire_within(self.machine.stack.top.disks, len(self.machine.settings.levels))
@@ -164,13 +166,15 @@ class Crew:
     def act(self) -> None:
         """Order replacements, and set rebuilds going."""
         for post in list(self.posts):
-            if self.changed:  # What was just done has to be noticed first.
-                return
             for member in post.array.members:
-                self._keep_order(post, member)
-            self._replace_worn(post)
-            if self.machine.power.on:
+                if not member.up or member.called_for or member in post.orders:
+                    self._keep_order(post, member)
+            if post.worn_out:
+                self._replace_worn(post)
+            if post.array.roster.missing and self.machine.power.on and not self.changed:
                 post.array.roster.resume(partial(self._rebuild_time, post))
+            if self.changed:  # It has to be noticed first, and then the crew is called again.
+                return
 
     def _keep_order(self, post: Post, member: Member) -> None:
         wanted = not member.up or (member.called_for and member not in post.worn_out)
@@ -199,6 +203,7 @@ class Crew:
         elif member.state is Health.OFFLINE and post.array.health() is Health.OFFLINE:
             return  # Its data may be all there is, so wait for it.
         elif not post.spares:
+            self.machine.tally.add(f"repairs.{post.name}.without_spare")
             post.array.log.note(member.device, None, "there is no spare to replace it with")
         elif not any([self._blunder(post, hit) for hit in self.blunders.tick()]):  # noqa: C419
             self.replace(post, member)
@@ -207,7 +212,7 @@ class Crew:
 
     def _replace_worn(self, post: Post) -> None:
         """Take out a working disk only while the array has all its others."""
-        if post.worn_out and post.spares and all(member.whole for member in post.array.members):
+        if post.spares and not post.array.roster.missing:
             self.replace(post, post.worn_out[0])
 
     def replace(self, post: Post, member: Member) -> None:
@@ -216,7 +221,6 @@ class Crew:
         post.worn_out = [other for other in post.worn_out if other is not member]
         self._take_spare(post)
         self._retire_within(disks, post.level)
-        member.device.halt()
         for disk in disks:
             machine.remove_disk(disk)
         post.array.replace(member, machine.stack.branch(post.level - 1, disks.start))

@@ -16,6 +16,15 @@ class FaultHint(Hint):
         super().__init__()
         self.machine = machine
         self.exhaustive = exhaustive
+        settings = machine.settings
+        self.calm = self._can_be_calm = settings.notices_at_once and not settings.has_cache
+
+    def lose_calm(self) -> None:
+        """From now on some fault may be counting operations."""
+        self.calm = self._can_be_calm = False
+
+    def note_margin(self, tolerated: int) -> None:
+        self.calm = self._can_be_calm and tolerated >= 0
 
     def suspect(self, row: int) -> None:
         if row < self.machine.rows:  # A part of a chunk at the end of a disk is never used.
@@ -25,24 +34,24 @@ class FaultHint(Hint):
         rows: set[int] = set()
         for disk in disks:
             bay = self.machine.bays[disk]
-            if medium := bay.raw.medium:
-                rows.update(medium)
-            rows.update(medium.base)
-            if bay.careful:
-                rows.update(bay.careful.moved)
+            if bay.raw.medium or bay.raw.medium.base:
+                rows |= bay.raw.medium.written()
+                rows.update(bay.careful.moved if bay.careful else ())
         return rows
 
-    def visited(self, row: int, agreed: bool) -> None:
+    def visited(self, row: int, clean_on: range | None) -> None:
         machine = self.machine
         if machine.ledger.busy or machine.crew.changed:
             machine.settle()
-        elif agreed and row in self.suspects and self._all_was_seen(row):
+        elif (
+            clean_on == machine.stack.top.disks and row in self.suspects and self._all_was_seen(row)
+        ):
             self.suspects.remove(row)
 
     def _all_was_seen(self, row: int) -> bool:
         machine = self.machine
         return not (
-            machine.crew.outages
+            any(post.outages for post in machine.crew.posts)
             or any(bay.watches(row) for bay in machine.bays)
             or any(cache.dirty for cache in machine.stack.caches())
         )

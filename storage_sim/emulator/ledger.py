@@ -77,7 +77,7 @@ class Ledger:
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
         self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
-        self.last_unmasked: list[Injection] = []  # by the operation that has just ended
+        self._closed: list[_Touch] = []
         self._touches: list[_Touch] = []
 
     def inject(
@@ -155,8 +155,8 @@ class Ledger:
 
     def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
         """End an operation, and give each fault that it touched its due."""
-        touches, self._touches = self._touches, []
-        self.last_unmasked = [touch.hit for touch in touches if not touch.masked]
+        touches = self._closed = self._touches
+        self._touches = []
         unseen = [touch for touch in touches if not touch.caught_by]
         for touch in touches:
             if touch.row is not None:
@@ -168,6 +168,10 @@ class Ledger:
         if outcome == "silent" and row in self.unnoticed and not unseen:
             self.settle(self.unnoticed[row], Fate.SILENT)
         self.busy = False
+
+    def just_unmasked(self, row: int) -> list[Injection]:
+        """The faults in a row that the operation which has just ended could not mask."""
+        return [t.hit for t in self._closed if not t.masked and t.row in (row, None)]
 
     def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
         if touch.sector is None and touch.disk is not None:  # A disk that did not answer.

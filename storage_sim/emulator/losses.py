@@ -55,8 +55,9 @@ class Losses:
             self._probe_row(row)
 
     def _probe_disks(self) -> None:
-        top = self.machine.stack.top
-        was_broken, self._broken = self._broken, not top.survives()
+        machine, top = self.machine, self.machine.stack.top
+        is_known_to_stand = machine.settings.notices_at_once and machine.books.tolerated >= 0
+        was_broken, self._broken = self._broken, not (is_known_to_stand or top.survives())
         if not self._broken:
             return
         causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
@@ -86,7 +87,7 @@ class Losses:
         disks = {place.disk for sector in lost for place in stack.top.locate(sector)}
         bays = [self.machine.bays[n] for n in sorted({n for d in disks for n in stack.group_of(d)})]
         marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
-        recent = [hit for hit in self.ledger.last_unmasked if hit not in marks]
+        recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
         old = self.ledger.unnoticed.get(row)
         if old and not (marks or recent):
             marks.append(old)
@@ -97,7 +98,8 @@ class Losses:
         if sector not in self._known:
             self._known.add(sector)
             text = f"sector {sector} cannot be read"
-            self._record(self.ledger.last_unmasked, 1, text, unnoticed=unnoticed)
+            causes = self.ledger.just_unmasked(self.machine.stack.top.row_of(sector))
+            self._record(causes, 1, text, unnoticed=unnoticed)
 
     def _blame(self, causes: list[Injection]) -> None:
         for hit in causes:

@@ -112,6 +112,7 @@ class Power:
             self.off_since = machine.clock.now
         self.on, self._striking, machine.wary = False, None, True
         self.failures += 1
+        machine.books.note_service()
         machine.ledger.took_effect(hit)
         machine.ledger.tell("note", "the power is off")
         machine.stack.top.halt()
@@ -158,6 +159,7 @@ class Power:
         """The stack has recovered. A failure that left nothing behind never mattered."""
         machine = self.machine
         self.on = True
+        machine.books.note_service()
         self.time_off += machine.clock.now - self.off_since
         for hit, rows in self._to_review:
             if not hit.marks and all(map(self._is_sound, rows)):

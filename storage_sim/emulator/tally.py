@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 _BINS_PER_DECADE = 100
 _ZERO_BIN = -9999
@@ -16,6 +17,11 @@ def value_of(bin_number: int) -> float:
     return 0.0 if bin_number == _ZERO_BIN else math.pow(10, bin_number / _BINS_PER_DECADE)
 
 
+@cache
+def _moments(key: str) -> tuple[str, str, str]:
+    return f"{key}.count", f"{key}.sum", f"{key}.squares"
+
+
 class Tally(dict[str, float]):
     """Sums under dotted keys. A key that was never added to is zero."""
 
@@ -27,10 +33,13 @@ class Tally(dict[str, float]):
 
     def observe(self, key: str, value: float) -> None:
         """Add one value to a sample's count, sum, sum of squares and histogram."""
-        self.add(f"{key}.count")
-        self.add(f"{key}.sum", value)
-        self.add(f"{key}.squares", value * value)
-        self.add(f"{key}.bin.{bin_of(value)}")
+        count, total, squares = _moments(key)
+        in_bin = f"{key}.bin.{bin_of(value)}"
+        get = self.get
+        self[count] = get(count, 0) + 1
+        self[total] = get(total, 0) + value
+        self[squares] = get(squares, 0) + value * value
+        self[in_bin] = get(in_bin, 0) + 1
 
     def merge(self, other: Mapping[str, float]) -> None:
         for key, amount in other.items():

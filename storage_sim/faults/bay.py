@@ -13,7 +13,7 @@ from storage_sim.faults import damage
 from storage_sim.faults.countdown import READ, WRITE, Countdowns
 from storage_sim.layers.careful import Careful
 from storage_sim.layers.clock import Timer
-from storage_sim.layers.device import UNLIMITED, Health, Work
+from storage_sim.layers.device import Health, Work
 from storage_sim.layers.errors import DiskGone
 from storage_sim.layers.fail_fast import FailFast
 from storage_sim.layers.raw import Raw
@@ -53,22 +53,29 @@ class Bay:
 
     def remove(self) -> None:
         """Take the disk out, and with it every fault that it carried."""
-        carried = [hit for hits in self.marks.values() for hit in hits]
-        carried += [flicker.hit for flickers in self.flickers.values() for flicker in flickers]
-        carried += [hit for _, _, hit in self.slowdowns] + self.outages
-        carried += [countdown.waiting for countdown in self.countdowns if countdown.waiting]
+        carried = list(self.outages)
+        if self.marks or self.flickers or self.slowdowns or self.countdowns:
+            carried += self._take_faults()
         for hit in carried:
             self.ledger.overwritten(hit)
-        self.countdowns[:] = [countdown for countdown in self.countdowns if not countdown.waiting]
-        self.marks, self.bad_spots, self.flickers, self.slowdowns = {}, {}, {}, []
         self._cancel_comeback()
         self.raw.trouble = None
         self.age_at_entry = 0.0
+
+    def _take_faults(self) -> "list[Injection]":
+        hits = [hit for hits in self.marks.values() for hit in hits]
+        hits += [flicker.hit for flickers in self.flickers.values() for flicker in flickers]
+        hits += [hit for _, _, hit in self.slowdowns]
+        hits += [countdown.waiting for countdown in self.countdowns if countdown.waiting]
+        self.countdowns[:] = [countdown for countdown in self.countdowns if not countdown.waiting]
+        self.marks, self.bad_spots, self.flickers, self.slowdowns = {}, {}, {}, []
+        return hits
 
     # What faults do
 
     def watched(self) -> Countdowns:
         self.raw.trouble = self
+        self.machine.hint.lose_calm()
         return self.countdowns
 
     def damage(
@@ -224,11 +231,12 @@ class Bay:
     def quiet_rows(self, work: Work) -> int:
         if self.raw.state:
             return 0
-        power = self.machine.power.countdowns
-        # One row may be written on every disk, and the power counts them all.
-        shared = power.quiet_rows(work) // len(self.machine.bays) if power else UNLIMITED
-        return min(self.countdowns.quiet_rows(work), shared)
+        rows = self.countdowns.quiet_rows(work)
+        if power := self.machine.power.countdowns:  # It counts the row's writes on every disk.
+            return min(rows, power.quiet_rows(work) // len(self.machine.bays))
+        return rows
 
     def count_rows(self, rows: int, work: Work) -> None:
         self.countdowns.count_rows(rows, work)
-        self.machine.power.countdowns.count_rows(rows, work)
+        if power := self.machine.power.countdowns:
+            power.count_rows(rows, work)

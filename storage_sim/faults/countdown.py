@@ -73,8 +73,11 @@ class Countdowns(list[Countdown]):
         return upsets
 
     def quiet_rows(self, work: Work) -> int:
-        budgets = ((c.left - 1) // each for c in self if (each := c.per_row(work)))
-        return min(budgets, default=UNLIMITED)
+        rows = UNLIMITED
+        for countdown in self:
+            if each := countdown.per_row(work):
+                rows = min(rows, (countdown.left - 1) // each)
+        return rows
 
     def count_rows(self, rows: int, work: Work) -> None:
         for countdown in self:

@@ -110,6 +110,11 @@ class Fault(Section):
             return Exponential(self.mttf)
         return Exponential(YEAR / self.afr) if self.afr else self.lifetime
 
+    @property
+    def keeps_its_age(self) -> bool:
+        """Whether its `lifetime` goes on after it has struck, rather than starting afresh."""
+        return False
+
     def choose_sector(self, machine: "Machine", disk: int | None, rng: Random) -> int | None:
         """Where it strikes. None is anywhere, or for `written`, nowhere."""
         if self.sector == "written":

@@ -47,7 +47,7 @@ class Injector:
         elif life := fault.life:
             # What strikes together, such as a shared supply, is no younger for a new disk.
             disk = None if fault.together else targets[0]
-            begin = partial(self._begin_life, life, disk, rng, strike)
+            begin = partial(self._begin_life, life, fault.keeps_its_age, disk, rng, strike)
             begin(0.0 if disk is None else self.machine.bays[disk].age_at_entry)
             if disk is not None:
                 self._on_new_disk.setdefault(disk, []).append(begin)
@@ -64,6 +64,7 @@ class Injector:
     def _begin_life(
         self,
         life: Distribution,
+        ages: bool,
         disk: int | None,
         rng: Random,
         strike: Callable[[], None],
@@ -72,7 +73,7 @@ class Injector:
         def fire() -> None:
             strike()
             if disk is None or self.machine.bays[disk].raw.state is not Health.DEAD:
-                self._begin_life(life, disk, rng, strike)
+                self._begin_life(life, ages, disk, rng, strike, self.machine.clock.now * ages)
 
         if rng in self._lives:
             self._lives[rng].cancel()

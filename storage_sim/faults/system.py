@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from storage_sim.analysis.distributions import Fixed
+from storage_sim.analysis.distributions import Exponential, Fixed, Weibull
 from storage_sim.faults.countdown import WRITE, Countdowns
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.distributions import TimeDistribution
@@ -40,9 +40,17 @@ class PowerCut(AboveTheDisks):
     idle: Flag = Field(False, description="Strike at once, rather than in the next write.")
     survival: Probability = Field(0.5, description="For each write in a cache.")
     duration: TimeDistribution = Field(Fixed(0.0), description="Until a campaign restarts.")
+    renews: Flag = Field(True, description="Otherwise the supply's `lifetime` keeps its age.")
+
+    @property
+    def keeps_its_age(self) -> bool:
+        return not self.renews
 
     @model_validator(mode="after")
     def _has_one_moment(self) -> Self:
+        if not self.renews and not isinstance(self.life, Weibull | Exponential):
+            message = "Only a Weibull or exponential 'lifetime' can keep its age. Remove this key."
+            raise Mistake(message, "renews")
         if self.after_writes is not None and (self.idle or self.counts_operations):
             raise Mistake("The moment is already given. Remove this key.", "after_writes")
         return self

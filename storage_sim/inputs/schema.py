@@ -80,7 +80,7 @@ class Section(BaseModel):
 def validate(section: type[_S], document: Document, at: Sequence[str | int] = ()) -> _S:
     """The document, or its part at the path `at`, as a `section`. Raises every mistake at once."""
     try:
-        result = section.model_validate(document.get(*at))
+        result = section.model_validate(document.get(*at), context={"document": document})
     except ValidationError as error:
         problems = _problems(error.errors()[: 2 * MAX_PROBLEMS], document, at)
         raise InputError(*in_order([*document.flaws, *problems])) from None

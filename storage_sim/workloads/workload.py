@@ -56,6 +56,10 @@ class Workload:
         """Its own results, from what it added to `machine.tally`."""
         return {}
 
+    def fingerprint(self) -> str | None:
+        """A digest of the files that it reads, by which a resumed run notices a change."""
+        return None
+
     def length(self) -> float:
         """The emulated time of a workload that `ends`, as far as it is known beforehand."""
         return 0.0

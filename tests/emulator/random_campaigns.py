@@ -44,7 +44,9 @@ def random_array(rng, *, outer):
 def random_stack(rng):
     stack = ["raw"]
     if rng.random() < 0.85:
-        stack.append({"fail_fast": {"verify_writes": rng.random() < 0.7, "ecc": rng.random() < 0.1}})
+        stack.append(
+            {"fail_fast": {"verify_writes": rng.random() < 0.7, "ecc": rng.random() < 0.1}}
+        )
     if rng.random() < 0.7:
         stack.append({"careful": {"tries": rng.choice([1, 3]), "revector": rng.random() < 0.8}})
     for outer in [False, True][: rng.choice([1, 1, 1, 2, 0])]:
@@ -68,7 +70,9 @@ def random_fault(rng, has_array):
     on_medium = ["decay", "decay", "bad_spot", "undetectable_decay", "head_crash", "intermittent"]
     on_disk = ["disk_failure", "disk_failure", "offline"]
     on_machine = ["power_failure", "power_failure", "buffer_corruption", "flush_failure"]
-    kind = rng.choice(on_access + on_medium + on_disk + on_machine + ["wrong_disk_replaced"] * has_array)
+    kind = rng.choice(
+        on_access + on_medium + on_disk + on_machine + ["wrong_disk_replaced"] * has_array
+    )
     triggers = [
         {"rate": rng.choice(["1/60d", "1/10d"])},
         {"mttf": "40d"},

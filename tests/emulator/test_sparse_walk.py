@@ -18,10 +18,17 @@ def everything_about(campaign, *, exhaustive):
     ]
     media = [[bay.raw.medium[s] for s in range(bay.raw.sectors)] for bay in machine.bays]
     tally = {key: value for key, value in machine.books.total().items() if value}
-    return {"events": machine.ledger.timeline.events, "fates": fates, "tally": tally, "media": media}
+    return {
+        "events": machine.ledger.timeline.events,
+        "fates": fates,
+        "tally": tally,
+        "media": media,
+    }
 
 
-@settings(max_examples=250, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=250, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
 @given(st.integers(0, 2**32))
 def test_sparse_and_exhaustive_walks_give_equal_ledgers(seed):
     campaign = random_campaign(Random(seed))
@@ -33,7 +40,12 @@ def test_the_sparse_walk_really_skips():
     campaign = {
         "duration": "10y",
         "disk": {"size": "16TB"},
-        "stack": ["raw", "fail_fast", {"durable": {"raid": 6, "disks": 8}}, {"scrub": {"every": "1w"}}],
+        "stack": [
+            "raw",
+            "fail_fast",
+            {"durable": {"raid": 6, "disks": 8}},
+            {"scrub": {"every": "1w"}},
+        ],
         "faults": [{"kind": "disk_failure", "at": "1y", "disk": 2}],
     }
     machine = run_trial(load_single(campaign), 0)
