@@ -1,0 +1,22 @@
+"""A campaign file's JSON Schema, for editors."""
+
+from typing import Any
+
+from storage_sim.campaign.settings import Settings
+
+
+def campaign_json_schema() -> dict[str, Any]:
+    schema = Settings.model_json_schema()
+    schema["properties"]["sweep"] = {
+        "description": "Dotted keys with lists of values: one point for each combination.",
+        "type": ["object", "null"],
+        "additionalProperties": {"type": "array", "minItems": 1},
+    }
+    # A required setting may stand in the sweep instead.
+    required = {"if": {"required": ["sweep"]}, "else": {"required": schema.pop("required")}}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "storage-sim campaign",
+        **required,
+    }

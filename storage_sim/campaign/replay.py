@@ -1,0 +1,117 @@
+"""Runs one stored trial again, in full detail, and holds it against the record."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from storage_sim.campaign.database import Database, open_database
+from storage_sim.campaign.engine import Story, story_of
+from storage_sim.campaign.folder import Folder, as_path, refusal, version
+from storage_sim.campaign.settings import Settings
+from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.ledger import Injection
+from storage_sim.emulator.timeline import Event
+
+KEEP_EVENTS = 50_000
+"""From each end of a trial that has very many."""
+
+_COMPARED = ("lost_at", "loss", "causes", "silent", "faults", "operations", "failed")
+
+
+class FaultFate(NamedTuple):
+    time: float
+    kind: str
+    disk: int | None
+    sector: int | None
+    fate: str
+    layer: str | None
+    fate_at: float | None
+
+
+@dataclass(frozen=True)
+class Retelling:
+    """One trial at one point. The lifetime engine follows no single fault, and has no `fates`."""
+
+    point: int
+    parameters: dict[str, object]
+    story: Story
+    fates: list[FaultFate] | None
+    differences: list[str] | None
+    """What is not as it was stored, or None if the trial is not among those stored."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    name: str
+    trial: int
+    points: int
+    retellings: list[Retelling]
+    other_version: str | None
+
+
+def replay_trial(folder: Folder, trial: int, point: int | None = None) -> Replay:
+    """Run a trial again at one point, or at each that it was run at."""
+    path = as_path(folder)
+    with open_database(path) as (database, header):
+        if not header.replayable:
+            message = (
+                "This folder records a server's session, which cannot be run again. "
+                "`storage-sim export` gives its events."
+            )
+            raise refusal(path, message)
+        points = database.points()
+        stored = {n: database.story(n, trial) for n in _chosen(path, database, trial, point)}
+    retellings = []
+    for number, record in stored.items():
+        story, fates = _run_again(points[number].settings, trial)
+        differences = None if record is None else list(_differences(record, story))
+        retellings.append(Retelling(number, points[number].parameters, story, fates, differences))
+    other_version = None if header.version == version() else header.version
+    return Replay(header.name, trial, len(points), retellings, other_version)
+
+
+def _chosen(folder: Path, database: Database, trial: int, point: int | None) -> list[int]:
+    numbers = range(len(database.parameters()))
+    if point is not None and point not in numbers:
+        raise refusal(folder, f"There is no point {point}. Give --point {_span(len(numbers))}.")
+    done = {n: database.progress(n)[0] for n in (numbers if point is None else [point])}
+    if not 0 <= trial < (most := max(done.values())):
+        raise refusal(folder, f"There is no trial {trial}. Give --trial {_span(most)}.")
+    return [number for number, trials in done.items() if trial < trials]
+
+
+def _span(count: int) -> str:
+    return f"from 0 to {count - 1}" if count > 1 else "0"
+
+
+def _run_again(settings: Settings, trial: int) -> tuple[Story, list[FaultFate] | None]:
+    if settings.engine == "lifetime":
+        from storage_sim.lifetime.engine import retell
+
+        return retell(settings, trial), None
+    machine = run_trial(settings, trial, keep_events=KEEP_EVENTS)
+    return story_of(machine), [_fate(hit) for hit in machine.ledger.injections]
+
+
+def _fate(hit: Injection) -> FaultFate:
+    what = hit.injected_at, hit.fault.kind, hit.disk, hit.sector
+    return FaultFate(*what, hit.fate.name.lower(), hit.layer, hit.fate_at)
+
+
+def _differences(stored: Story, fresh: Story) -> Iterator[str]:
+    for name in _COMPARED:
+        if getattr(stored, name) != getattr(fresh, name):
+            yield name
+    was, now = (len(story.events) + story.events_dropped for story in (stored, fresh))
+    counted = stored.faults is not None or was > 0
+    if counted and (was != now or not _are_ends_of(stored.events, fresh.events)):
+        yield "events"
+
+
+def _are_ends_of(kept: Sequence[Event], whole: Sequence[Event]) -> bool:
+    """Whether `kept` is `whole`, with at most one stretch left out."""
+    pairs = enumerate(zip(kept, whole, strict=False))
+    head = next((n for n, (ours, theirs) in pairs if ours != theirs), len(kept))
+    tail = kept[head:]
+    return tail == whole[len(whole) - len(tail) :]

@@ -1,0 +1,45 @@
+"""`storage-sim check`: find a file's mistakes without running it."""
+
+from typing import Annotated
+
+import typer
+
+from storage_sim.cli.output import JsonFlag, SetOption, print_json
+
+
+def check(
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="A campaign or model file, or a bundled one's name."),
+    ],
+    settings: SetOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a campaign or a model file, without running it."""
+    from storage_sim.inputs.document import read_document
+    from storage_sim.inputs.locate import find_config
+    from storage_sim.modelfile import check_model_file, is_model_file
+
+    document = read_document(find_config(file)).with_settings(settings)
+    trials: int | None = None
+    warnings: tuple[str, ...] = ()
+    if is_model_file(document) and document.get("stack") is None:
+        model_file = check_model_file(document)
+        kind, name, points = "model", model_file.name, len(model_file.points)
+    else:
+        from storage_sim.campaign.load import read_campaign
+
+        campaign = read_campaign(document)
+        kind, name, points = "campaign", campaign.name, len(campaign._points)
+        warnings = campaign.warnings
+        if not any(point.settings.precision for point in campaign._points):
+            trials = sum(point.settings.trials for point in campaign._points)
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    if as_json:
+        found = {"kind": kind, "name": name, "points": points, "trials": trials}
+        print_json({"format": 1, **found, "warnings": warnings})
+        return
+    counts = {"point": points, "trial": trials, "warning": len(warnings)}
+    sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
+    typer.echo(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")

@@ -1,0 +1,32 @@
+"""`storage-sim export`: a run's trials and events, for other programs."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(enum.StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
+    file_format: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="CSV or JSON Lines.")
+    ] = Format.CSV,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write. [default: the results folder]"),
+    ] = None,
+) -> None:
+    """Write a run's trials and events as CSV or JSON Lines."""
+    from storage_sim.report.export import export_run
+
+    exported = export_run(folder, suffix=file_format.value, out=out)
+    for path, rows in exported.rows.items():
+        typer.echo(f"{path}: {rows:,} row{'s' * (rows != 1)}")
+    for note in exported.notes:
+        typer.echo(f"note: {note}", err=True)

@@ -1,0 +1,35 @@
+"""`storage-sim replay`: run one trial again and tell its story."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
+    trial: Annotated[int, typer.Option(metavar="N", help="The trial, counted from 0.")] = 0,
+    point: Annotated[
+        int | None,
+        typer.Option(metavar="P", help="The point of the sweep, counted from 0. [default: each]"),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run one trial again, and tell what happened in it."""
+    from storage_sim.campaign.replay import replay_trial
+    from storage_sim.report.story import replay_as_json, replay_as_text
+
+    replayed = replay_trial(folder, trial, point)
+    if as_json:
+        print_json(replay_as_json(replayed))
+    else:
+        typer.echo(replay_as_text(replayed))
+    if any(retelling.differences for retelling in replayed.retellings):
+        why = "A file that the campaign reads, or storage-sim itself, may have changed since."
+        if replayed.other_version:
+            why = f"It was run by storage-sim {replayed.other_version}: replay it with that."
+        typer.echo(f"warning: The replay differs from the stored trial. {why}", err=True)
+        sys.exit(EXPECTATION_FAILED)

@@ -1,0 +1,24 @@
+"""`storage-sim schema`: JSON Schema for editors."""
+
+from typing import Annotated
+
+import typer
+
+from storage_sim.cli.output import print_json
+
+
+def schema(
+    models: Annotated[
+        bool, typer.Option("--models", help="For model files, and not for campaigns.")
+    ] = False,
+    _as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
+) -> None:
+    """Print the JSON Schema of campaign files, for an editor to check and complete them."""
+    if models:
+        from storage_sim.modelfile import model_json_schema
+
+        print_json(model_json_schema())
+    else:
+        from storage_sim.campaign.json_schema import campaign_json_schema
+
+        print_json(campaign_json_schema())
