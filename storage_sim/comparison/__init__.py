@@ -20,7 +20,8 @@ Times are in seconds, intervals at 95%, and null is unknown or unbounded. A `uni
     `inputs`: `{NAME: {"value", "interval", "unit", "source": "ledger" or "settings"}}`
     `note`: a text, or null
 `assumptions`, a list of
-    `{"name", "statement", "evidence", "p_value", "contradicted": true or false, "models": [...]}`
+    `{"name", "statement", "evidence", "p_value", "contradicted", "minor", "models": [...]}`. One
+    that is `minor` is often contradicted and seldom changes the answer, as fixed repair times do.
 `not_compared`, a list of
     `{"model", "reason"}`, for a model that applies but could not be evaluated
 """

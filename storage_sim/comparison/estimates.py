@@ -1,6 +1,7 @@
 """What the ledger says of the parameters that models need.
 
-A key is left out if the campaign has nothing of its kind. Every leaf is an estimate.
+A key is left out if the campaign has nothing of its kind, and all are if the sampling was biased.
+Every leaf is an estimate.
 
 | key | unit |
 |---|---|
@@ -17,12 +18,145 @@ A key is left out if the campaign has nothing of its kind. Every leaf is an esti
 
 from typing import Any
 
-from storage_sim.analysis.estimators.intervals import mean_time
+from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
+from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
+from storage_sim.campaign.loss_estimate import sampling_method
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
+from storage_sim.comparison.samples import censored_mean, mean_per_trial
 from storage_sim.comparison.shapes import estimate_json
 from storage_sim.emulator.tally import Tally
+from storage_sim.faults.countdown import READ, WRITE
+from storage_sim.inputs.quantities import YEAR
+
+Json = dict[str, Any]
 
 
-def estimates(settings: Settings, tally: Tally) -> dict[str, Any]:
-    mttf = mean_time(int(tally["disks.failures"]), tally["disks.exposure"])
-    return {"disk_lifetime": {"mttf": estimate_json(mttf, "s")}}
+def is_unbiased(tally: Tally) -> bool:
+    """Whether the tally's counts can be taken at face value."""
+    return sampling_method(tally) == "plain sampling"
+
+
+def estimates(settings: Settings, tally: Tally) -> Json:
+    if not tally["trials"] or not is_unbiased(tally):
+        return {}
+    kinds = sorted({key.split(".")[0] for key in tally.under("fates")})
+    arrays = [x.name for x in settings.levels if isinstance(x.settings, DurableSettings)]
+    found = {
+        "disk_lifetime": _disk_lifetime(settings, tally),
+        "repair_time": _times(tally, arrays, "repairs.{}.completed", "repairs.{}.cut_off"),
+        "fault_rate": _fault_rates(settings, tally),
+        "error_probability": _error_probabilities(settings, tally),
+        "retry_success": _retry_success(settings, tally),
+        "coverage": {name: factors for name in arrays if (factors := _coverage(tally, name))},
+        "fault_latency": _times(tally, kinds, "fault_latency.{}", "fault_dormant.{}"),
+        "error_latency": _times(tally, kinds, "error_latency.{}", "error_unnoticed.{}"),
+        "availability": _availability(settings, tally),
+        "bytes_lost_per_terabyte": _bytes_lost(settings, tally),
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _disk_lifetime(settings: Settings, tally: Tally) -> Json:
+    failures = int(tally["disks.failures"])
+    if not failures and all(fault.kind != "disk_failure" for fault in settings.faults):
+        return {}
+    found = {
+        "mttf": estimate_json(disk_mttf(tally), "s"),
+        "annual_failure_rate": estimate_json(rate(failures, tally["disks.exposure"] / YEAR), ""),
+    }
+    if fit := disk_weibull(settings, tally):
+        found["weibull_shape"] = estimate_json(fit.shape, "")
+        found["weibull_scale"] = estimate_json(fit.scale, "s")
+    return found
+
+
+def _times(tally: Tally, names: list[str], ended: str, cut_off: str) -> Json:
+    return {
+        name: estimate_json(censored_mean(tally, ended.format(name), cut_off.format(name)), "s")
+        for name in names
+        if tally[f"{ended.format(name)}.count"] or tally[f"{cut_off.format(name)}.count"]
+    }
+
+
+def _injected(tally: Tally, kind: str) -> int:
+    return int(sum(tally.under(f"fates.{kind}").values()))
+
+
+def _fault_rates(settings: Settings, tally: Tally) -> Json:
+    """Of the kinds that come at random times. A dead disk or machine is not at risk."""
+    powered = max(tally["time.total"] - tally["time.power_off"], 0.0)
+    found = {}
+    for fault in settings.faults:
+        if (fault.rate is not None or fault.life) and fault.kind not in found:
+            machine = powered if fault.kind == "power_failure" else tally["time.total"]
+            exposure = tally["disks.exposure"] if fault.per_disk else machine
+            found[fault.kind] = estimate_json(rate(_injected(tally, fault.kind), exposure), "1/s")
+    return found
+
+
+def _error_probabilities(settings: Settings, tally: Tally) -> Json:
+    """Of the kinds that strike disk accesses by chance."""
+    found = {}
+    for fault in settings.faults:
+        accesses = sum(
+            int(tally[f"layers.raw.{name}"])
+            for name, access in (("reads", READ), ("writes", WRITE))
+            if fault.fits & access
+        )
+        if fault.per_disk and fault.chance(1) is not None and fault.kind not in found:
+            share = _share(_injected(tally, fault.kind), accesses)
+            found[fault.kind] = estimate_json(share, "probability")
+    return found
+
+
+def _share(events: int, chances: int) -> Estimate:
+    """No events give a bound. Scrubs make more reads than the binomial's routines can count."""
+    share = rate(events, chances) if chances > 1e12 else proportion(min(events, chances), chances)
+    return share if events else Estimate(None, 0.0, share.high, 0)
+
+
+def _retry_success(settings: Settings, tally: Tally) -> Json:
+    careful = settings.layer(CarefulSettings)
+    made = int(tally["layers.careful.detected"])
+    found = {}
+    for retry in range(1, careful.tries if careful else 0):
+        worked = min(int(tally[f"layers.careful.succeeded_at_retry_{retry}"]), made)
+        if made and (worked or retry < 10):  # A hard error fails all of up to a thousand.
+            found[str(retry)] = estimate_json(proportion(worked, made), "probability")
+        made -= worked
+    return found
+
+
+def reconfigurations(tally: Tally, layer: str) -> dict[int, tuple[int, int]]:
+    """The successes and attempts of an array, by the members already down."""
+    counts = tally.under(f"reconfigurations.{layer}")
+    return {
+        down: (int(counts.get(f"{down}.successes", 0)), int(counts[f"{down}.attempts"]))
+        for down in sorted({int(key.split(".")[0]) for key in counts})
+    }
+
+
+def _coverage(tally: Tally, layer: str) -> Json:
+    return {
+        str(down): estimate_json(proportion(*counts), "probability")
+        for down, counts in reconfigurations(tally, layer).items()
+    }
+
+
+def _availability(settings: Settings, tally: Tally) -> Json:
+    """A trial that stops at a loss is down from then on."""
+    if not tally["time.total"]:
+        return {}
+    down = mean_per_trial(tally, "down_share", most=1.0)
+    value = None if down.value is None else 1 - down.value
+    up = Estimate(value, max(1 - (down.high or 0.0), 0.0), 1 - down.low, down.events)
+    return estimate_json(up, "probability")
+
+
+def _bytes_lost(settings: Settings, tally: Tally) -> Json:
+    if tally["losses.trials"] and not tally["losses.bytes.count"]:
+        return {}
+    capacity = settings.sectors * settings.disk.sector_size
+    lost = mean_per_trial(tally, "losses.bytes", most=capacity)
+    return estimate_json(lost.scaled(1e12 / capacity), "bytes")

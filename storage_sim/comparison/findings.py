@@ -36,7 +36,8 @@ def _rejected(tests: list[Json]) -> list[Json]:
 
 def _blame(model: str, assumptions: list[Json]) -> str | None:
     broken = [each for each in assumptions if each["contradicted"] and model in each["models"]]
-    return " ".join(f"{each['statement']} {each['evidence']}" for each in broken) or None
+    blamed = [each for each in broken if not each["minor"]] or broken
+    return " ".join(f"{each['statement']} {each['evidence']}" for each in blamed) or None
 
 
 def _unjudged(settings: Settings, tally: Tally) -> Json:
@@ -93,5 +94,6 @@ def _assumption(assumption: Assumption) -> Json:
         "evidence": assumption.evidence,
         "p_value": float(assumption.p_value),
         "contradicted": False,
+        "minor": assumption.minor,
         "models": [],
     }

@@ -57,12 +57,14 @@ class Assumption:
 
     `statement` and `evidence` are whole sentences. `p_value` is 0 if the ledger holds a plain
     counter-example, and 1 if it holds nothing against it. Equal names mean equal assumptions.
+    A `minor` one seldom changes the answer, so it is blamed only if no other is contradicted.
     """
 
     name: str
     statement: str
     evidence: str
     p_value: float
+    minor: bool = False
 
 
 class Model:

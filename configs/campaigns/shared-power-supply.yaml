@@ -1,0 +1,25 @@
+# Mirrors on one power supply: where a model of independent failures goes wrong.
+#
+# Now and then a surge kills both disks at once. It adds little to each disk's failure rate, which
+# is all that the models see of it, and yet causes nearly every loss. The verdict is `disagrees`.
+seed: 1
+trials: 500
+duration: 5y
+
+disk: {sectors: 64, sector_size: 512}
+
+stack:
+  - raw
+  - fail_fast
+  - careful
+  - durable: {raid: 1, disks: 2, replace_after: {exponential: 1w}, rebuild_time: 1min}
+
+workload:
+  random: {rate: 2/y, reads: 50%}
+
+faults:
+  - {kind: disk_failure, mttf: 4y}
+  - {kind: disk_failure, mttf: 30y, together: true}
+
+expect:
+  operations.silent: 0

@@ -1,0 +1,116 @@
+"""What the models of data loss have in common: the two quantities, and the survival curve."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property
+
+from storage_sim.analysis.estimators.intervals import Estimate, mean_time
+from storage_sim.analysis.numerics import gauss_legendre
+from storage_sim.campaign.loss_estimate import loss_probability
+from storage_sim.comparison.estimates import is_unbiased
+from storage_sim.comparison.model import Comparison, Model
+from storage_sim.comparison.prediction import Input, predict
+from storage_sim.emulator.books import PERIODS
+from storage_sim.emulator.tally import Tally
+
+Values = Mapping[str, float]
+
+_MTTF_NOTE = (
+    "Both sides are the time at risk for each loss within the trial's duration. That is the MTTF "
+    "if the time to loss is exponential, or if every trial ends in a loss."
+)
+
+
+class LossModel(Model):
+    """A model that gives the chance of having lost data by any time."""
+
+    def feed(self) -> dict[str, Input] | None:
+        """The model's inputs; None if it does not apply."""
+        raise NotImplementedError
+
+    def loss_by(self, values: Values, time: float) -> float:
+        raise NotImplementedError
+
+    def note(self) -> str | None:
+        return None
+
+    def mttf_note(self) -> str:
+        return _MTTF_NOTE
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        # Nothing tells what a user's layer tolerates.
+        applies = self.settings.mission < math.inf and not self.settings.has_own_layer
+        return (self.feed() or {}) if applies else {}
+
+    @property
+    def values(self) -> Values:
+        return {name: given.value for name, given in self.inputs.items()}
+
+    def outcome(self, values: Values) -> tuple[float, float]:
+        """The chance of a loss in a trial, and a trial's mean time before any."""
+        horizon = self.settings.mission
+        lost = self.loss_by(values, horizon)
+        while lost > 1 - 1e-6 and self.loss_by(values, horizon / 2) > 1 - 1e-6:
+            horizon /= 2
+        # Over the square root of time, so that the nodes also catch a quick early fall.
+        nodes, weights = gauss_legendre(6 if lost < 0.3 else 16)
+        shares = [2 * u * (1 - self.loss_by(values, horizon * u * u)) for u in nodes.tolist()]
+        return lost, horizon * float(weights @ shares)
+
+    def comparisons(self) -> Iterator[Comparison]:
+        if not self.inputs:
+            return
+        tally = self.tally
+        outcome = cache(lambda *values: self.outcome(dict(zip(self.inputs, values, strict=True))))
+
+        def time_per_loss(values: Values) -> float:
+            lost, lived = outcome(*values.values())
+            return lived / lost if lost else math.inf
+
+        chance = predict(lambda x: outcome(*x.values())[0], self.inputs, is_probability=True)
+        expected = chance.value * tally["trials"]
+        yield Comparison(
+            quantity="loss_probability",
+            unit="probability",
+            predicted=chance,
+            measured=lambda confidence: loss_probability(tally, confidence),
+            expected_events=expected,
+            note=self.note(),
+        )
+        if is_unbiased(tally) and tally["time.before_loss"] and chance.value > 1e-250:
+            scatter = _overdispersion(tally)
+            yield Comparison(
+                quantity="mttf",
+                unit="s",
+                predicted=predict(time_per_loss, self.inputs),
+                measured=lambda confidence: _time_per_loss(tally, scatter, confidence),
+                expected_events=expected,
+                note=self.mttf_note(),
+            )
+
+    def survival(self, times: Sequence[float]) -> list[float] | None:
+        if not self.inputs:
+            return None
+        return [1 - self.loss_by(self.values, time) if time else 1.0 for time in times]
+
+
+def _time_per_loss(tally: Tally, scatter: float, confidence: float) -> Estimate:
+    """The Poisson interval, widened for a time to loss that varies more than an exponential."""
+    poisson = mean_time(int(tally["losses.trials"]), tally["time.before_loss"], confidence)
+    if poisson.value is None or poisson.high is None:
+        return poisson
+    value, power = poisson.value, math.sqrt(scatter)
+    low, high = (value * (end / value) ** power for end in (poisson.low, poisson.high))
+    return Estimate(value, low, high, poisson.events)
+
+
+def _overdispersion(tally: Tally) -> float:
+    """The variance of the losses per time at risk, over a Poisson count's; at least 1."""
+    ends = [((n + 0.5) / PERIODS, 1, tally[f"losses.period.{n}"]) for n in range(PERIODS)]
+    losses = sum(trials for _, _, trials in ends)
+    if not losses:
+        return 1.0
+    ends.append((1.0, 0, tally["trials"] - losses))
+    rate = losses / sum(time * trials for time, _, trials in ends)
+    return max(sum((lost - rate * time) ** 2 * trials for time, lost, trials in ends) / losses, 1.0)

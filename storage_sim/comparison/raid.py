@@ -1,0 +1,220 @@
+"""The `raid` model: one array with latent errors, unrecoverable reads and scrubbing."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from storage_sim.analysis.chains import squaring
+from storage_sim.analysis.errors import ToleranceError
+from storage_sim.analysis.estimators.intervals import rate
+from storage_sim.analysis.models import raid_cycles
+from storage_sim.analysis.models.raid import loss_probability
+from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
+from storage_sim.comparison import assumptions, feeds
+from storage_sim.comparison.assumptions import counted, fired
+from storage_sim.comparison.estimates import is_unbiased, reconfigurations
+from storage_sim.comparison.loss_model import LossModel, Values
+from storage_sim.comparison.model import Assumption
+from storage_sim.comparison.prediction import Input, from_ledger, from_settings
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.media import Decay
+
+_ERASING = ("decay", "bad_spot", "head_crash")
+_MOST_PARITIES, _MOST_WITH_DECAY = 32, 6  # Beyond these a comparison takes too long.
+
+
+class Raid(LossModel):
+    name = "raid"
+    rank = 20
+
+    def _erases(self, fault: Fault) -> bool:
+        """Whether it leaves a sector unreadable until it is rewritten, as the model's decay."""
+        checks = self.settings.layer(FailFastSettings)
+        corrected = checks and checks.ecc and isinstance(fault, Decay) and fault.bits
+        return bool(checks) and fault.kind in _ERASING and not corrected
+
+    @cached_property
+    def _decays(self) -> list[Fault]:
+        return [fault for fault in self.settings.faults if self._erases(fault)]
+
+    def feed(self) -> dict[str, Input] | None:
+        settings = self.settings
+        arrays = settings.layers(DurableSettings)
+        if len(arrays) > 1 or any(array.vote for array in arrays):
+            return None
+        parity = arrays[0].parities if arrays else 0
+        life, decay = feeds.disk_life(settings, self.tally), self._decay_rate(parity)
+        if not (decay or (life and arrays)):
+            return None
+        if parity > (most := _MOST_WITH_DECAY if decay else _MOST_PARITIES):
+            message = f"a run compares up to {most} parities here; use `storage-sim model`"
+            raise ToleranceError("parity", message)
+        scrub = settings.layer(ScrubSettings)
+        inputs = {
+            "disks": from_settings(settings.disk_count),
+            "parity": from_settings(parity),
+            "mttf": life,
+            "repair_time": life and feeds.repair_time(settings, self.tally),
+            "decay_rate": decay,
+            "read_error": self._read_error(),
+            "scrub_every": from_settings(scrub.every, "s") if scrub and decay else None,
+        }
+        return {name: given for name, given in inputs.items() if given}
+
+    def _decay_rate(self, parity: int) -> Input | None:
+        planned = feeds.planned_rate(self.settings, self._decays)
+        if not planned:
+            return None
+        if not parity or not is_unbiased(self.tally):  # Without parity each decay is a loss.
+            return from_settings(planned, "1/s")
+        struck = fired(self.settings, self.tally, self._erases)
+        return from_ledger(rate(struck, self.tally["disks.exposure"]), "1/s", otherwise=planned)
+
+    def _read_error(self) -> Input | None:
+        """From the settings, since nearly each one that the ledger sees may be a loss."""
+        chances = [
+            (fault.chance(self.settings.disk.sector_size) or 0.0)
+            * (len(fault.disk) / self.settings.disk_count if fault.disk else 1)
+            for fault in self.settings.faults
+            if fault.kind == "unrecoverable_read" and fault.sector is None
+        ]
+        return from_settings(min(sum(chances), 1.0), "probability") if any(chances) else None
+
+    def _array(self, values: Values) -> DiskArray:
+        places = {fault.sector for fault in self._decays}
+        one_stripe = len(places) == 1 and isinstance(places.pop(), int)
+        pinned = one_stripe and "read_error" not in values
+        stripes = 1 if pinned else self.settings.disk.sector_count
+        return DiskArray(
+            disks=int(values["disks"]),
+            parity=int(values["parity"]),
+            stripes=stripes,
+            failure_rate=1 / values.get("mttf", math.inf),
+            repair_rate=1 / values.get("repair_time", math.inf),
+            decay_rate=values.get("decay_rate", 0.0) / stripes,
+            read_error=values.get("read_error", 0.0),
+        )
+
+    def loss_by(self, values: Values, time: float) -> float:
+        return min(loss_probability(self._array(values), time, values.get("scrub_every")), 1.0)
+
+    def outcome(self, values: Values) -> tuple[float, float]:
+        """With decay the solver gives each period's mean time, which is cheaper than a curve."""
+        array, mission = self._array(values), self.settings.mission
+        if not array.decay_rate:
+            return super().outcome(values)
+        every = values.get("scrub_every", math.inf)
+        scrubs, rest = divmod(mission, every)
+        chances, lived = np.eye(array.parity + 2)[0], 0.0
+        for length, count in ((every, int(scrubs)), (rest, int(rest > 1e-12 * mission))):
+            if not count:
+                continue
+            matrix, times = raid_cycles.period(array, length)
+            times = np.append(times, 0.0)
+            for bit in reversed(f"{count:b}"):
+                if bit == "1":
+                    chances, lived = chances @ matrix, lived + float(chances @ times)
+                matrix, times = squaring.square(matrix), times + matrix @ times
+        return min(float(chances[-1]), 1.0), lived
+
+    def note(self) -> str | None:
+        kinds = {fault.kind for fault in self.settings.faults}
+        decays = {fault.kind for fault in self._decays if "decay_rate" in self.inputs}
+        modelled = decays | {"disk_failure"}
+        if "read_error" in self.inputs:
+            modelled.add("unrecoverable_read")
+        sentences = []
+        if decays - {"decay"}:
+            source = self.inputs["decay_rate"].source
+            which = "Each" if source == "ledger" else "Each randomly timed"
+            sentences.append(
+                f"{which} {' or '.join(sorted(decays - {'decay'}))} counts as one more decay, "
+                "at a random time and place."
+            )
+        if others := sorted(kinds - modelled):
+            sentences.append(f"The model takes {', '.join(others)} to be always masked.")
+        return " ".join(sentences) or None
+
+    def assumptions(self) -> Iterator[Assumption]:
+        statement = (
+            "The model assumes that only failed disks, decayed sectors and read errors in a "
+            "rebuild lose data."
+        )
+        yield assumptions.only_causes(self.tally, "only_erasures", statement, self._is_modelled)
+        yield from assumptions.of_failures_and_repairs(self.settings, self.tally)
+        if "mttf" in self.inputs and self.values["parity"]:
+            yield self._perfect_coverage()
+        if "decay_rate" in self.inputs:
+            yield self._random_decay()
+            yield self._mended_only_by_scrubs()
+        if "decay_rate" in self.inputs and "repair_time" in self.inputs:
+            yield self._instant_rebuilds()
+
+    def _is_modelled(self, kinds: set[str]) -> bool:
+        known = {"disk_failure"} if "mttf" in self.inputs else set()
+        if "decay_rate" in self.inputs:
+            known |= {fault.kind for fault in self._decays}
+        if "read_error" in self.inputs and "disk_failure" in kinds:
+            known.add("unrecoverable_read")
+        return kinds <= known
+
+    def _perfect_coverage(self) -> Assumption:
+        counts = reconfigurations(self.tally, "durable").values()
+        evidence = counted(
+            sum(attempts - successes for successes, attempts in counts),
+            "Reconfigurations in the ledger that failed, and took the array with them: {}.",
+            "No reconfiguration in the ledger failed.",
+        )
+        if not is_unbiased(self.tally):
+            imperfect = min(self.settings.layers(DurableSettings)[0].coverage) < 1
+            evidence = assumptions.planned(imperfect, "coverage below 100%")
+        statement = "The model assumes that the array survives each failure that its parity covers."
+        return Assumption("perfect_coverage", statement, *evidence)
+
+    def _random_decay(self) -> Assumption:
+        anywhere = self._array(self.values).stripes > 1
+
+        def is_patterned(fault: Fault) -> bool:
+            placed = (anywhere and fault.sector is not None) or fault.disk is not None
+            in_bulk = fault.together or fault.kind == "head_crash" or getattr(fault, "burst", 1) > 1
+            return self._erases(fault) and (placed or in_bulk or not feeds.is_memoryless(fault))
+
+        patterned = fired(self.settings, self.tally, is_patterned)
+        total = fired(self.settings, self.tally, self._erases)
+        evidence = counted(
+            patterned,
+            f"In the ledger {{}} of {total:,} came at set times or places, with age, or in groups.",
+            "The ledger has no others.",
+        )
+        if not is_unbiased(self.tally):
+            evidence = assumptions.planned(any(map(is_patterned, self._decays)), "others")
+        statement = "The model assumes that sector faults come singly, at random times and places."
+        return Assumption("random_decay", statement, *evidence, minor=patterned < total / 4)
+
+    def _instant_rebuilds(self) -> Assumption:
+        array = self.settings.layers(DurableSettings)[0]
+        share = array.rebuild_duration(self.settings.disk).mean / self.values["repair_time"]
+        return Assumption(
+            "instant_rebuilds",
+            "The model assumes that a rebuild is instant, at the end of the repair, so it "
+            "overstates the harm of a sector that decays during one.",
+            f"Rebuilding takes {min(share, 1):.0%} of a repair.",
+            float(share < 0.05),
+            minor=True,
+        )
+
+    def _mended_only_by_scrubs(self) -> Assumption:
+        tally, mission = self.tally, self.settings.mission
+        wait = min(self.values.get("scrub_every", mission), mission)
+        accesses = tally["operations.reads"] + tally["operations.writes"]
+        each = accesses * wait / (tally["time.total"] or math.inf) / self.settings.sectors
+        return Assumption(
+            "mended_only_by_scrubs",
+            "The model assumes that only a scrub or the end of a rebuild mends a decayed sector.",
+            f"While one waits for that, the workload makes {each:.2g} accesses for each sector.",
+            float(each < 0.05),
+            minor=each < 0.5,
+        )
