@@ -1,0 +1,26 @@
+"""`storage-sim inject`: act on a running server."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ControlOption = Annotated[
+    Path, typer.Option(metavar="PATH", help="The socket that `serve --control` made.")
+]
+
+
+def inject(
+    control: ControlOption,
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="A fault, or replace, scrub, restart or mark.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[KEY=VALUE]...", help="As in a campaign file, such as disk=2."),
+    ] = None,
+) -> None:
+    """Inject a fault into a running server, or replace a disk, scrub, restart or mark."""
+    from storage_sim.nbd.control import ask
+
+    typer.echo(ask(control, "inject", words=[kind, *(settings or ())]))

@@ -1,0 +1,1 @@
+"""Exports a stack as a Network Block Device, for `storage-sim serve`. It needs POSIX."""

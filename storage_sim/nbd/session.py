@@ -1,0 +1,203 @@
+"""One `serve`, from start to end. Whatever can be refused is refused before a client comes."""
+
+import os
+import signal
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from itertools import permutations
+from pathlib import Path
+
+from storage_sim.campaign import sense
+from storage_sim.campaign.executors import RunError
+from storage_sim.campaign.folder import DATABASE, as_path, check_folder, make_fresh_folder
+from storage_sim.campaign.load import Campaign, load_single
+from storage_sim.campaign.results import Results
+from storage_sim.campaign.store import save_machine
+from storage_sim.emulator.machine import Machine
+from storage_sim.errors import InputError, Problem
+from storage_sim.inputs.document import Document
+from storage_sim.nbd.actions import check_pace
+from storage_sim.nbd.images import check_can_save, load_image, save_image
+from storage_sim.nbd.listeners import unix_listener, uri_of
+from storage_sim.nbd.live import LiveMachine
+from storage_sim.nbd.recording import LiveRecording
+from storage_sim.nbd.server import Server
+
+_FASTEST = 1e9
+_LARGEST = 2**63 - 1  # Clients keep sizes in signed numbers.
+_NOT_SERVED = ("workload", "sweep", "trials", "precision", "time_limit", "engine", "on_data_loss")
+_MOST_LISTED = 20
+_SHORTEST_TRIAL = 0.001  # A duration cannot be zero, though a stopped clock is.
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Each is named after its option."""
+
+    unix: Path | None
+    control: Path | None
+    out: Path | None
+    load: Path | None
+    save: Path | None
+    record: Path | None
+
+
+@dataclass
+class Saved:
+    results: Results | None = None
+    folder: Path | None = None
+    failures: list[str] = field(default_factory=list)
+
+
+class Session:
+    """`say` gets warnings and notes for the user."""
+
+    def __init__(
+        self, document: Document, paths: Paths, speed: float, say: Callable[[str], None]
+    ) -> None:
+        self.paths = paths
+        self.say = say
+        self.campaign = _served_part(document, say)
+        self.machine = Machine(load_single(self.campaign))
+        for doubt in sense.doubts(self.machine.settings.model_copy(update={"duration": None})):
+            say(f"warning: {document.problem(*doubt)}")
+        name = self.machine.settings.name or self.campaign.name
+        self.server = Server(LiveMachine(self.machine, speed), name, say)
+        self.saved = Saved()
+        self._check_machine(speed)
+        _check_paths(paths, self.server.disk.size)
+        if paths.load:
+            load_image(self.machine, paths.load)
+
+    def _check_machine(self, speed: float) -> None:
+        if not 0 <= speed <= _FASTEST:
+            message = f"Give a number from 0, which stops the clock, to {_FASTEST:,.0f}."
+            raise InputError(Problem(message, "--speed"))
+        if self.server.disk.size > _LARGEST:
+            raise InputError("NBD clients cannot address more than 8 EiB. Use smaller disks.")
+        for fault in self.machine.settings.faults:
+            check_pace(fault, speed)
+
+    def serve(
+        self, listening: AbstractContextManager[socket.socket], announce: Callable[[str], None]
+    ) -> Saved:
+        """Serve until a signal comes, and save. `announce` gets the URI once clients may come."""
+        paths, server = self.paths, self.server
+        with _stopping_at_signals(server), self._results_folder() as folder, ExitStack() as stack:
+            control = paths.control and stack.enter_context(unix_listener(paths.control))
+            listener = stack.enter_context(listening)
+            if paths.record:
+                server.disk.recording = LiveRecording(paths.record, self.machine, self.say)
+                stack.callback(server.disk.recording.close)
+            server.live.start()
+            announce(uri_of(listener))
+            try:
+                server.run(listener, control)
+            finally:
+                stack.close()
+                self._save(folder)
+        return self.saved
+
+    @contextmanager
+    def _results_folder(self) -> Iterator[Path]:
+        if self.paths.out:
+            yield as_path(self.paths.out)
+            return
+        folder = make_fresh_folder(self.server.name)
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):  # They go only if they are still empty.
+                folder.rmdir()
+                folder.parent.rmdir()
+
+    def _save(self, folder: Path) -> None:
+        """The failure of one part does not cost the other."""
+        try:
+            with self._noting_failure():
+                self._save_ledger(folder)
+        finally:
+            if self.paths.save:
+                with self._noting_failure():
+                    self._save_image(self.paths.save)
+        if (recording := self.server.disk.recording) and recording.has_failed:
+            self.saved.failures.append(f"{recording.path}: The recording is incomplete.")
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError) as error:
+            self.saved.failures.append(str(error))
+
+    def _save_ledger(self, folder: Path) -> None:
+        try:
+            check_folder(folder)
+        except InputError:
+            self.say(f"warning: {folder} has been taken or locked since the server started.")
+            folder = make_fresh_folder(self.server.name)
+        machine = self.machine
+        machine.end = max(machine.clock.now, _SHORTEST_TRIAL)  # Only now is its length known.
+        machine.settings = machine.settings.model_copy(update={"duration": machine.end})
+        document = self.campaign._document.with_value("duration", f"{machine.end!r}s")
+        self.saved.results = save_machine(
+            replace(self.campaign, _document=document), machine, folder
+        )
+        self.saved.folder = folder
+
+    def _save_image(self, path: Path) -> None:
+        flaws = save_image(self.machine, path)
+        for sectors, what in (
+            (flaws.unreadable, "Zeros stand in for the sectors that cannot be read"),
+            (flaws.wrong, "Silent damage is saved with the sectors that have it"),
+        ):
+            if sectors:
+                listed = ", ".join(map(str, sectors[:_MOST_LISTED]))
+                more = f" and {len(sectors) - _MOST_LISTED:,} more" * (len(sectors) > _MOST_LISTED)
+                self.say(f"warning: {path}: {what}: {listed}{more}.")
+
+
+def _served_part(document: Document, say: Callable[[str], None]) -> Campaign:
+    """The clients are the workload, and there is one trial, which goes on whatever is lost."""
+    if unused := [key for key in _NOT_SERVED if document.get(key) is not None]:
+        say(f"note: A server does not use the campaign's {', '.join(unused)}.")
+    for key in _NOT_SERVED:
+        document = document.without(key)
+    return Campaign(Path(document.source or "campaign").stem, (), (), document)
+
+
+def _check_paths(paths: Paths, size: int) -> None:
+    real = {name: Path(os.path.realpath(path)) for name, path in vars(paths).items() if path}
+    for one, other in permutations(real, 2):
+        if real[one] == real[other] and {one, other} != {"load", "save"}:
+            raise InputError(f"--{one} and --{other} name the same path. Give each its own.")
+        if other == "out" and real[one].is_relative_to(real[other]):
+            raise InputError(f"--{one} lies inside --out, which is for results alone. Move it.")
+    if paths.out and os.path.lexists(as_path(paths.out) / DATABASE):
+        message = (
+            "This already holds a run, and is never overwritten. Name a new folder with --out."
+        )
+        raise InputError(Problem(message, str(paths.out)))
+    if paths.out:
+        check_folder(paths.out)
+    if paths.record and os.path.lexists(paths.record):
+        message = "This file exists, and a recording overwrites nothing. Choose a new name."
+        raise InputError(Problem(message, str(paths.record)))
+    if paths.save:
+        check_can_save(paths.save, size)
+
+
+@contextmanager
+def _stopping_at_signals(server: Server) -> Iterator[None]:
+    """A second signal does not cut the saving short."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signals.append(signal.SIGHUP)
+    before = {number: signal.signal(number, lambda *_: server.stop()) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

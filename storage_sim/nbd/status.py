@@ -1,0 +1,44 @@
+"""What `storage-sim status` tells of a running machine."""
+
+from typing import Any
+
+from storage_sim.campaign.summary import summarise
+from storage_sim.emulator.machine import Machine
+from storage_sim.layers.device import Health
+from storage_sim.nbd.live import LiveMachine
+
+FORMAT = 1
+
+_RECENT_EVENTS = 10
+
+
+def status_of(live: LiveMachine, *, name: str, clients: int) -> dict[str, Any]:
+    with live.held() as machine:
+        return {
+            "format": FORMAT,
+            "name": name,
+            "size": machine.sectors * machine.sector_size,
+            "time": machine.clock.now,
+            "speed": live.speed,
+            "lag": live.lag,
+            "power": "on" if machine.power.on else "off",
+            "clients": clients,
+            "failures_tolerated": machine.books.tolerated,
+            "disks": [_disk(machine, bay.disk) for bay in machine.bays],
+            "events": [str(event) for event in machine.ledger.timeline.events[-_RECENT_EVENTS:]],
+            "summary": summarise(machine.settings, machine.books.total()),
+        }
+
+
+def _disk(machine: Machine, disk: int) -> dict[str, Any]:
+    """In an array of arrays, a sound disk shares the state of the member that it is part of."""
+    state, rebuilt = "ok", None
+    members = (member for post in machine.crew.posts for member in post.array.members)
+    member = next((m for m in members if disk in m.device.disks and not m.whole), None)
+    if (health := machine.bays[disk].raw.state) is not Health.OK:
+        state = "failed" if health is Health.DEAD else "offline"
+    elif member and member.up:
+        state, rebuilt = "rebuilding", member.mark / member.rows
+    elif member:
+        state = "removed"
+    return {"disk": disk, "state": state, "rebuilt": rebuilt}
