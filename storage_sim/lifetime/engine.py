@@ -1,0 +1,123 @@
+"""What the runner calls. A block's results depend on nothing but the settings and its number."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from storage_sim.campaign.engine import Block, Story
+from storage_sim.campaign.settings import Settings
+from storage_sim.lifetime import effort, sieve
+from storage_sim.lifetime.books import Books
+from storage_sim.lifetime.dice import Dice
+from storage_sim.lifetime.fleet import Fleet
+from storage_sim.lifetime.plan import Ints, Plan
+from storage_sim.lifetime.splitting import Splitting
+from storage_sim.lifetime.state import State
+from storage_sim.lifetime.stories import Narrator, story_of
+from storage_sim.lifetime.sums import Sums
+
+STORIES_PER_BLOCK = 10
+
+_TRIALS, _COPIES, _PILOT = range(3)  # the random streams
+_MOST_PLAIN_BLOCKS = 50
+_MOST_REMEMBERED = 256
+
+
+@dataclass(frozen=True)
+class _Method:
+    name: Literal["sieve", "fleet", "splitting"]
+    block_size: int
+
+
+_methods: dict[str, _Method] = {}
+
+
+def block_size(settings: Settings) -> int:
+    return _method(Plan(settings)).block_size
+
+
+def run_block(settings: Settings, trials: range) -> Block:
+    """Run trials from the start of a block on. Only the campaign's last block may be short."""
+    plan = Plan(settings)
+    method = _method(plan)
+    size = method.block_size
+    if trials.start % size:
+        raise ValueError(f"trial {trials.start} does not begin a block of {size}")
+    block = Block()
+    for start in range(trials.start, trials.stop, size):
+        part = _run(plan, method, range(start, min(start + size, trials.stop)))
+        block.tally.merge(part.tally)
+        block.stories += part.stories
+    return block
+
+
+def retell(settings: Settings, trial: int) -> Story:
+    """Run a trial's block again, and give that trial's story with all its events."""
+    plan = Plan(settings)
+    method = _method(plan)
+    start = trial - trial % method.block_size
+    stop = start + method.block_size
+    if not settings.precision and trial < settings.trials:
+        stop = min(stop, settings.trials)
+    return _run(plan, method, range(start, stop), narrate=trial).stories[0]
+
+
+def _run(
+    plan: Plan, method: _Method, trials: range, narrate: int | None = None, stream: int = _TRIALS
+) -> Block:
+    rng = np.random.default_rng([stream, trials.start, plan.settings.seed])
+    sums, dice = Sums(plan.mission), Dice(rng)
+    numbers: Ints = np.arange(trials.start, trials.stop)
+    if method.name == "sieve":
+        sifted = sieve.Sieve(plan, rng, len(trials))
+        sifted.crowded |= numbers == narrate if narrate is not None else False
+        sifted.book_the_quiet(sums)
+        numbers, dice = numbers[sifted.crowded], sieve.Replay(rng, sifted.tape())
+    state = State.new(plan, len(numbers))
+    index = None if narrate is None else int(numbers.searchsorted(narrate))
+    books = Books(plan, state, sums) if index is None else Narrator(plan, state, sums, index)
+    fleet = Fleet(plan, state, dice, books)
+    fleet.start()
+    if method.name == "splitting" and index is None:
+        rng = np.random.default_rng([_COPIES, trials.start, plan.settings.seed])
+        Splitting(plan, rng, sums, len(trials)).run(fleet)
+    else:
+        fleet.run()
+    lost = books.close()
+    told = lost.trials[:STORIES_PER_BLOCK].tolist() if index is None else [index]
+    return Block(sums.total(), [story_of(books, lost, i, int(numbers[i])) for i in told])
+
+
+def _method(plan: Plan) -> _Method:
+    plain = _plain(plan)
+    if not plan.settings.precision or not any(source.has_hazard for source in plan.sources):
+        return plain
+    key = repr(plan.settings)
+    if key not in _methods:
+        if len(_methods) >= _MOST_REMEMBERED:
+            _methods.clear()
+        rare = _is_rare(plan, plain, plan.settings.precision)
+        _methods[key] = _Method("splitting", _fitting(plan, 2048, 4e6, 4e5)) if rare else plain
+    return _methods[key]
+
+
+def _plain(plan: Plan) -> _Method:
+    if sieve.suits(plan):
+        return _Method("sieve", _fitting(plan, 65_536, 1e8, 3e6))
+    return _Method("fleet", _fitting(plan, 16_384, 1e8, 1e6))
+
+
+def _fitting(plan: Plan, most: int, work: float, memory: float) -> int:
+    """A power of two: as many trials as fit both the time and the memory meant for a block."""
+    width, events = effort.width(plan), effort.events(plan)
+    fit = min(most, max(work / (events * width), 64), memory / width, 4e6 / events)
+    return 1 << int(math.log2(max(fit, 8)))
+
+
+def _is_rare(plan: Plan, plain: _Method, precision: float) -> bool:
+    """Whether a pilot block loses data too seldom for plain sampling to reach the precision."""
+    lost = _run(plan, plain, range(plain.block_size), stream=_PILOT).tally["losses.trials"]
+    needed = (2 / precision) ** 2
+    return lost * _MOST_PLAIN_BLOCKS < needed and lost < 0.01 * plain.block_size

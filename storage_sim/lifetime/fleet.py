@@ -1,0 +1,237 @@
+"""The process itself. Each step takes every running trial through its next event.
+
+It is the bytes engine's process: a dead member is replaced after a delay, if there is a spare,
+and then rebuilt; a new disk's life begins when it is put in; and an array with more members
+down than parities is dead, which to the array above it is one dead member.
+"""
+
+import numpy as np
+
+from storage_sim.lifetime.decay import Spots
+from storage_sim.lifetime.dice import Dice
+from storage_sim.lifetime.plan import MEND, RESTOCK, Flags, Floats, Ints, Plan, Source, Tier, spread
+from storage_sim.lifetime.state import (
+    ABANDONED,
+    BY_DISKS,
+    KEPT,
+    ORDERED,
+    REBUILDING,
+    WHOLE,
+    WITHOUT_SPARE,
+    State,
+)
+from storage_sim.lifetime.watcher import Watcher
+
+
+class Fleet:
+    def __init__(self, plan: Plan, state: State, dice: Dice, watcher: Watcher) -> None:
+        self.plan = plan
+        self.state = state
+        self.dice = dice
+        self.watcher = watcher
+        self.spots = Spots(plan, state, watcher)
+        self.timers = state.due[:, plan.first_timer : plan.end]
+        self._first_clocks = np.array([source.first for source in plan.sources])
+
+    def start(self) -> None:
+        """Set the faults of new trials going."""
+        everyone = np.arange(len(self.state))
+        for source in self.plan.sources:
+            clocks = np.arange(source.clocks.start, source.clocks.stop)
+            ages = self.plan.ages[source.disks] if source.follows_disks else np.zeros(len(clocks))
+            count = len(everyone)
+            trials = everyone.repeat(len(clocks))
+            self._wind(source, trials, np.tile(clocks, count), np.tile(ages, count))
+
+    def run(self) -> None:
+        """Take every trial to the end of the mission, or to its loss."""
+        trials: Ints = np.arange(len(self.state))
+        while trials.size:
+            trials = trials[self.step(trials, *self.next_events(trials))]
+
+    def next_events(self, trials: Ints) -> tuple[Ints, Floats]:
+        """The clock that is due first in each trial, and its time."""
+        clock = self.state.due.take(trials, axis=0).argmin(axis=1)
+        return clock, self.state.due[trials, clock]
+
+    def step(self, trials: Ints, clock: Ints, time: Floats) -> Flags:
+        """Have one clock go off in each trial. Tells which of the trials go on."""
+        plan, state = self.plan, self.state
+        state.now[trials] = time
+        faulty = (clock > RESTOCK) & (clock < plan.first_timer)
+        self._strike(trials[faulty], clock[faulty])
+        for tier in plan.tiers:
+            member = clock - (plan.first_timer + tier.first)
+            ours = (member >= 0) & (member < tier.arrays * tier.width)
+            if ours.any():
+                self._repair(tier, trials[ours], member[ours])
+        self._note_margin(trials[(clock > RESTOCK) & (clock < plan.end)])
+        if state.ready.size:
+            ready = state.ready[trials]
+            state.due[trials, RESTOCK] = np.where(ready > time[:, None], ready, np.inf).min(axis=1)
+        if plan.decays:
+            self.spots.mend(trials[clock == MEND])
+            self.spots.look_for_losses(trials[faulty])
+            self.spots.schedule(trials)
+        goes_on: Flags = (clock < plan.end) & (state.loss[trials] == KEPT)
+        return goes_on
+
+    # Faults
+
+    def _wind(self, source: Source, trials: Ints, clock: Ints, age: Floats | None = None) -> None:
+        age = np.zeros(len(trials)) if age is None else age
+        now = self.state.now[trials]
+        self.state.origin[trials, clock] = now - age
+        self.state.due[trials, clock] = now + self.dice.life(source, trials, clock, age)
+
+    def _strike(self, trials: Ints, clock: Ints) -> None:
+        owner = self._first_clocks.searchsorted(clock, side="right") - 1
+        for index in np.flatnonzero(np.bincount(owner)):
+            self._fire(self.plan.sources[index], trials[owner == index], clock[owner == index])
+
+    def _fire(self, source: Source, trials: Ints, clock: Ints) -> None:
+        kills = source.fault.kind == "disk_failure"
+        self.state.due[trials, clock] = np.inf
+        if source.repeats and not (kills and source.follows_disks):
+            self._wind(source, trials, clock)
+        if source.fault.together:
+            disks = np.tile(np.sort(source.disks), (len(trials), 1))
+        else:
+            disks = source.disks[clock - source.first, None]
+        alive = ~self.state.dead[trials[:, None], disks]
+        if kills:
+            self._kill(source, trials[np.nonzero(alive)[0]], disks[alive])
+        else:
+            for disk, struck in zip(disks.T, alive.T, strict=True):
+                self._decay(source, trials[struck], disk[struck])
+
+    def _decay(self, source: Source, trials: Ints, disk: Ints) -> None:
+        if isinstance(source.fault.sector, int):
+            row: Ints = np.full(len(trials), source.fault.sector)
+        else:
+            row = self.dice.row(trials, self.plan.rows)
+        self.watcher.decayed(source, trials, disk, row)
+        self.spots.add(trials, disk, row)
+
+    def _kill(self, source: Source, trials: Ints, disk: Ints) -> None:
+        """A trial may be named several times, with its disks in order."""
+        state = self.state
+        state.dead[trials, disk] = True
+        self.watcher.failed(source, trials, disk)
+        for other in self.plan.sources:
+            if other.follows_disks:
+                clock = other.clock_of[disk]
+                state.due[trials[clock >= 0], clock[clock >= 0]] = np.inf
+        tended = ~state.retired[trials, disk]
+        trials, member = trials[tended], disk[tended]
+        for tier in self.plan.tiers:
+            if trials.size:
+                trials, member = self._take_out(tier, trials, member)
+        state.loss[trials] = BY_DISKS
+
+    def _take_out(self, tier: Tier, trials: Ints, member: Ints) -> tuple[Ints, Ints]:
+        """Order replacements for dead members. Gives the trials and arrays that die with them."""
+        state, place = self.state, tier.first + member
+        array = trials[:, None], tier.first + tier.siblings(member)
+        was_whole = state.phase[trials, place] == WHOLE
+        before = state.phase[array] != WHOLE
+        self._begin(ORDERED, trials, place, self.dice.wait(tier, trials, member))
+        after = state.phase[array] != WHOLE
+        # Those that die at one moment are noticed one after another.
+        down = (before | (after & (array[1] < place[:, None]))).sum(axis=1)
+        self.watcher.taken_out(tier, trials, member, down + was_whole <= tier.parities)
+        self._retire(tier, trials, member)
+        dies = after.sum(axis=1) > tier.parities
+        tries = np.flatnonzero(was_whole & ~dies)
+        failed = tries[~self._reconfigure(tier, trials[tries], member[tries], down[tries])]
+        state.phase[array[0][failed], array[1][failed]] = ABANDONED
+        dies[failed] = True
+        dead = np.unique(trials[dies] * tier.arrays + member[dies] // tier.width)
+        return dead // tier.arrays, dead % tier.arrays
+
+    def _reconfigure(self, tier: Tier, trials: Ints, member: Ints, down: Ints) -> Flags:
+        coverage = np.take(tier.array.coverage, down, mode="clip")
+        works: Flags = coverage == 1
+        if not works.all():
+            works[~works] = self.dice.covers(trials[~works], coverage[~works])
+        self.watcher.reconfigured(tier, trials, member, down, works)
+        return works
+
+    def _retire(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        for inner in self.plan.tiers[: tier.level]:
+            members = spread(member, tier.span // inner.span)
+            self.watcher.retired(inner, trials, members)
+            self.state.retired[trials[:, None], inner.first + members] = True
+            if tier.watches:  # Otherwise the marks of its rebuilds still tell how much is lost.
+                self.timers[trials[:, None], inner.first + members] = np.inf
+
+    # Repairs
+
+    def _begin(self, phase: int, trials: Ints, place: Ints, lasts: Floats | float) -> None:
+        now = self.state.now[trials]
+        self.state.phase[trials, place], self.state.since[trials, place] = phase, now
+        self.timers[trials, place] = now + lasts
+
+    def _repair(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        done = self.state.phase[trials, tier.first + member] == REBUILDING
+        self._begin(WHOLE, trials[done], tier.first + member[done], np.inf)
+        self.watcher.rebuilt(tier, trials[done], member[done])
+        trials, member = trials[~done], member[~done]
+        if tier.array.spares is not None:
+            got_one = self._take_spare(tier, trials, member)
+            trials, member = trials[got_one], member[got_one]
+        if trials.size:
+            self._replace(tier, trials, member)
+
+    def _take_spare(self, tier: Tier, trials: Ints, member: Ints) -> Flags:
+        """A member that finds none tries again when the next is due."""
+        state, place = self.state, tier.first + member
+        self._begin(WITHOUT_SPARE, trials, place, np.inf)
+        if not tier.array.spares:
+            return np.zeros(len(trials), bool)
+        shelf = tier.first_spare + spread(member // tier.width, tier.array.spares)
+        spare = shelf[:, 0] + state.ready[trials[:, None], shelf].argmin(axis=1)
+        self.timers[trials, place] = state.ready[trials, spare]
+        got_one: Flags = state.ready[trials, spare] <= state.now[trials]
+        trials, spare = trials[got_one], spare[got_one]
+        restock = self.dice.time(tier.array.restock_after, len(trials))
+        state.ready[trials, spare] = state.now[trials] + restock
+        return got_one
+
+    def _replace(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        state, each = self.state, trials[:, None]
+        self.watcher.replacing(tier, trials, member)
+        self._begin(
+            REBUILDING, trials, tier.first + member, self.dice.rebuild(tier, trials, member)
+        )
+        for inner in self.plan.tiers[: tier.level]:
+            count = tier.span // inner.span
+            members = inner.first + spread(member, count)
+            state.phase[each, members], state.retired[each, members] = WHOLE, False
+            spares = count // inner.width * (inner.array.spares or 0)
+            state.ready[each, inner.first_spare + spread(member, spares)] = 0.0
+        if self.plan.decays:
+            self.spots.leave_with(trials, member)
+        trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
+        state.dead[trials, disk] = False
+        for source in self.plan.sources:
+            if source.follows_disks:
+                clock = source.clock_of[disk]
+                self._wind(source, trials[clock >= 0], clock[clock >= 0])
+
+    def _note_margin(self, trials: Ints) -> None:
+        """Count, from the disks up, the fewest failures that would kill each array."""
+        state = self.state
+        to_kill = None
+        for tier in self.plan.tiers:
+            whole = state.by_array(tier, trials) == WHOLE
+            if to_kill is None:
+                to_kill = np.maximum(whole.sum(axis=2) - tier.array.data_disks + 1, 0)
+            else:
+                weakest = np.sort(to_kill.reshape(whole.shape) * whole, axis=2)
+                to_kill = weakest[:, :, : tier.parities + 1].sum(axis=2)
+        assert to_kill is not None
+        tolerated = to_kill[:, 0] - 1
+        changed = tolerated != state.tolerated[trials]
+        self.watcher.margin_changes(trials[changed], tolerated[changed])
+        state.tolerated[trials] = tolerated

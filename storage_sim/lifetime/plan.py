@@ -1,0 +1,160 @@
+"""What the engine needs of a campaign's settings: the arrays, the faults and their clocks."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_sim.analysis.distributions import Bathtub, Competing, Distribution, Exponential, Fixed
+from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
+from storage_sim.campaign.settings import Settings
+from storage_sim.faults.fault import Fault
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+# A trial's clocks are the columns of one table. Of those due together, the first goes first.
+MEND, RESTOCK, FIRST_FAULT = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Tier:
+    """All the arrays of one `durable` layer. A lone disk is an array of one, without a name."""
+
+    level: int
+    name: str | None
+    array: DurableSettings
+    arrays: int
+    span: int  # the disks in one member
+    first: int  # its members' place among those of all tiers
+    first_spare: int
+    rebuild: Distribution
+
+    @property
+    def width(self) -> int:
+        return self.array.disks
+
+    @property
+    def parities(self) -> int:
+        return self.array.parities
+
+    @property
+    def members(self) -> slice:
+        return slice(self.first, self.first + self.arrays * self.width)
+
+    @property
+    def spares(self) -> slice:
+        return slice(self.first_spare, self.first_spare + self.arrays * (self.array.spares or 0))
+
+    @property
+    def wait(self) -> Distribution | None:
+        return None if self.array.replace_after == "never" else self.array.replace_after
+
+    @property
+    def watches(self) -> bool:
+        """Striping over arrays leaves them to look after themselves."""
+        return self.name is not None and (self.parities > 0 or self.level == 0)
+
+    def siblings(self, member: Ints) -> Ints:
+        """For each member, a row with all the members of its array."""
+        return spread(member // self.width, self.width)
+
+
+def spread(index: Ints, count: int) -> Ints:
+    """For each index, a row with the `count` parts that it is made of."""
+    return index[:, None] * count + np.arange(count)
+
+
+def modes_of(life: Distribution) -> list[Distribution]:
+    """The simple distributions of which this one is the earliest."""
+    if isinstance(life, Competing | Bathtub):
+        return [simple for mode in life.modes for simple in modes_of(mode)]
+    return [life]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One entry of `faults`. It has a clock for each disk, or one if they are struck together."""
+
+    number: int
+    fault: Fault
+    life: Distribution
+    disks: Ints
+    first: int  # its first clock
+    clock_of: Ints  # by disk: the clock that starts with a new disk and stops at its death, or -1
+
+    @property
+    def clocks(self) -> slice:
+        return slice(self.first, self.first + (1 if self.fault.together else len(self.disks)))
+
+    @property
+    def repeats(self) -> bool:
+        return self.fault.at is None
+
+    @property
+    def follows_disks(self) -> bool:
+        return self.repeats and not self.fault.together
+
+    @cached_property
+    def has_hazard(self) -> bool:
+        """Whether it may strike at any moment, rather than at one that is known beforehand."""
+        return not any(isinstance(mode, Fixed) for mode in modes_of(self.life))
+
+
+def time_between(fault: Fault) -> Distribution | None:
+    """The time until a fault strikes. None if it never does."""
+    if fault.at is not None:
+        return Fixed(fault.at)
+    return Exponential(1 / fault.rate) if fault.rate else fault.life
+
+
+class Plan:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.mission = settings.mission
+        self.disks = settings.disk_count
+        self.rows = settings.disk.sector_count
+        self.ages = np.array([settings.disk.age_of(disk) for disk in range(self.disks)], float)
+        self.scrub = settings.layer(ScrubSettings)
+        self.tiers = _tiers(settings)
+        self.sources = _sources(settings)
+        self.decays = any(source.fault.kind == "decay" for source in self.sources)
+        self.members = self.tiers[-1].members.stop
+        self.first_timer = self.sources[-1].clocks.stop if self.sources else FIRST_FAULT
+        self.end = self.first_timer + self.members
+        """The last clock: the end of the mission. Before it stands a timer for each member."""
+        self.most_tolerated = math.prod(tier.parities + 1 for tier in self.tiers) - 1
+
+
+def _tiers(settings: Settings) -> list[Tier]:
+    found: list[tuple[str | None, DurableSettings]] = [
+        (level.name, level.settings)
+        for level in settings.levels
+        if isinstance(level.settings, DurableSettings)
+    ]
+    lone = DurableSettings.model_construct(parity=0, disks=1, replace_after="never")
+    tiers: list[Tier] = []
+    span, first, first_spare = 1, 0, 0
+    for level, (name, array) in enumerate(found or [(None, lone)]):
+        arrays = settings.disk_count // (span * array.disks)
+        rebuild = array.rebuild_duration(settings.disk)
+        tiers.append(Tier(level, name, array, arrays, span, first, first_spare, rebuild))
+        span, first, first_spare = span * array.disks, tiers[-1].members.stop, tiers[-1].spares.stop
+    return tiers
+
+
+def _sources(settings: Settings) -> list[Source]:
+    sources: list[Source] = []
+    for number, fault in enumerate(settings.faults):
+        if (life := time_between(fault)) is None:
+            continue
+        disks = np.array(fault.disk or range(settings.disk_count))
+        first = sources[-1].clocks.stop if sources else FIRST_FAULT
+        clock_of = np.full(settings.disk_count, -1)
+        clock_of[disks] = first + np.arange(len(disks))
+        sources.append(Source(number, fault, life, disks, first, clock_of))
+    return sources

@@ -1,0 +1,243 @@
+"""Rare losses, by splitting with forced faults.
+
+The trials themselves run unbiased. Between any two of a trial's events, a copy branches off in
+which a fault is made to strike, and its weight is the hazard of that fault over the interval. The
+copy runs, unbiased again, only until the array is under no more *strain* than before the fault,
+and meanwhile sends off copies of its own. A copy that loses data scores its weight.
+
+The copies answer for all that a fault leads to until the strain is back down. So when a fault
+strikes a path by chance, that path neither scores nor branches for the same stretch. Each way of
+losing data is then counted exactly once, and no weight spans more than one spell of trouble,
+however many repairs a mission holds.
+
+Each generation of copies is thinned or multiplied to a fixed number, shared evenly among the
+degrees of strain. That keeps every weight's expectation, and leaves the trials uncorrelated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_sim.analysis.distributions import Distribution
+from storage_sim.lifetime.dice import Dice, remaining
+from storage_sim.lifetime.fleet import Fleet
+from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, modes_of
+from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
+from storage_sim.lifetime.sums import Sums, period_of
+from storage_sim.lifetime.watcher import Watcher
+
+_COPIES_PER_TRIAL = 4
+_LEAST_CHANCE_UNCOVERED = 0.25
+
+
+@dataclass
+class _Paths:
+    state: State
+    trial: Ints  # the one that each descends from
+    weight: Floats
+    floor: Ints  # a row for each: it ends when no part of its strain is above this
+
+    def copy_of(self, chosen: Ints) -> "_Paths":
+        state = self.state.copy_of(chosen)
+        return _Paths(state, self.trial[chosen], self.weight[chosen], self.floor[chosen])
+
+    @classmethod
+    def joined(cls, parts: "list[_Paths]") -> "_Paths":
+        return cls(
+            State.joined([part.state for part in parts]),
+            np.concatenate([part.trial for part in parts]),
+            np.concatenate([part.weight for part in parts]),
+            np.concatenate([part.floor for part in parts]),
+        )
+
+
+class _LoadedDice(Dice):
+    """For a forced fault: favours a failed reconfiguration, and a stripe that is damaged."""
+
+    def __init__(self, rng: np.random.Generator, paths: _Paths) -> None:
+        super().__init__(rng)
+        self.paths = paths
+
+    def covers(self, trials: Ints, coverage: Floats) -> Flags:
+        loaded = np.minimum(coverage, 1 - _LEAST_CHANCE_UNCOVERED)
+        works = super().covers(trials, loaded)
+        ratio = np.where(works, coverage, 1 - coverage) / np.where(works, loaded, 1 - loaded)
+        np.multiply.at(self.paths.weight, trials, ratio)
+        return works
+
+    def row(self, trials: Ints, rows: int) -> Ints:
+        spots = self.paths.state.spots[trials]
+        rank = spots["rank"]
+        worst = (rank > 0) & (rank == rank.max(axis=1, keepdims=True))
+        picked = (worst * self.rng.random(rank.shape)).argmax(axis=1)
+        aim = 0.5 * worst.any(axis=1)
+        aimed = self.rng.random(len(trials)) < aim
+        row = np.where(
+            aimed, spots["row"][np.arange(len(trials)), picked], super().row(trials, rows)
+        )
+        share = (worst & (spots["row"] == row[:, None])).sum(axis=1) / worst.sum(axis=1).clip(1)
+        self.paths.weight[trials] /= 1 - aim + aim * share * rows
+        return row
+
+
+class Splitting:
+    def __init__(self, plan: Plan, rng: np.random.Generator, sums: Sums, trials: int) -> None:
+        self.plan = plan
+        self.rng = rng
+        self.sums = sums
+        self.scores = np.zeros(trials)
+        self.population = _COPIES_PER_TRIAL * trials
+        self.sources = [source for source in plan.sources if source.has_hazard]
+        self.by_chance = np.zeros(plan.end + 1, bool)
+        for source in self.sources:
+            self.by_chance[source.clocks] = True
+        self._unstruck: list[tuple[_Paths, Ints, Floats]] = []
+        self._next: list[_Paths] = []
+
+    def run(self, fleet: Fleet) -> None:
+        """Run a fleet's trials to their end, just as it would by itself, and then their copies."""
+        everyone = np.arange(len(fleet.state))
+        never = self._strain(fleet.state, everyone) - 1
+        self._follow(fleet, _Paths(fleet.state, everyone, np.ones(len(everyone)), never))
+        while self._next:
+            paths, self._next = self._resampled(self._next), []
+            self._draw_afresh(paths.state)
+            self._follow(Fleet(self.plan, paths.state, Dice(self.rng), Watcher()), paths)
+        self.sums.add("rare.trials", len(self.scores))
+        self.sums.add("rare.scored", np.count_nonzero(self.scores))
+        self.sums.add("rare.sum", self.scores.sum())
+        self.sums.add("rare.squares", np.square(self.scores).sum())
+
+    def _strain(self, state: State, which: Ints) -> Ints:
+        """For each path: the margin used up, the decays in one stripe, and the spares taken."""
+        parts = [self.plan.most_tolerated - state.tolerated[which]]
+        if self.plan.decays:
+            parts.append(state.spots["rank"][which].max(axis=1).clip(max=self.plan.disks))
+        for tier in self.plan.tiers:
+            if tier.array.spares:
+                parts.append(tier.array.spares - state.spares_left(tier, which))
+        return np.stack(parts, axis=1)
+
+    def _follow(self, fleet: Fleet, paths: _Paths) -> None:
+        which: Ints = np.arange(len(paths.state))
+        strain = self._strain(paths.state, which)
+        stands_in = np.zeros(len(which), bool)  # copies answer for these until `calm`
+        calm = paths.floor.copy()
+        while which.size:
+            clock, time = fleet.next_events(which)
+            counts = ~stands_in[which]
+            calm[which[counts]] = np.maximum(strain[counts], paths.floor[which[counts]])
+            self._branch(paths, which[counts], time[counts], calm)
+            stands_in[which] |= self.by_chance[clock]
+            goes_on = fleet.step(which, clock, time)
+            self._score(paths, which[~stands_in[which]])
+            strain = self._strain(paths.state, which)
+            stands_in[which] &= (strain > calm[which]).any(axis=1)
+            goes_on &= (strain > paths.floor[which]).any(axis=1)
+            which, strain = which[goes_on], strain[goes_on]
+        self._strike()
+
+    def _score(self, paths: _Paths, which: Ints) -> None:
+        state = paths.state
+        lost = which[state.loss[which] != KEPT]
+        if not lost.size:
+            return
+        weight = paths.weight[lost]
+        np.add.at(self.scores, paths.trial[lost], weight)
+        for code, cause in CAUSES.items():
+            self.sums.add(f"rare.cause.{cause}", weight[state.loss[lost] == code].sum())
+        periods = np.bincount(period_of(state.now[lost], self.plan.mission), weight)
+        for period in np.flatnonzero(periods):
+            self.sums.add(f"rare.period.{period}", periods[period])
+
+    def _branch(self, paths: _Paths, which: Ints, until: Floats, floor: Ints) -> None:
+        """Send off a copy of each path for each way in which a fault could strike by `until`."""
+        for source in self.sources if which.size else ():
+            for mode in modes_of(source.life):
+                chosen, clock, time, weight = self._force(paths.state, which, until, source, mode)
+                copies = paths.copy_of(chosen)
+                copies.weight *= weight
+                copies.floor = floor[chosen]
+                self._unstruck.append((copies, clock, time))
+        if sum(len(time) for _, _, time in self._unstruck) > 2 * self.population:
+            self._strike()
+
+    def _force(
+        self, state: State, which: Ints, until: Floats, source: Source, mode: Distribution
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """The paths that can be struck, and for each a clock, a time and a weight."""
+        origin, now = state.origin[which, source.clocks], state.now[which]
+        before = mode.cumulative_hazard(now[:, None] - origin)
+        hazard = mode.cumulative_hazard(until[:, None] - origin) - before
+        favour = np.ones(hazard.shape)
+        if source.follows_disks:
+            tier = self.plan.tiers[0]
+            hazard[state.dead[which][:, source.disks]] = 0.0
+            if tier.arrays > 1:  # Trouble counts most where there is some already.
+                degraded = (state.by_array(tier, which) != WHOLE).any(axis=2)
+                favour += tier.arrays * degraded[:, source.disks // tier.width]
+        shares = np.cumsum(hazard * favour, axis=1)
+        able = np.flatnonzero(shares[:, -1] > 0)
+        total = shares[able, -1]
+        pick = (shares[able] > (total * self.rng.random(len(able)))[:, None]).argmax(axis=1)
+        reached = before[able, pick] + hazard[able, pick] * self.rng.random(len(able))
+        time = origin[able, pick] + mode.inverse_cumulative_hazard(reached)
+        time = time.clip(now[able], until[able])
+        return which[able], source.first + pick, time, total / favour[able, pick]
+
+    def _strike(self) -> None:
+        """Let the forced faults strike. The copies that are worse off join the next generation."""
+        if not self._unstruck:
+            return
+        copies, clocks, times = zip(*self._unstruck, strict=True)
+        paths, self._unstruck = _Paths.joined(list(copies)), []
+        everyone = np.arange(len(paths.state))
+        fleet = Fleet(self.plan, paths.state, _LoadedDice(self.rng, paths), Watcher())
+        goes_on = fleet.step(everyone, np.concatenate(clocks), np.concatenate(times))
+        self._score(paths, everyone)
+        goes_on &= (self._strain(paths.state, everyone) > paths.floor).any(axis=1)
+        goes_on &= paths.weight > 0
+        if goes_on.any():
+            self._next.append(paths.copy_of(everyone[goes_on]))
+        if sum(len(part.state) for part in self._next) > 6 * self.population:
+            self._next = [self._resampled(self._next, thin_only=True)]
+
+    def _resampled(self, parts: list[_Paths], *, thin_only: bool = False) -> _Paths:
+        """Paths of equal strain get equal weights, and each degree of strain equally many."""
+        paths = _Paths.joined(parts)
+        everyone = np.arange(len(paths.state))
+        strain = self._strain(paths.state, everyone)
+        degree = np.unique(
+            np.ravel_multi_index(tuple(strain.T), strain.max(axis=0) + 1), return_inverse=True
+        )[1]
+        totals = np.bincount(degree, paths.weight)
+        share = self.population * (3 if thin_only else 1) / len(totals)
+        # A path can score no more than about its weight, so the very light are not worth many.
+        target = np.maximum(totals[degree] / share, 0.1 * self.scores.sum() / self.population)
+        if thin_only:
+            target = np.maximum(target, paths.weight)
+        copies = (paths.weight / target + self.rng.random(len(everyone))).astype(np.intp)
+        paths.weight = target
+        return paths.copy_of(everyone.repeat(copies))
+
+    def _draw_afresh(self, state: State) -> None:
+        """Give copies futures of their own: redraw each running time, given how long it has run."""
+        plan, now = self.plan, state.now[:, None]
+        for source in self.sources:
+            due = state.due[:, source.clocks]
+            fresh = now + remaining(source.life, self.rng, now - state.origin[:, source.clocks])
+            due[:] = (
+                np.where(state.dead[:, source.disks], np.inf, fresh)
+                if source.follows_disks
+                else fresh
+            )
+        for tier in plan.tiers:
+            timers = state.due[:, plan.first_timer :][:, tier.members]
+            # With decay, how far a rebuild has come is already part of the past.
+            for phase, time in ((ORDERED, tier.wait), (REBUILDING, tier.rebuild))[
+                : 2 - plan.decays
+            ]:
+                at = np.nonzero((state.phase[:, tier.members] == phase) & np.isfinite(timers))
+                if time is not None:
+                    elapsed = state.now[at[0]] - state.since[:, tier.members][at]
+                    timers[at] = state.now[at[0]] + remaining(time, self.rng, elapsed)

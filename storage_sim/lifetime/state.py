@@ -1,0 +1,92 @@
+"""The state of many trials, a row for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier
+
+# A member's phase. One that is ABANDONED went down with a reconfiguration that failed.
+WHOLE, REBUILDING, ORDERED, WITHOUT_SPARE, ABANDONED = range(5)
+
+# How a trial lost data, and its cause as the results name it.
+KEPT, BY_DISKS, BY_BOTH, BY_DECAY = range(4)
+CAUSES = {BY_DISKS: "disk_failure", BY_BOTH: "decay + disk_failure", BY_DECAY: "decay"}
+
+SPOT = np.dtype(
+    [
+        ("rank", np.int32),  # 0 for a free place; else 1 + the earlier spots in its stripe
+        ("disk", np.int32),
+        ("row", np.int64),
+        ("since", np.float64),
+        ("mended_at", np.float64),
+        ("mended_by", np.int8),
+    ],
+    align=True,
+)
+"""A decayed sector."""
+
+
+@dataclass
+class State:
+    now: Floats
+    loss: Ints
+    tolerated: Ints  # how many more disks could fail, however badly chosen
+    due: Floats  # by clock
+    origin: Floats  # by fault clock: when its age was zero
+    dead: Flags  # by disk
+    phase: Ints  # by member
+    since: Floats  # by member: when its phase began
+    retired: Flags  # by member: its array is dead, and waits to be replaced whole
+    ready: Floats  # by spare: when it is, or was, on the shelf
+    spots: NDArray[Any]
+
+    @classmethod
+    def new(cls, plan: Plan, count: int) -> "State":
+        due = np.full((count, plan.end + 1), np.inf)
+        due[:, plan.end] = plan.mission
+        return cls(
+            now=np.zeros(count),
+            loss=np.zeros(count, np.int8),
+            tolerated=np.full(count, plan.most_tolerated),
+            due=due,
+            origin=np.zeros((count, plan.first_timer)),
+            dead=np.zeros((count, plan.disks), bool),
+            phase=np.zeros((count, plan.members), np.int8),
+            since=np.zeros((count, plan.members)),
+            retired=np.zeros((count, plan.members), bool),
+            ready=np.zeros((count, plan.tiers[-1].spares.stop)),
+            spots=np.zeros((count, int(plan.decays)), SPOT),
+        )
+
+    def __len__(self) -> int:
+        return len(self.now)
+
+    def copy_of(self, trials: Ints) -> "State":
+        return State(*(getattr(self, f.name).take(trials, axis=0) for f in fields(self)))
+
+    @classmethod
+    def joined(cls, states: Sequence["State"]) -> "State":
+        room = max(state.spots.shape[1] for state in states)
+        for state in states:
+            state.make_room(room)
+        return cls(*(np.concatenate([getattr(s, f.name) for s in states]) for f in fields(cls)))
+
+    def make_room(self, spots: int) -> None:
+        if spots > (present := self.spots.shape[1]):
+            more = np.zeros((len(self), spots - present), SPOT)
+            self.spots = np.concatenate([self.spots, more], axis=1, dtype=SPOT)
+
+    def by_array(self, tier: Tier, trials: Ints) -> Ints:
+        """The phases of a tier's members, by trial, array and place in the array."""
+        return self.phase[trials, tier.members].reshape(len(trials), tier.arrays, tier.width)
+
+    def spares_left(self, tier: Tier, trials: Ints) -> Ints:
+        """In the array that has the fewest."""
+        shelved = self.ready[trials, tier.spares] <= self.now[trials, None]
+        by_array = shelved.reshape(len(trials), tier.arrays, tier.array.spares or 0)
+        fewest: Ints = by_array.sum(axis=2).min(axis=1)
+        return fewest

@@ -1,0 +1,106 @@
+"""Single trials in words: the chain of causes of a loss, or everything that happened."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_sim.campaign.engine import Cause, Story
+from storage_sim.emulator.timeline import Event, Timeline
+from storage_sim.lifetime.books import Books
+from storage_sim.lifetime.decay import BY_SCRUB, OVERWRITTEN
+from storage_sim.lifetime.losses import Losses
+from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
+from storage_sim.lifetime.state import CAUSES, State
+from storage_sim.lifetime.sums import Sums
+
+_EVENTS_KEPT = 500
+
+
+def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
+    """The story of the fleet's trial `index`. Without a narrator, its events are the causes."""
+    state = books.state
+    timeline = books.timeline if isinstance(books, Narrator) else None
+    if not state.loss[index]:
+        assert timeline is not None
+        return Story(trial, None, None, (), 0, tuple(timeline.events), timeline.dropped)
+    which, now = int(lost.trials.searchsorted(index)), float(state.now[index])
+    row = int(lost.row[which])
+    causes = [
+        Cause(float(books.failed_at[index, disk]), "disk_failure", disk, None)
+        for disk in np.flatnonzero(lost.disks[which]).tolist()
+    ]
+    causes += [
+        Cause(float(spot["since"]), "decay", int(spot["disk"]), row)
+        for spot in state.spots[index, lost.spots[which]]
+        if spot["row"] == row
+    ]
+    causes.sort(key=lambda cause: cause.time)
+    text = "too few whole disks are left" if row < 0 else f"stripe {row} can no longer be recovered"
+    faults = [Event(c.time, "fault", None, c.disk, 1, c.sector, c.kind) for c in causes]
+    end = Event(now, "loss", None, None, 0, None, f"{text} ({CAUSES[int(state.loss[index])]})")
+    events, dropped = (timeline.events, timeline.dropped) if timeline else (faults, 0)
+    return Story(trial, now, text, tuple(causes), 0, (*events, end), dropped)
+
+
+class Narrator(Books):
+    """Also writes down the events of one trial."""
+
+    def __init__(self, plan: Plan, state: State, sums: Sums, index: int) -> None:
+        super().__init__(plan, state, sums)
+        self.index = index
+        self.timeline = Timeline(_EVENTS_KEPT)
+
+    def _ours(self, trials: Ints, *columns: NDArray[Any]) -> list[tuple[Any, ...]]:
+        return list(zip(*(c[trials == self.index].tolist() for c in columns), strict=True))
+
+    def _tell(
+        self, kind: str, layer: str | None, disk: int, count: int, row: int | None, text: str
+    ) -> None:
+        now = float(self.state.now[self.index])
+        self.timeline.events.append(Event(now, kind, layer, disk, count, row, text))
+        self.timeline.catch_up()
+
+    def _tell_of(self, tier: Tier, member: int, kind: str, text: str) -> None:
+        self._tell(kind, tier.name, member * tier.span, tier.span, None, text)
+
+    def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
+        super().failed(source, trials, disk)
+        for (one,) in self._ours(trials, disk):
+            self._tell("fault", None, one, 1, None, "disk_failure")
+
+    def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
+        super().decayed(source, trials, disk, row)
+        for one, sector in self._ours(trials, disk, row):
+            self._tell("fault", None, one, 1, sector, "decay")
+
+    def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
+        super().mended(trials, spots)
+        for disk, row, by in self._ours(trials, spots["disk"], spots["row"], spots["mended_by"]):
+            if by != OVERWRITTEN:
+                layer = "scrub" if by == BY_SCRUB else self.plan.tiers[0].name
+                self._tell("masked", layer, disk, 1, row, "rewritten from the other members")
+
+    def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
+        super().taken_out(tier, trials, member, masked)
+        for one, carries_on in self._ours(trials, member, masked) if tier.watches else ():
+            self._tell_of(tier, one, "detected", "has failed")
+            if carries_on:
+                self._tell_of(tier, one, "masked", "the array carries on without it")
+
+    def reconfigured(
+        self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
+    ) -> None:
+        super().reconfigured(tier, trials, member, down, works)
+        for (one,) in self._ours(trials[~works], member[~works]):
+            self._tell_of(tier, one, "note", "the reconfiguration fails, and the array with it")
+
+    def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        super().replacing(tier, trials, member)
+        for (one,) in self._ours(trials, member):
+            self._tell_of(tier, one, "note", "is replaced, and its rebuild begins")
+
+    def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        super().rebuilt(tier, trials, member)
+        for (one,) in self._ours(trials, member):
+            self._tell_of(tier, one, "note", "is rebuilt")

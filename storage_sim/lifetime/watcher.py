@@ -1,0 +1,40 @@
+"""What a fleet reports. In each call, entry j of every array concerns the trial `trials[j]`."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from storage_sim.lifetime.plan import Flags, Ints, Source, Tier
+
+
+class Watcher:
+    """This one takes no notice."""
+
+    def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
+        """Disks that were alive are dead."""
+
+    def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
+        """Sectors of living disks have decayed."""
+
+    def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
+        """Decayed sectors were rewritten, or left with their disks."""
+
+    def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
+        """Arrays have noticed dead members, and carry on where `masked`."""
+
+    def reconfigured(
+        self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
+    ) -> None:
+        """Arrays with `down` members down already have tried to do without another."""
+
+    def retired(self, tier: Tier, trials: Ints, members: Ints) -> None:
+        """Nobody will repair these members, a row of them for each trial."""
+
+    def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        """Members are about to be swapped for new ones."""
+
+    def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        """Members are whole again."""
+
+    def margin_changes(self, trials: Ints, tolerated: Ints) -> None:
+        """The failures that these trials tolerate are about to become `tolerated`."""
