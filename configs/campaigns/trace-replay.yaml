@@ -1,0 +1,27 @@
+# Replay a database's block trace on RAID 5 while a disk dies and is rebuilt
+#
+# `small-database` is a bundled trace. To replay your own, add
+#   --set workload.trace.file=PATH
+seed: 1
+trials: 10
+
+disk: {size: 4MiB}
+
+stack:
+  - raw
+  - fail_fast
+  - careful
+  - durable: {raid: 5, disks: 4, replace_after: 1min, rebuild_time: 2min}
+
+timing: {}
+
+workload:
+  trace: {file: small-database, fold: true}
+
+faults:
+  - {kind: disk_failure, at: 3min, disk: 1}
+  - {kind: soft_read, probability: 0.1%}
+
+expect:
+  operations.failed: 0
+  operations.silent: 0

@@ -1,0 +1,131 @@
+"""CSV traces, with a header or in a published order of columns."""
+
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing
+from itertools import islice, takewhile
+
+from storage_sim.inputs.names import quoted
+from storage_sim.inputs.tables import Table, open_table
+from storage_sim.traces.layouts import NAMES, Layout, is_header, layout_of
+from storage_sim.traces.request import Action, Reading, Request, lines_of, unreadable
+from storage_sim.traces.source import TraceSource
+
+_LINES_SEARCHED = 50
+_LARGEST = 1e20
+_SCSI = {"read": "08 28 a8 88", "write": "0a 2a aa 8a", "flush": "35 91", "trim": "42"}
+_WORDS: dict[Action, str] = {
+    "read": "r rd read rs ra rm",
+    "write": "w wr write ws wm wsm fua",
+    "flush": "f flush sync fsync",
+    "trim": "d discard trim unmap",
+}
+_FORCED = "fua"
+
+
+def cells_of(text: str) -> list[str]:
+    """A line's cells, roughly: enough to tell what kind of line it is."""
+    return [cell.strip('" ') for cell in re.split("[,;\t|]", text)]
+
+
+def has_header(source: TraceSource) -> bool:
+    if any(name and not name.isdigit() for _, name in source.columns):
+        return True
+    with open_table(source.file, expected=_expected(source)) as table:
+        return is_header(table.header)
+
+
+def read(source: TraceSource, format: str) -> Reading:
+    header = has_header(source)
+    with _opened(source, header) as table:
+        layout = layout_of(table, source, format)
+        _refuse_rows_above(source, table)
+    units = (
+        ("time", layout.tick, "seconds"),
+        ("offset", layout.offset_unit, "bytes"),
+        ("size", layout.size_unit, "bytes"),
+    )
+    assumed = [
+        f"Its {role}s are taken as {unit}. Set '{role}_unit' to be sure."
+        for role, known, unit in units
+        if role in layout.columns and not known
+    ]
+    return Reading(_requests(source, header, layout), layout.tick or 1.0, assumed)
+
+
+def _expected(source: TraceSource) -> list[str]:
+    named = [name for _, name in source.columns if name and not name.isdigit()]
+    return named + [name for names in NAMES.values() for name in names]
+
+
+def _opened(source: TraceSource, header: bool) -> AbstractContextManager[Table]:
+    return open_table(source.file, expected=_expected(source), header=header)
+
+
+def _refuse_rows_above(source: TraceSource, table: Table) -> None:
+    """A table may have a title, but what is passed over as one must not be a request."""
+    with closing(lines_of(source.file)) as lines:
+        above = takewhile(lambda line: line[0] < table.header_line, islice(lines, _LINES_SEARCHED))
+        for line, text in above:
+            cells = list(filter(None, cells_of(text)))
+            numbers = sum(cell.isdigit() for cell in cells)
+            if cells and (numbers >= 2 or not (table.header or text.lower().startswith("sep="))):
+                expected = "a title or the header" if table.header else "a request"
+                raise unreadable(source.file, line, text, expected)
+
+
+def _actions(source: TraceSource) -> dict[str, Action]:
+    actions = {
+        word: action
+        for action, words in _WORDS.items()
+        for code in _SCSI[action].split()
+        for word in (*words.split(), code, f"0x{code}")
+    }
+    actions.update((word.lower(), "read") for word in source.read)
+    actions.update((word.lower(), "write") for word in source.write)
+    return actions
+
+
+def _requests(source: TraceSource, header: bool, layout: Layout) -> Iterator[Request]:
+    actions, columns = _actions(source), layout.columns
+    width = max(columns.values()) + 1
+    with _opened(source, header) as table:
+        for line, cells in table:
+            if cells[0].startswith("#"):
+                continue
+            if len(cells) < width:
+                message = f"This row has {len(cells)} of {width} cells. Mend or remove the line."
+                raise table.refusal(line, message)
+            word = cells[columns["operation"]].lower()
+            if word not in actions:
+                message = f"Unknown operation {quoted(word)}. Give it under 'read' or 'write'."
+                raise table.refusal(line, message)
+            time = _number(table, line, cells[columns["time"]], "time") if "time" in columns else 0
+            device = cells[columns["device"]] if "device" in columns else ""
+            if actions[word] == "flush":
+                yield Request(line, time, device, "flush")
+                continue
+            offset = _bytes(table, line, cells[columns["offset"]], "offset", layout.offset_unit)
+            size = _bytes(table, line, cells[columns["size"]], "size", layout.size_unit)
+            yield Request(line, time, device, actions[word], offset, size, word == _FORCED)
+
+
+def _number(table: Table, line: int, cell: str, role: str) -> float:
+    """Whole numbers stay exact: a float cannot hold the 18 digits of a Windows file time."""
+    if cell.isdigit() and cell.isascii() and len(cell) <= 20:
+        return int(cell)
+    try:
+        number = table.number(cell)
+    except ValueError as error:
+        raise table.refusal(line, str(error), role) from None
+    if not 0 <= number < _LARGEST:
+        raise table.refusal(line, f"{quoted(cell)} is negative or too large. Mend it.", role)
+    return number
+
+
+def _bytes(table: Table, line: int, cell: str, role: str, unit: int | None) -> int:
+    size = _number(table, line, cell, role) * (unit or 1)
+    if size != int(size):
+        message = f"{quoted(cell)} is not a whole number of bytes. Mend it, or set '{role}_unit'."
+        raise table.refusal(line, message, role)
+    return int(size)

@@ -1,0 +1,197 @@
+"""Replays a block trace: each request is one operation, at the time that the trace gives it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import count
+from os import PathLike
+from random import Random
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, Field
+
+from storage_sim.errors import InputError
+from storage_sim.inputs.names import quoted, suggestion
+from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, PositiveNumber, Rate
+from storage_sim.inputs.units import format_duration, format_size
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.traces.request import Request, refusal
+from storage_sim.traces.source import TraceSource
+from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
+from storage_sim.workloads.workload import Workload, fresh_block
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.sense import Finding
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+
+_LARGEST_REQUEST = 2**28
+_MUCH_MEMORY = 2**31
+
+
+def _with_key(value: object) -> object:
+    return {"file": value} if isinstance(value, str | PathLike) else value
+
+
+class Trace(TraceSource, Workload):
+    """A block trace: blkparse text, a fio iolog, DiskSim's ASCII or CSV, plain or gzipped."""
+
+    name: ClassVar[str] = "trace"
+    fold: Flag = Field(False, description="Wrap addresses that lie beyond the end of the stack.")
+    loop: Flag = Field(False, description="Play it again and again until the trial ends.")
+    passes: PositiveCount = Field(1, le=10**9, description="In place of `loop`: so many times.")
+    speed: PositiveNumber = Field(1.0, description="2 plays it twice as fast.")
+    rate: Annotated[Rate, Positive] | None = Field(
+        None, description="In place of its own timing: evenly spaced requests."
+    )
+
+    @classmethod
+    def written_as(cls) -> Any:
+        return Annotated[cls, BeforeValidator(_with_key, json_schema_input_type=cls | str)]
+
+    @cached_property
+    def _source(self) -> TraceSource:
+        """Without how it is played, so that a sweep of that reads the file only once."""
+        given = self.model_fields_set & set(TraceSource.model_fields)
+        return TraceSource.model_construct(**{key: getattr(self, key) for key in given})
+
+    @property
+    def ends(self) -> bool:
+        return not self.loop
+
+    @property
+    def keeps_writing(self) -> bool:
+        return any(request.action == "write" for request in replayed(self._source))
+
+    def fingerprint(self) -> str:
+        return digest(self.file)
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        start = 0.0
+        for _ in count() if self.loop else range(self.passes):
+            played, time = 0, 0.0
+            for played, request in enumerate(replayed(self._source), 1):
+                time = (played - 1) / self.rate if self.rate else request.time / self.speed
+                machine.run_until(start + time)
+                with suppress(DiskError, PowerFailure):  # The host has counted it.
+                    self._perform(machine, request, rng)
+            start += self._period(played, time)
+            if self.loop and not start:
+                raise refusal(self.file, None, "The trace has changed, and takes no time.")
+        machine.catch_up()
+
+    def _perform(self, machine: "Machine", request: Request, rng: Random) -> None:
+        if request.action == "flush":
+            machine.host.flush()
+            return
+        size = machine.sector_size
+        if mistake := self._misfit(request, machine.sectors, size):
+            raise refusal(self.file, request.line, mistake)
+        first = request.offset // size
+        sectors = min((end_of(request) - 1) // size + 1 - first, machine.sectors)
+        # One that would wrap round the end moves back instead, so that it stays one operation.
+        first = min(first % machine.sectors, machine.sectors - sectors)
+        if request.action == "write":
+            blocks = [fresh_block(size, rng) for _ in range(sectors)]
+            machine.host.put(first, blocks, force=request.force)
+        else:
+            machine.host.get_many(first, sectors)
+
+    def _misfit(self, request: Request, sectors: int, sector_size: int) -> str | None:
+        capacity = sectors * sector_size
+        if request.size > _LARGEST_REQUEST:
+            return (
+                f"This request is of {format_size(request.size)}, and the limit is "
+                f"{format_size(_LARGEST_REQUEST)}. Check the line, and 'size_unit'."
+            )
+        if request.size > capacity:
+            return (
+                f"This request is of {format_size(request.size)}, and the stack holds only "
+                f"{format_size(capacity)}. Use larger disks."
+            )
+        if end_of(request) > capacity and not self.fold:
+            return (
+                f"This request ends at byte {end_of(request):,}, and the stack holds "
+                f"{capacity:,}. Set 'fold: true' to wrap the trace onto it, or use larger disks."
+            )
+        return None
+
+    def _period(self, requests: int, last: float) -> float:
+        """From the start of one pass to that of the next: a mean gap after its last request."""
+        if self.rate:
+            return requests / self.rate
+        return last * requests / (requests - 1) if requests > 1 else 0.0
+
+    def _times(self, found: Survey) -> tuple[float, float]:
+        """The time of a pass's last request, and its period."""
+        last = (found.requests - 1) / self.rate if self.rate else found.seconds / self.speed
+        return last, self._period(found.requests, last)
+
+    def length(self) -> float:
+        last, period = self._times(survey(self._source))
+        return (self.passes - 1) * period + last
+
+    def expected_operations(self, time: float) -> float:
+        found = survey(self._source)
+        period = self._times(found)[1]
+        passes = min(math.inf if self.loop else self.passes, time / period if period else math.inf)
+        return found.requests * max(passes, 1)
+
+    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+        for one, other in (("loop", "passes"), ("rate", "speed"), ("rate", "time_unit")):
+            if getattr(self, one) and other in self.model_fields_set:
+                yield (other,), f"Give '{one}' or '{other}', not both."
+        try:
+            found = survey(self._source)
+        except InputError as error:
+            yield ("file",), str(error)
+            return
+        if unknown := [device for device in self.device if device not in found.devices]:
+            fix = suggestion(unknown[0], filter(None, found.devices))
+            yield ("device",), f"The trace has no device {quoted(unknown[0])}. {fix}"
+        elif not found.requests:
+            hint = "With blkparse text that has no Q events, set 'event: D'."
+            yield ("file",), f"{self.file} has no reads, writes or flushes. {hint}"
+        elif self.loop and not self._times(found)[1]:
+            yield ("loop",), "The trace takes no time, so this would never end. Set a 'rate'."
+        elif not math.isfinite(self.length()):
+            yield (), "The trace would take for ever. Check 'speed', 'rate' and 'time_unit'."
+        for request in (found.largest, found.farthest):
+            if mistake := self._misfit(request, settings.sectors, settings.disk.sector_size):
+                yield ("file",), str(refusal(self.file, request.line, mistake))
+                break
+
+    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+        found = survey(self._source)
+        for text in (*found.assumed, *self._oddities(found)):
+            yield (), text
+        if settings.duration and self.length() > settings.duration:
+            length = format_duration(self.length())
+            yield (), f"It takes {length}, so the 'duration' ends before its last requests."
+        held = min(found.bytes["write"], settings.sectors * settings.disk.sector_size)
+        if held > _MUCH_MEMORY:
+            yield (
+                (),
+                f"It writes up to {format_size(held)}, all of which a trial keeps in memory. "
+                "Smaller disks with 'fold: true' need less.",
+            )
+
+    def _oddities(self, found: Survey) -> Iterator[str]:
+        if len(found.devices) > 1 and not self.device:
+            yield (
+                f"Its {len(found.devices):,} devices are all replayed on the same addresses. "
+                f"Set 'device' to choose, such as {quoted(next(iter(found.devices)))}."
+            )
+        for action, what in (("trim", "trims"), ("other", "commands that move no sectors")):
+            if found.actions[action]:
+                yield f"Its {what} are not replayed: {found.actions[action]:,} of them."
+        if self.rate:
+            return
+        if found.out_of_order:
+            yield (
+                f"Its time runs backwards at {found.out_of_order:,} of its requests. "
+                "They keep their order in the file, and wait for nothing."
+            )
+        if found.requests > 1 and not found.seconds:
+            yield "All its requests come at one moment. Set a 'rate' to space them."
