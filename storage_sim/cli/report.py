@@ -1,0 +1,33 @@
+"""`storage-sim report`: write a finished run's report again."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from storage_sim.errors import InputError, Problem
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Where to write it. [default: DIR/report.html]"),
+    ] = None,
+) -> None:
+    """Write the HTML report of a finished run: one file that works offline."""
+    from storage_sim.campaign.folder import REPORT, as_path, write_whole
+    from storage_sim.campaign.store import open_results
+    from storage_sim.report.html import render
+
+    folder = as_path(folder)
+    path = as_path(out) if out else folder / REPORT
+    if path.suffix.lower() not in (".html", ".htm"):  # Nor can it then replace the results.
+        raise InputError(Problem("End the report's name with .html.", str(path)))
+    page = render(open_results(folder), folder)
+    try:
+        write_whole(path, page)
+    except OSError as error:
+        message = f"This cannot be written ({error.strerror}). Name another file with --out."
+        raise InputError(Problem(message, str(path))) from None
+    typer.echo(f"The report is {path}.")
