@@ -85,6 +85,10 @@ class Rows:
             unknown = {p for p in range(self.layout.data) if blocks[p] is None}
             if self.layout.data > 1 and unknown - {cut[1]}:
                 return self.stripes.puncture(stripe, blocks)
+            readable = [block for block in blocks if block is not None]
+            if self.layout.data == 1 and readable and sum(m.whole for m in self.members) > 2:
+                # Had the first copy been torn, all the others would outvote it.
+                return self.stripes.solve(blocks) or [readable[0]] * len(blocks)
         return self.stripes.solve(blocks)
 
     def _mend(

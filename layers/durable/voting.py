@@ -11,7 +11,11 @@ Vote = Literal["fail-vote", "purging"]
 
 
 class VotingMirrors(Stripes):
-    """Fail-vote needs a majority of all mirrors; purging, of those that still answer."""
+    """Fail-vote needs a majority of all mirrors; purging, of those that still answer.
+
+    A power failure can leave a tie. A resync breaks it for the stripe that was being written, if
+    there are three mirrors or more. Any other tie fails until the sector is rewritten.
+    """
 
     def vote_by(self, rule: Vote) -> None:
         self.needed = len(self.members) // 2 + 1 if rule == "fail-vote" else 1

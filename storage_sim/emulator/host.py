@@ -50,7 +50,8 @@ class Host:
             for number in range(sector, sector + count):
                 data = get(number)
                 blocks.append(data)
-                if ledger.busy or oracle.doubts or data != oracle.truth.get(number, oracle.zeros):
+                in_doubt = ledger.busy or oracle.doubts or oracle.dropped
+                if in_doubt or data != oracle.truth.get(number, oracle.zeros):
                     silent |= not self._judge(number, data)
         except (DiskError, PowerFailure) as error:
             self._fail("get", sector, count, error, at=number)
@@ -119,11 +120,12 @@ class Host:
             if self.stack.top.health() is not Health.OK:
                 raise DiskError("too few disks answer the flush")
         except (DiskError, PowerFailure) as error:
-            self.oracle.flush_failed |= isinstance(error, DiskError)
+            if isinstance(error, DiskError):
+                self.oracle.flush_failed()
+                self.machine.wary = True  # The next reads have doubts to settle.
             self._fail("flush", None, 0, error)
-        if self.oracle.flush_failed:  # This one vouches for writes that the last may have dropped.
-            for sector in self.oracle.unflushed:
-                self.ledger.disturbed(self.stack.top.row_of(sector))
+        for sector in self.oracle.dropped:  # This flush vouches for what the last may have lost.
+            self.ledger.disturbed(self.stack.top.row_of(sector))
         self.oracle.flushed()
         self._end("flush", None, 0)
 

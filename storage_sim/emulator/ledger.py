@@ -165,9 +165,17 @@ class Ledger:
                 self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
         for touch in unseen:
             self._pass_unseen(touch, outcome)
-        if outcome == "silent" and row in self.unnoticed and not unseen:
-            self.settle(self.unnoticed[row], Fate.SILENT)
+        if outcome == "silent" and not any(touch.sector is not None for touch in unseen):
+            for hit in self._hidden_culprits(touches, row):
+                self.settle(hit, Fate.SILENT)
         self.busy = False
+
+    def _hidden_culprits(self, touches: list[_Touch], row: int | None) -> list[Injection]:
+        """For wrong bytes, though every fault that the read touched seemed to be caught."""
+        if row in self.unnoticed:
+            return [self.unnoticed[row]]
+        hits = [touch.hit for touch in touches]
+        return [hit for hit in hits if hit.marks] or hits  # A retry hides only what passes.
 
     def just_unmasked(self, row: int) -> list[Injection]:
         """The faults in a row that the operation which has just ended could not mask."""

@@ -38,10 +38,10 @@ class Losses:
         self.sectors = 0.0
         self.standing = False  # whether the present array has lost data
         self._known: set[int] = set()
-        self._broken = False
+        self._has_broken = False  # whether it has ever had too few disks
 
     def forget(self) -> None:
-        self.standing = self._broken = False
+        self.standing = self._has_broken = False
         self._known.clear()
 
     def probe(self, *, disks_changed: bool) -> None:
@@ -57,13 +57,13 @@ class Losses:
     def _probe_disks(self) -> None:
         machine, top = self.machine, self.machine.stack.top
         is_known_to_stand = machine.settings.notices_at_once and machine.books.tolerated >= 0
-        was_broken, self._broken = self._broken, not (is_known_to_stand or top.survives())
-        if not self._broken:
+        if is_known_to_stand or top.survives():
             return
         causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
-        if was_broken:
+        if self._has_broken:
             self._blame(causes)
         else:
+            self._has_broken = True
             self._record(causes, top.sectors * _lost_share(top), "too few whole disks are left")
 
     def _probe_row(self, row: int) -> None:
@@ -77,7 +77,7 @@ class Losses:
             return
         unnoticed = any(next(top.versions(sector), None) is not None for sector in fresh)
         causes = self._causes(row, fresh)
-        if self._broken:  # Already counted, with the disks.
+        if self._has_broken:  # Already counted, with the disks.
             self._blame(causes)
         else:
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)

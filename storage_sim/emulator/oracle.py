@@ -1,5 +1,7 @@
 """What each sector ought to hold, judged only by what the stack has acknowledged."""
 
+from collections.abc import MutableMapping
+
 
 class Oracle:
     """Versions other than the latest are kept as hashes, so a long run of writes stays small."""
@@ -7,14 +9,15 @@ class Oracle:
     def __init__(self, sector_size: int, *, volatile: bool) -> None:
         self.zeros = bytes(sector_size)
         self.volatile = volatile
-        self.truth: dict[int, bytes] = {}
+        self.truth: MutableMapping[int, bytes] = {}
         self.doubts: dict[int, set[int]] = {}  # other versions that are right, until a read
         self.unflushed: dict[int, set[int]] = {}  # those that a crash would make right
-        self.flush_failed = False
+        self.dropped: dict[int, set[int]] = {}  # right since a flush failed, until one succeeds
 
     def wrote(self, sector: int, data: bytes) -> None:
         if self.volatile:
             self._remember(sector)
+            self.dropped.pop(sector, None)
         if self.doubts:
             self.doubts.pop(sector, None)
         self.truth[sector] = data
@@ -32,7 +35,10 @@ class Oracle:
 
     def flushed(self) -> None:
         self.unflushed.clear()
-        self.flush_failed = False
+        self.dropped.clear()
+
+    def flush_failed(self) -> None:
+        self.dropped = {sector: set(versions) for sector, versions in self.unflushed.items()}
 
     def forced(self, sector: int) -> None:
         self.unflushed.pop(sector, None)
@@ -46,7 +52,7 @@ class Oracle:
         return (
             data == self.truth.get(sector, self.zeros)
             or hash(data) in self.doubts.get(sector, ())
-            or (self.flush_failed and hash(data) in self.unflushed.get(sector, ()))
+            or hash(data) in self.dropped.get(sector, ())
         )
 
     def judge(self, sector: int, data: bytes) -> bool:
@@ -58,4 +64,5 @@ class Oracle:
                 self._remember(sector)
             self.truth[sector] = data
         self.doubts.pop(sector, None)
+        self.dropped.pop(sector, None)
         return True

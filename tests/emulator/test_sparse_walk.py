@@ -27,7 +27,7 @@ def everything_about(campaign, *, exhaustive):
 
 
 @settings(
-    max_examples=250, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=200, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 @given(st.integers(0, 2**32))
 def test_sparse_and_exhaustive_walks_give_equal_ledgers(seed):

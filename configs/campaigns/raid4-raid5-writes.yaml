@@ -1,0 +1,12 @@
+# Why RAID 5 writes faster than RAID 4: every small write queues at RAID 4's one parity disk.
+duration: 1min
+disk: {size: 4TB}
+timing: {seek: 8ms, rpm: 7200, transfer: 200MB/s}
+stack:
+  - raw
+  - fail_fast: {verify_writes: false}
+  - durable: {raid: 5, disks: 8}
+workload:
+  random: {rate: 40/s, reads: 0%}
+sweep:
+  stack.durable.raid: [4, 5]

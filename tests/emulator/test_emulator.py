@@ -1,0 +1,82 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import storage_sim
+from storage_sim import DiskError, Emulator, InputError
+from storage_sim.layers import Layer
+from tests.disks import SIZE, block, blocks, counts, make
+
+
+def test_the_exported_names():
+    assert all(getattr(storage_sim, name) for name in storage_sim.__all__)
+    assert pickle.loads(pickle.dumps(DiskError("no"))).errno == DiskError().errno
+
+
+def test_a_bundled_name_gives_its_stack_without_the_sweep():
+    disk = Emulator("raid5-scrub")
+    assert (disk.sectors, disk.sector_size) == (7 * 4 * 10**12 // 4096, 4096)
+
+
+def test_any_buffer_of_whole_sectors_is_copied():
+    disk, buffer = make(), bytearray(blocks([1, 2]))
+    disk.put(np.int64(3), buffer)
+    buffer[0] = 9
+    assert disk.get(3, 2) == blocks([1, 2])
+    assert disk.summary()["operations"]["writes"] == 1
+
+
+@pytest.mark.parametrize(
+    ("misuse", "error", "message"),
+    [
+        (lambda disk: disk.get(16), IndexError, "sectors 0 to 15"),
+        (lambda disk: disk.get(-1), ValueError, "sectors 0 to 15"),
+        (lambda disk: disk.get(0, 0), ValueError, "at least 1"),
+        (lambda disk: disk.get(1.0), TypeError, "integer"),
+        (lambda disk: disk.put(15, blocks([1, 2])), IndexError, "15 to 16"),
+        (lambda disk: disk.put(0, b"short"), ValueError, "whole sectors of 32"),
+        (lambda disk: disk.put(0, SIZE), TypeError, "bytes-like"),
+        (lambda disk: disk.wait(5), InputError, "unit"),
+        (lambda disk: disk.scrub(), InputError, "Add a 'scrub'"),
+        (lambda disk: disk.replace(0), InputError, "Add a 'durable'"),
+    ],
+)
+def test_misuse_is_refused_and_changes_nothing(misuse, error, message):
+    disk = make()
+    with pytest.raises(error, match=message):
+        misuse(disk)
+    assert counts(disk, "raw")["writes"] == 0
+
+
+class Reversing(Layer):
+    def get(self, sector):
+        self.counts["reversed"] += 1
+        return self.below.get(sector)[::-1]
+
+    def put(self, sector, data):
+        self.below.put(sector, data[::-1])
+
+
+def test_a_users_layer_stands_under_an_array_and_is_rebuilt_through():
+    disk = make(Reversing, {"durable": {"raid": 1}})
+    disk.put(3, block(3))
+    disk.inject("disk_failure", disk=0)
+    disk.wait("2d")
+    disk.inject("disk_failure", disk=1)
+    assert disk.get(3) == block(3)
+    assert counts(disk, "reversing")["reversed"] == 16 + 1
+    assert not disk.summary()["data_loss"]["trials"]
+
+
+def test_the_timeline_keeps_its_ends():
+    disk = make("fail_fast", "careful")
+    for _ in range(1000):
+        disk.inject("soft_read")
+        disk.get(0)
+    disk.mark("the end")
+    lines = disk.timeline()
+    assert len(lines) < 1600
+    assert "soft_read" in lines[0]
+    assert any("events left out" in line for line in lines)
+    assert lines[-1].endswith("mark: the end")
