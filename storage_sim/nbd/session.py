@@ -12,7 +12,7 @@ from pathlib import Path
 from storage_sim.campaign import sense
 from storage_sim.campaign.executors import RunError
 from storage_sim.campaign.folder import DATABASE, as_path, check_folder, make_fresh_folder
-from storage_sim.campaign.load import Campaign, load_single
+from storage_sim.campaign.load import Campaign, read_campaign
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.store import save_machine
 from storage_sim.emulator.machine import Machine
@@ -60,11 +60,10 @@ class Session:
         self.paths = paths
         self.say = say
         self.campaign = _served_part(document, say)
-        self.machine = Machine(load_single(self.campaign))
+        self.machine = Machine(self.campaign._points[0].settings)
         for doubt in sense.doubts(self.machine.settings.model_copy(update={"duration": None})):
             say(f"warning: {document.problem(*doubt)}")
-        name = self.machine.settings.name or self.campaign.name
-        self.server = Server(LiveMachine(self.machine, speed), name, say)
+        self.server = Server(LiveMachine(self.machine, speed), self.campaign.name, say)
         self.saved = Saved()
         self._check_machine(speed)
         _check_paths(paths, self.server.disk.size)
@@ -165,7 +164,8 @@ def _served_part(document: Document, say: Callable[[str], None]) -> Campaign:
         say(f"note: A server does not use the campaign's {', '.join(unused)}.")
     for key in _NOT_SERVED:
         document = document.without(key)
-    return Campaign(Path(document.source or "campaign").stem, (), (), document)
+    # The limits on a trial's length do not apply to one that the user ends.
+    return read_campaign(document.with_value("duration", f"{_SHORTEST_TRIAL}s"))
 
 
 def _check_paths(paths: Paths, size: int) -> None:
