@@ -47,6 +47,7 @@ TABLES = (
         SELECT point, each.key AS key, each.value AS value FROM points, json_each(tally) AS each""",
 )
 
+_NEEDS_RECOVERY = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)  # of its log, by a writer
 _STORY = "trial, lost_at, loss, causes, silent, events_dropped, faults, operations, failed"
 
 
@@ -141,10 +142,15 @@ class Database:
         if rows == run and not cut:
             return []
         return [
-            f"The counts cover all {run:,} trials, but {DATABASE} is capped: it lists {rows:,} of "
-            f"them, and every event of {rows - cut:,}. Trials that lost data or gave wrong bytes "
-            "are kept before others."
+            f"The counts cover all {run:,} trials, but what {DATABASE} stores is capped: it lists "
+            f"{rows:,} of them, and has every event of {rows - cut:,}. Trials that lost data or "
+            "gave wrong bytes are kept before others."
         ]
+
+
+def fingerprint(point: Point) -> str | None:
+    """Of the files that a point reads, which are not stored with it."""
+    return point.settings.workload.fingerprint() if point.settings.workload else None
 
 
 @contextmanager
@@ -161,7 +167,12 @@ def open_database(folder: Path) -> Iterator[tuple[Database, Header]]:
         connection = sqlite3.connect(address, uri=True, timeout=0.5)
     with closing(connection), explaining_damage(folder):
         database = Database(folder, connection)
-        header = database.header()
+        try:
+            header = database.header()
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF not in _NEEDS_RECOVERY:
+                raise
+            header = None
         if not (header and header.finished):
             message = "This run is unfinished. Repeat its `storage-sim run` command with --resume."
             raise refusal(folder, message)

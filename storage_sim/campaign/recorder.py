@@ -1,6 +1,5 @@
 """Writes a run to its folder a block at a time, so that whatever stops it, it can be resumed."""
 
-import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -169,7 +168,7 @@ def _header(campaign: Campaign, *, replayable: bool) -> Header:
         name=campaign.name,
         document=json.dumps(_plain(campaign._document.content, foreign)),
         source=source and str(Path(source).absolute()),
-        inputs=json.dumps(_digests(campaign._points)),
+        inputs=json.dumps([database.fingerprint(point) for point in campaign._points]),
         version=folder.version(),
         has_python_objects=bool(foreign),
         replayable=replayable,
@@ -195,14 +194,3 @@ def _plain(value: Any, foreign: list[object]) -> Any:
         if hasattr(value, "__qualname__")
         else repr(value)
     )
-
-
-def _digests(points: Sequence[Point]) -> list[str]:
-    """Of the files that workloads read, since a resumed run must find them unchanged."""
-    settings = (getattr(point.settings.workload, "__dict__", {}) for point in points)
-    paths = (value for each in settings for value in each.values() if isinstance(value, Path))
-    digests = []
-    for path in dict.fromkeys(paths):
-        with suppress(OSError), path.open("rb") as file:
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return digests

@@ -1,11 +1,12 @@
 """Runs one stored trial again, in full detail, and holds it against the record."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from storage_sim.campaign.database import Database, open_database
+from storage_sim.campaign.database import Database, fingerprint, open_database
 from storage_sim.campaign.engine import Story, story_of
 from storage_sim.campaign.folder import Folder, as_path, refusal, version
 from storage_sim.campaign.settings import Settings
@@ -62,6 +63,10 @@ def replay_trial(folder: Folder, trial: int, point: int | None = None) -> Replay
             raise refusal(path, message)
         points = database.points()
         stored = {n: database.story(n, trial) for n in _chosen(path, database, trial, point)}
+        inputs = {number: json.loads(header.inputs)[number] for number in stored}
+    if any(fingerprint(points[number]) != digest for number, digest in inputs.items()):
+        message = "A file that the campaign reads has changed since this run. Put the old one back."
+        raise refusal(path, message)
     retellings = []
     for number, record in stored.items():
         story, fates = _run_again(points[number].settings, trial)

@@ -69,5 +69,6 @@ def save_machine(campaign: Source, machine: Machine, out: Folder) -> Results:
         recorder.begin(session, [run], resume=False, replayable=False)
         recorder.add(run, range(1), block.tally, run.add(range(1), block))
         results = conclude(session, [run.measured()])
+        results["replayable"] = False
         recorder.finish(results)
     return results

@@ -28,7 +28,7 @@ def replay(
     else:
         typer.echo(replay_as_text(replayed))
     if any(retelling.differences for retelling in replayed.retellings):
-        why = "A file that the campaign reads, or storage-sim itself, may have changed since."
+        why = "The folder, or storage-sim itself, may have been changed since."
         if replayed.other_version:
             why = f"It was run by storage-sim {replayed.other_version}: replay it with that."
         typer.echo(f"warning: The replay differs from the stored trial. {why}", err=True)
