@@ -4,19 +4,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from storage_sim.testing.conformance.suite import check_layer
     from storage_sim.testing.crash.states import crash_states
     from storage_sim.testing.disk_file import DiskFile
     from storage_sim.testing.files import Files
+    from storage_sim.testing.machines import DiskMachine, StackMachine
+    from storage_sim.testing.strategies import campaigns, fault_schedules, stacks
     from storage_sim.testing.sweep import error_sweep
 
-__all__ = ["DiskFile", "Files", "crash_states", "error_sweep"]
+__all__ = [
+    "DiskFile",
+    "DiskMachine",
+    "Files",
+    "StackMachine",
+    "campaigns",
+    "check_layer",
+    "crash_states",
+    "error_sweep",
+    "fault_schedules",
+    "stacks",
+]
 
 # Imported on first use: pytest loads the plugin in every suite, and Hypothesis is optional.
 _HOMES = {
     "DiskFile": "disk_file",
+    "DiskMachine": "machines",
     "Files": "files",
+    "StackMachine": "machines",
+    "campaigns": "strategies",
+    "check_layer": "conformance.suite",
     "crash_states": "crash.states",
     "error_sweep": "sweep",
+    "fault_schedules": "strategies",
+    "stacks": "strategies",
 }
 
 if not TYPE_CHECKING:

@@ -1,0 +1,171 @@
+"""An emulator that is held, at each step, to what its stack claims."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from storage_sim.campaign.load import Source
+from storage_sim.campaign.summary import FATES
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.system import PowerCut
+from storage_sim.inputs.units import parse_duration
+from storage_sim.layers.errors import DiskError
+from storage_sim.testing.contents import Contents
+from storage_sim.testing.scripted import ScriptedDisk
+from storage_sim.testing.tolerance import Promise, Tolerance
+
+
+class CheckedDisk(ScriptedDisk):
+    """Raises `AssertionError` at an error or at wrong bytes that the stack promised not to give.
+
+    All that it asks of the machine is whether the power is on, as anyone in the room could see.
+    """
+
+    def __init__(self, campaign: Source) -> None:
+        super().__init__(campaign)
+        self._settings = self._machine.settings
+        self._power = self._machine.power
+        self._contents = Contents(self.sector_size)
+        self._tolerance = Tolerance.of(self._settings)
+        self._cuts: list[Fault] = []  # power failures that lie in wait
+        self._crashes = 0
+        self._wrong_reads = 0
+        self._asked: Counter[str] = Counter()  # faults, counted for each disk
+        self._certain: Counter[str] = Counter()  # those that cannot have met a dead disk
+        self._doomed: set[int] = set()
+        self._unmet: dict[str, int] = {}  # an `expect` that shows the broken promise
+
+    def get(self, sector: int, count: int = 1) -> bytes:
+        first, count = self._span(sector, count)
+        if count > 1 and (self._cuts or self._tolerance.promise is not Promise.NO_ERRORS):
+            # An error halfway would hide from the model the reads that the oracle has judged.
+            return b"".join(self.get(number) for number in range(first, first + count))
+        with self._watching(f"the get of sector {sector}"):
+            data = super().get(first, count)
+            wrong = self._contents.wrong_in(first, data)
+        sector = wrong[0] if wrong else first
+        self._wrong_reads += bool(wrong)
+        if wrong and self._tolerance.promise > Promise.NOTHING:
+            message = f"sector {sector} gave wrong bytes, from faults that the stack should detect"
+            self._broken(message, "operations.silent", self._wrong_reads - 1)
+        if self._host.silent != self._wrong_reads:
+            message = f"the oracle is mistaken: the bytes of sector {sector} are "
+            self._broken(
+                message + ("wrong" if wrong else "right"), "operations.silent", self._wrong_reads
+            )
+        return data
+
+    def put(
+        self, sector: int, data: bytes | bytearray | memoryview, *, force: bool = False
+    ) -> None:
+        data, cache = bytes(memoryview(data)), self._settings.has_cache
+        self._tolerance = self._with_cuts(self._tolerance, wide=len(data) > self.sector_size)
+        with self._watching(f"the put of sector {sector}"):
+            powered, writes = self._power.on, self._host.writes
+            try:
+                super().put(sector, data, force=force)
+            except Exception:
+                if powered and self._host.writes > writes:
+                    self._contents.put(sector, data, acknowledged=False, cached=cache)
+                raise
+            self._contents.put(sector, data, acknowledged=True, cached=cache and not force)
+
+    def flush(self) -> None:
+        with self._watching("the flush"):
+            try:
+                super().flush()
+            except DiskError:
+                self._contents.flush(acknowledged=False)
+                raise
+            self._contents.flush(acknowledged=True)
+
+    def inject(self, kind: str, **settings: object) -> None:
+        fault = self._settings.read_fault({"kind": kind, **settings})
+        self._tolerance = self._after(fault, wide=False)
+        self._count(fault)
+        if isinstance(fault, PowerCut):
+            self._cuts.append(fault)
+        with self._watching("the injection"):
+            super().inject(kind, **settings)
+
+    def wait(self, time: str) -> None:
+        crashes = self._crashes
+        with self._watching("the wait"):
+            super().wait(time)
+        if self._power.on and crashes == self._crashes:
+            self._tolerance = self._tolerance.after_waiting(parse_duration(time))
+
+    def scrub(self) -> None:
+        with self._watching("the scrub"):
+            super().scrub()
+        if self._power.on:
+            self._tolerance = self._tolerance.after_scrubbing()
+
+    def replace(self, disk: int) -> None:
+        self._tolerance = self._after_replacing(disk, wide=False)
+        with self._watching("the replacement"):
+            super().replace(disk)
+
+    def restart(self) -> None:
+        with self._watching("the restart"):
+            super().restart()
+
+    def _after(self, fault: Fault, *, wide: bool) -> Tolerance:
+        return self._with_cuts(self._tolerance.after(fault, wide=wide), wide=wide)
+
+    def _after_replacing(self, disk: int, *, wide: bool) -> Tolerance:
+        return self._with_cuts(self._tolerance.after_replacing(disk), wide=wide)
+
+    def _with_cuts(self, tolerance: Tolerance, *, wide: bool) -> Tolerance:
+        for cut in self._cuts:
+            tolerance = tolerance.after(cut, wide=wide)
+        return tolerance
+
+    @contextmanager
+    def _watching(self, step: str) -> Iterator[None]:
+        try:
+            yield
+        except DiskError as error:
+            if self._tolerance.promise is Promise.NO_ERRORS:
+                message = f"{step} failed within the stack's tolerance: {error.strerror}"
+                self._broken(message, "operations.failed", self._host.failed - 1)
+            raise
+        finally:
+            if self._power.failures != self._crashes:
+                self._crashes = self._power.failures
+                self._contents.crash()
+            if self._power.on and not self._power.countdowns:
+                self._cuts.clear()
+
+    def _count(self, fault: Fault) -> None:
+        disks = (fault.disk or range(self._settings.disk_count)) if fault.per_disk else [-1]
+        self._asked[fault.kind] += 2**30 if fault.given_triggers() else len(disks)
+        if not fault.given_triggers() and fault.sector != "written":
+            self._certain[fault.kind] += len(set(disks) - self._doomed)
+        if fault.kind == "disk_failure":
+            self._doomed.update(disks)
+
+    def check_books(self) -> None:
+        """Hold the ledger against what was injected and what was read."""
+        summary, promise = self.summary(), self._tolerance.promise
+        faults = summary["faults"]
+        for kind in (
+            sorted(self._asked | Counter(list(faults))) if not self._settings.faults else ()
+        ):
+            fates = sum(faults[kind][fate] for fate in FATES) if kind in faults else 0
+            if not self._certain[kind] <= fates <= self._asked[kind]:
+                message = f"{self._asked[kind]} of {kind} were injected, and {fates} have a fate"
+                self._broken(message, f"faults.{kind}.injected", self._asked[kind])
+        silent = [kind for kind, fates in faults.items() if fates["silent"]]
+        if silent and not self._wrong_reads:
+            message = f"the ledger calls a {silent[0]} silent, but no read was wrong"
+            self._broken(message, f"faults.{silent[0]}.silent", 0)
+        if self._wrong_reads and not silent:
+            self._broken("a read was wrong, but no fault is called silent", "operations.silent", 0)
+        if promise is Promise.NO_ERRORS and summary["data_loss"]["trials"]:
+            self._broken("data counts as lost within the stack's tolerance", "data_loss.trials", 0)
+
+    def _broken(self, message: str, key: str, expected: int) -> NoReturn:
+        self._unmet = self._unmet or {key: expected}
+        raise AssertionError(message)

@@ -1,0 +1,1 @@
+"""The conformance suite for a layer. It needs neither pytest nor Hypothesis."""
