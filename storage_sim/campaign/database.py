@@ -28,8 +28,8 @@ TABLES = (
         version TEXT NOT NULL, has_python_objects INTEGER NOT NULL,
         replayable INTEGER NOT NULL, finished INTEGER NOT NULL)""",
     """CREATE TABLE points (
-        point INTEGER PRIMARY KEY, parameters TEXT NOT NULL, trials INTEGER NOT NULL,
-        tally TEXT NOT NULL, room TEXT)""",
+        point INTEGER PRIMARY KEY, parameters TEXT NOT NULL, engine TEXT NOT NULL,
+        trials INTEGER NOT NULL, tally TEXT NOT NULL, room TEXT)""",
     """CREATE TABLE blocks (
         point INTEGER, first_trial INTEGER, trials INTEGER NOT NULL,
         lost INTEGER NOT NULL, silent INTEGER NOT NULL,
@@ -139,6 +139,11 @@ class Database:
         rows, cut = self.connection.execute(
             "SELECT count(*), count(nullif(events_dropped, 0)) FROM trials"
         ).fetchone()
+        if self.connection.execute("SELECT 1 FROM points WHERE engine = 'lifetime'").fetchone():
+            return [
+                f"The counts cover all {run:,} trials, but {DATABASE} lists only {rows:,}: the "
+                "lifetime engine stores some of those that lost data, and only their causes."
+            ]
         if rows == run and not cut:
             return []
         return [

@@ -1,6 +1,7 @@
 """Where blocks of trials run: here, in a pool of processes, or on a cluster."""
 
 import functools
+import math
 import os
 import pickle
 import time
@@ -110,9 +111,9 @@ class InProcess:
 class WhenWorthIt:
     """Times the first blocks here, and moves to a pool once the rest looks long enough to gain."""
 
-    def __init__(self, pool: Executor, trials_left: Callable[[], float]) -> None:
+    def __init__(self, pool: Executor, work_left: Callable[[], tuple[float, float]]) -> None:
         self._pool = pool
-        self._trials_left = trials_left
+        self._work_left = work_left
         self._current: Executor = InProcess()
         self._seconds, self._trials = 0.0, 0
 
@@ -134,11 +135,11 @@ class WhenWorthIt:
     def _is_worth_sharing(self) -> bool:
         if self._seconds < _SECONDS_TO_MEASURE:
             return False
-        ahead = self._trials_left() * self._seconds / self._trials
-        if ahead == float("inf"):  # A run of unknown length: guess as long again as so far.
-            ahead = 2 * self._seconds
-        if ahead < _SECONDS_WORTH_SHARING <= 2 * self._seconds:
-            self._seconds, self._trials = 0.0, 0  # Later points may be slower: measure afresh.
+        trials, allowed = self._work_left()
+        if math.isinf(trials):  # Of unknown length: the longer it has run, the longer it will.
+            return min(2 * self._seconds, allowed) >= _SECONDS_WORTH_SHARING
+        ahead = min(trials * self._seconds / self._trials, allowed)
+        self._seconds, self._trials = 0.0, 0  # Later points may be slower, so measure afresh.
         return ahead >= _SECONDS_WORTH_SHARING
 
 

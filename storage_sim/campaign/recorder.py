@@ -97,8 +97,8 @@ class Recorder:
         self._connection.execute(f"PRAGMA user_version = {database.FORMAT}")
         self._connection.execute(_insert("campaign", 8), astuple(header))
         self._connection.executemany(
-            "INSERT INTO points VALUES (?, ?, 0, '{}', NULL)",
-            ((number, json.dumps(point.parameters)) for number, point in enumerate(points)),
+            "INSERT INTO points VALUES (?, ?, ?, 0, '{}', NULL)",
+            ((n, json.dumps(p.parameters), p.settings.engine) for n, p in enumerate(points)),
         )
 
     def _restore(self, runs: Sequence[PointRun]) -> None:

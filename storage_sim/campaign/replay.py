@@ -69,8 +69,9 @@ def replay_trial(folder: Folder, trial: int, point: int | None = None) -> Replay
         raise refusal(path, message)
     retellings = []
     for number, record in stored.items():
-        story, fates = _run_again(points[number].settings, trial)
-        differences = None if record is None else list(_differences(record, story))
+        settings = points[number].settings
+        story, fates = _run_again(settings, trial)
+        differences = None if record is None else list(_differences(record, story, settings.engine))
         retellings.append(Retelling(number, points[number].parameters, story, fates, differences))
     other_version = None if header.version == version() else header.version
     return Replay(header.name, trial, len(points), retellings, other_version)
@@ -81,7 +82,8 @@ def _chosen(folder: Path, database: Database, trial: int, point: int | None) -> 
     if point is not None and point not in numbers:
         raise refusal(folder, f"There is no point {point}. Give --point {_span(len(numbers))}.")
     done = {n: database.progress(n)[0] for n in (numbers if point is None else [point])}
-    if not 0 <= trial < (most := max(done.values())):
+    most = max(done.values())
+    if not 0 <= trial < most:
         raise refusal(folder, f"There is no trial {trial}. Give --trial {_span(most)}.")
     return [number for number, trials in done.items() if trial < trials]
 
@@ -104,13 +106,14 @@ def _fate(hit: Injection) -> FaultFate:
     return FaultFate(*what, hit.fate.name.lower(), hit.layer, hit.fate_at)
 
 
-def _differences(stored: Story, fresh: Story) -> Iterator[str]:
+def _differences(stored: Story, fresh: Story, engine: str) -> Iterator[str]:
     for name in _COMPARED:
         if getattr(stored, name) != getattr(fresh, name):
             yield name
+    if engine == "lifetime":  # It stores no events but the causes and the loss.
+        return
     was, now = (len(story.events) + story.events_dropped for story in (stored, fresh))
-    counted = stored.faults is not None or was > 0
-    if counted and (was != now or not _are_ends_of(stored.events, fresh.events)):
+    if was != now or not _are_ends_of(stored.events, fresh.events):
         yield "events"
 
 

@@ -118,7 +118,7 @@ def _executor(workers: Workers, scheduler: str | None, schedule: Schedule) -> Ex
         return InProcess()
     from storage_sim.campaign.pool import Pool
 
-    return WhenWorthIt(Pool(size), schedule.trials_left) if workers == "auto" else Pool(size)
+    return WhenWorthIt(Pool(size), schedule.work_left) if workers == "auto" else Pool(size)
 
 
 def _blocks_in_order(schedule: Schedule, executor: Executor) -> Iterator[tuple[Job, Block]]:

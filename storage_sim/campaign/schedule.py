@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from storage_sim.campaign.engine import Block, Story, block_size
 from storage_sim.campaign.executors import Job
@@ -33,7 +34,10 @@ class PointRun:
         self.time_limit = settings.time_limit or (
             DEFAULT_TIME_LIMIT if settings.precision else math.inf
         )
-        self._block_size = block_size(settings)
+
+    @cached_property
+    def _block_size(self) -> int:
+        return block_size(self.settings)  # Late, since the lifetime engine may run a pilot for it.
 
     @property
     def wants_more(self) -> bool:
@@ -94,8 +98,11 @@ class Schedule:
     def time_left(self, point: PointRun) -> float:
         return point.time_limit - (time.monotonic() - self._began)
 
-    def trials_left(self) -> float:
-        return sum(point.goal - point.done for point in self.points if not point.is_complete)
+    def work_left(self) -> tuple[float, float]:
+        """The trials still to run, and the seconds that are allowed for them."""
+        unfinished = [point for point in self.points if not point.is_complete]
+        trials = sum(point.goal - point.done for point in unfinished)
+        return trials, max(map(self.time_left, unfinished), default=0.0)
 
     def _may_go_on(self, point: PointRun) -> bool:
         return not point.handed_out or self.time_left(point) > 0

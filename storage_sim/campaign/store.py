@@ -14,7 +14,7 @@ from storage_sim.campaign.recorder import Recorder
 from storage_sim.campaign.results import FORMAT, Measured, Results, conclude
 from storage_sim.campaign.schedule import PointRun
 from storage_sim.emulator.machine import Machine
-from storage_sim.inputs.text import read_text
+from storage_sim.inputs.text import open_text
 
 
 def open_results(folder: Folder) -> Results:
@@ -39,7 +39,8 @@ def open_results(folder: Folder) -> Results:
 def _read_summary(folder: Path, points: int) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
         raise damaged(folder, SUMMARY, "it is missing")
-    text = read_text(folder / SUMMARY)
+    with open_text(folder / SUMMARY) as file:
+        text = file.read()
     try:
         summary: dict[str, Any] = json.loads(text)
         is_later = summary["format"] > FORMAT

@@ -14,6 +14,7 @@ from storage_sim.report.wording import counted, printable, settings_of
 
 _LONGEST_CYCLE = 16
 _MOST_LISTED = 40
+_KEPT_BY_DEFAULT = 500  # events from each end, as in the lifetime engine's retelling
 _WORST_FIRST = ("silent", "detected", "masked", "overwritten", "latent")
 _MARGIN = " " * 12
 
@@ -72,9 +73,10 @@ def _timeline(story: Story) -> Iterator[str]:
     if not story.events_dropped:
         yield from _folded(story.events)
         return
-    yield from _folded(story.events[:KEEP_EVENTS])
+    gap = KEEP_EVENTS if len(story.events) > KEEP_EVENTS else _KEPT_BY_DEFAULT
+    yield from _folded(story.events[:gap])
     yield f"{_MARGIN}... {counted(story.events_dropped, 'event')} left out ..."
-    yield from _folded(story.events[KEEP_EVENTS:])
+    yield from _folded(story.events[gap:])
 
 
 def _line(time: str, kind: str, who: str, text: str) -> str:
@@ -94,7 +96,7 @@ def _folded(events: Sequence[Event]) -> Iterator[str]:
             told = list(run[:length] if len(run) - length >= 4 else run)
         for event in told:
             yield from _event_lines(event, is_new_moment=event.time != moment)
-            moment = event.time
+            moment = None if event.kind == "story" else event.time
         if len(told) < len(run) and len(set(run)) > 1:
             yield _repeats(run, length)
             moment = None

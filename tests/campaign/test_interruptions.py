@@ -55,12 +55,21 @@ def has_ended(process):
         return True
 
 
-def test_a_killed_run_holds_its_folder_until_then_and_is_resumed(uninterrupted):
-    arguments = ["run", saved(CAMPAIGN), "--out", "run", "--workers", "1"]
+def workers_of(process):
+    """Both of them and multiprocessing's own helper, or nothing yet."""
+    children = psutil.Process(process.pid).children()
+    return children if len(children) == 3 else []
+
+
+def test_a_killed_run_takes_its_workers_with_it_and_is_resumed(uninterrupted):
+    arguments = ["run", saved(CAMPAIGN), "--out", "run", "--workers", "2"]
     with started([*COMMAND, *arguments]) as process:
         wait_for(has_committed)
         process.send_signal(signal.SIGSTOP)
         assert "is using this folder" in refusal(*arguments, "--resume")
+        children = workers_of(process)
+    assert children
+    wait_for(lambda: all(map(has_ended, children)))
     assert "unfinished" in refusal("export", "run")
     resumes_to(uninterrupted)
 
@@ -76,23 +85,16 @@ def test_a_full_disk_stops_the_run_clearly_and_it_is_resumed(uninterrupted):
     resumes_to(uninterrupted)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
-def test_workers_end_quietly_with_their_parent(how):
+def test_ctrl_c_ends_the_workers_quietly_and_says_how_to_resume():
     arguments = [*COMMAND, "run", saved(ENDLESS), "--out", "run", "--workers", "2"]
     # A shell's background job ignores Ctrl-C, and would pass that on.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with started(arguments, start_new_session=True) as process:
         signal.signal(signal.SIGINT, before)
-        wait_for(has_committed)
-        children = psutil.Process(process.pid).children()
-        if how == "kill":
-            process.kill()
-        else:
-            os.killpg(process.pid, signal.SIGINT)  # As a terminal does: to the workers too.
+        children = wait_for(lambda: workers_of(process))
+        os.killpg(process.pid, signal.SIGINT)  # As a terminal does, and while they still start.
         _, err = process.communicate()
-    assert len(children) >= 2
-    wait_for(lambda: all(map(has_ended, children)))
+    assert process.returncode == 130
+    assert "--out run --resume" in err
     assert "Traceback" not in err
-    if how == "ctrl-c":
-        assert process.returncode == 130
-        assert "--out run --resume" in err
+    wait_for(lambda: all(map(has_ended, children)))

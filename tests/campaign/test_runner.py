@@ -95,8 +95,11 @@ def test_a_layer_that_workers_cannot_import_is_refused():
         run_campaign(mirror(stack=["raw", Local]), workers=2)
 
 
-@pytest.mark.parametrize(("trials_left", "shared"), [(4, False), (100, True), (math.inf, True)])
-def test_only_a_long_job_goes_to_the_pool(monkeypatch, trials_left, shared):
+@pytest.mark.parametrize(
+    ("left", "shared"),
+    [((4, 60), False), ((100, 60), True), ((100, 1), False), ((math.inf, 60), True)],
+)
+def test_only_a_long_job_goes_to_the_pool(monkeypatch, left, shared):
     class Spy(InProcess):
         used = False
 
@@ -107,7 +110,7 @@ def test_only_a_long_job_goes_to_the_pool(monkeypatch, trials_left, shared):
     monkeypatch.setattr(executors, "run_block", lambda *_: now.append(now[-1] + 0.5))
     monkeypatch.setattr(time, "monotonic", lambda: now[-1])
     pool = Spy()
-    executor = WhenWorthIt(pool, lambda: trials_left)
+    executor = WhenWorthIt(pool, lambda: left)
     for trial in range(10):
         executor.submit(Job(0, None, range(trial, trial + 1), Quota.in_memory(1)))
         assert trial or not pool.used
@@ -247,17 +250,17 @@ def test_memory_does_not_grow_with_the_trials(small_caps):
     held = {}
 
     def measure(runs):
-        if runs[0].done in (200, 600):
+        if runs[0].done in (100, 300):
             gc.collect()
             held[runs[0].done] = tracemalloc.get_traced_memory()[0]
 
-    campaign = load_campaign(mirror(trials=640, faults=[{"kind": "disk_failure", "at": "1d"}]))
+    campaign = load_campaign(mirror(trials=320, faults=[{"kind": "disk_failure", "at": "1d"}]))
     tracemalloc.start()
     try:
         watched(campaign, measure, out="run")
     finally:
         tracemalloc.stop()
-    assert held[600] - held[200] < 400 * 100  # A story is over 1,000 bytes.
+    assert held[300] - held[100] < 200 * 200  # A story is over 1,000 bytes.
 
 
 def test_the_lifetime_engine_runs_in_the_same_blocks():

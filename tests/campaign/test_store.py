@@ -107,6 +107,21 @@ def test_another_spelling_or_time_limit_is_no_change(results):
     assert (again.points, again["trials_reused"]) == (results.points, 16)
 
 
+def test_a_changed_trace_is_neither_resumed_nor_replayed_but_the_results_open():
+    trace = Path("trace.csv")
+    trace.write_text("time,operation,offset,size\n1,write,0,64\n", encoding="utf-8")
+    file = saved(mirror(trials=2, workload={"trace": {"file": "trace.csv", "time_unit": "s"}}))
+    results = run_campaign(file, out="run")
+    assert replay_trial("run", 0).retellings[0].differences == []
+    trace.write_text("time,operation,offset,size\n1,read,0,64\n", encoding="utf-8")
+    with pytest.raises(InputError, match="file that the campaign reads has changed"):
+        run_campaign(file, out="run", resume=True)
+    with pytest.raises(InputError, match="file that the campaign reads has changed"):
+        replay_trial("run", 0)
+    trace.unlink()
+    assert open_results("run") == results
+
+
 def test_another_version_does_not_resume(results):
     query("run", "UPDATE campaign SET version = '0.0.1'")
     with pytest.raises(InputError, match=r"began under storage-sim 0\.0\.1"):

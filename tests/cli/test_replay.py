@@ -35,7 +35,7 @@ def test_a_script_is_told_with_its_notes_causes_and_fates():
         "# One disk fails.",
         "fault disk 0: disk_failure",
         "more times, at other sectors",
-        "# The only copy decays.",
+        "# The only copy decays. 2 d fault disk 1 sector 3: decay",
         "Outcome: data was lost at 2 d: sector 3 can no longer be recovered.",
         "The chain of causes: 0 s disk_failure, disk 0 2 d decay, disk 1 sector 3",
         "The fate of each fault (2 detected)",
