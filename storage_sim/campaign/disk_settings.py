@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from storage_sim.faults.fault import one_or_many
 from storage_sim.inputs.quantities import (
     Count,
     Duration,
@@ -15,6 +14,7 @@ from storage_sim.inputs.quantities import (
     Throughput,
 )
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.variants import one_or_many, written
 
 MOST_SECTORS = 2**48
 
@@ -27,12 +27,14 @@ else:
 class DiskSettings(Section):
     """Each member disk."""
 
-    size: Size | None = None
+    size: Size | None = Field(None, description="Such as 4TB.")
     sectors: PositiveCount | None = Field(None, description="In place of `size`.")
-    sector_size: Size = Field(4096, ge=8, le=2**20)
-    spare_sectors: Count = Field(64, le=2**32)
-    sectors_per_track: PositiveCount | None = Field(None, le=65_536)
-    age: Ages = Field((0.0,), description="At the start: one for all disks, or one for each.")
+    sector_size: Size = Field(4096, ge=8, le=2**20, description="At the top of the stack.")
+    spare_sectors: Count = Field(64, le=2**32, description="Numbered on from the last sector.")
+    sectors_per_track: PositiveCount | None = Field(
+        None, le=65_536, description="By default 256, or an eighth of a small disk."
+    )
+    age: Ages = written("0s", "At the start: one for all disks, or one for each.")
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
@@ -63,6 +65,8 @@ class DiskSettings(Section):
 class TimingSettings(Section):
     """Switches on the measurement of latency."""
 
-    seek: Duration = Field(0.008, description="For any change of track.")
-    rpm: PositiveNumber = 7200
-    transfer: Throughput = Field(200e6, gt=0)
+    seek: Duration = written("8ms", "For any change of track.")
+    rpm: PositiveNumber = Field(
+        7200, description="An access waits half a turn, a retry a whole one."
+    )
+    transfer: Throughput = written("200MB/s", "From the medium.", gt=0)

@@ -11,11 +11,9 @@ from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.coding.crc import crc
 from storage_sim.errors import InputError
-from storage_sim.faults.fault import one_or_many
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.names import sentence
 from storage_sim.inputs.quantities import (
-    DAY,
     Count,
     Duration,
     Flag,
@@ -26,7 +24,7 @@ from storage_sim.inputs.quantities import (
     Throughput,
 )
 from storage_sim.inputs.schema import Mistake, Section
-from storage_sim.inputs.variants import ByName
+from storage_sim.inputs.variants import ByName, one_or_many, written
 from storage_sim.layers import fail_fast
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.careful import Careful
@@ -112,8 +110,8 @@ class FailFastSettings(LayerSettings):
 
     name = "fail_fast"
     counted = fail_fast.FailFast.counted
-    checksum: Checksum = "crc-32c"
-    verify_writes: Flag = True
+    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
+    verify_writes: Flag = Field(True, description="Read each write back.")
     ecc: Flag = Field(False, description="A (72,64) SECDED code under the checksum.")
 
     def size_below(self, sector_size: int) -> int:
@@ -135,8 +133,8 @@ class CarefulSettings(LayerSettings):
 
     name = "careful"
     counted = Careful.counted
-    tries: PositiveCount = Field(3, le=1000)
-    revector: Flag = True
+    tries: PositiveCount = Field(3, le=1000, description="Attempts in all, the first included.")
+    revector: Flag = Field(True, description="Use the disk's `spare_sectors`.")
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
         spares = site.settings.spare_sectors
@@ -148,9 +146,11 @@ class CacheSettings(LayerSettings):
 
     name = "cache"
     counted = Cache.counted
-    size: Size = Field(16 * 2**20, gt=0)
+    size: Size = written("16MiB", "When it is full, the oldest sector is written back.", gt=0)
     lies: Flag = Field(False, description="Acknowledge flushes without doing them.")
-    on_flush_failure: Literal["forget", "final"] = "forget"
+    on_flush_failure: Literal["forget", "final"] = Field(
+        "forget", description="With `final`, no flush succeeds again until a restart."
+    )
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
         return Cache(
@@ -172,21 +172,39 @@ class DurableSettings(LayerSettings):
     counted = Durable.counted
     raid: Count | None = Field(None, description="0, 1, 4, 5 or 6.")
     parity: Count | None = Field(None, description="In place of `raid`: the m of any k+m.")
-    disks: PositiveCount = Field(2, le=256)
+    disks: PositiveCount = Field(2, le=256, description="Members: disks, or the arrays below.")
     chunk: PositiveCount = Field(1, description="In sectors.")
-    layout: Rotation = "left-symmetric"
-    journal: Flag = False
-    resync: Flag = True
+    layout: Rotation = Field(
+        "left-symmetric", description="As in Linux md. RAID 0, 1 and 4 do not rotate."
+    )
+    journal: Flag = Field(False, description="Closes the write hole.")
+    resync: Flag = Field(True, description="Make copies and parities agree at a restart.")
     spares: Count | None = Field(None, description="For each array; by default unlimited.")
-    restock_after: TimeDistribution | None = None
-    replace_after: TimeDistribution | Literal["never"] = Fixed(DAY)
-    rebuild_time: TimeDistribution | None = None
-    rebuild_rate: Throughput = Field(100e6, gt=0)
-    heartbeat: PositiveDuration | None = None
-    replace_at_age: PositiveDuration | None = None
-    coverage: Coverages = Field((1.0,), description="By the number of members already down.")
-    vote: Vote | None = None
-    check_before_update: Flag = False
+    restock_after: TimeDistribution | None = Field(
+        None, description="A spare that was taken comes back after this."
+    )
+    replace_after: TimeDistribution | Literal["never"] = written(
+        "24h", "From noticing a failure to the new disk, or `never`."
+    )
+    rebuild_time: TimeDistribution | None = Field(
+        None, description="From the new disk to a whole array."
+    )
+    rebuild_rate: Throughput = written(
+        "100MB/s", "Sets the time if `rebuild_time` is not given.", gt=0
+    )
+    heartbeat: PositiveDuration | None = Field(
+        None, description="Notice failures only this often, or at an access."
+    )
+    replace_at_age: PositiveDuration | None = Field(
+        None, description="Replace old disks, one at a time."
+    )
+    coverage: Coverages = written(
+        1, "The chance that a reconfiguration works; a list goes by the members already down."
+    )
+    vote: Vote | None = Field(None, description="Mirrors compare all copies on each read.")
+    check_before_update: Flag = Field(
+        False, description="Check a stripe's parity before a small write."
+    )
     generations: Flag = Field(True, description="Rebuild a member that returns out of date.")
     rebuild_mark: Flag = Field(True, description="Keep reads off what is not rebuilt yet.")
 
@@ -268,12 +286,16 @@ class ScrubSettings(LayerSettings):
 
     name = "scrub"
     counted = Scrub.counted
-    every: PositiveDuration = 14 * DAY
-    pass_time: Duration = 0.0
-    order: Literal["sequential", "staggered"] = "sequential"
+    every: PositiveDuration = written("2w", "The first pass begins at this time.")
+    pass_time: Duration = written("0s", "How long a pass takes.")
+    order: Literal["sequential", "staggered"] = Field(
+        "sequential", description="Staggered finds bursts sooner."
+    )
     regions: PositiveCount = Field(128, description="Of a staggered pass.")
     segment: PositiveCount = Field(256, description="Sectors read from a region at a time.")
-    on_mismatch: Literal["report", "repair", "ignore"] = "report"
+    on_mismatch: Literal["report", "repair", "ignore"] = Field(
+        "report", description="When copies or parities disagree."
+    )
     revector_limit: PositiveCount | Literal["never"] = Field(
         8, description="Replace a disk that uses this many spares in a period, and more than last."
     )
@@ -311,7 +333,7 @@ class EndToEndSettings(LayerSettings):
 
     name = "end_to_end"
     counted = EndToEnd.counted
-    checksum: Checksum = "crc-32c"
+    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
 
     def size_below(self, sector_size: int) -> int:
         return sector_size + crc(self.checksum).size

@@ -63,17 +63,25 @@ class Settings(Section):
     """A fault campaign."""
 
     format: Annotated[PositiveCount, AfterValidator(_readable)] = FORMAT
-    name: str | None = Field(None, max_length=200, coerce_numbers_to_str=True)
-    seed: Count = 0
-    trials: PositiveCount = 1
-    duration: PositiveDuration | None = Field(None, le=1e9 * YEAR)
+    name: str | None = Field(
+        None, max_length=200, description="By default the file's.", coerce_numbers_to_str=True
+    )
+    seed: Count = Field(0, description="It decides everything.")
+    trials: PositiveCount = Field(1, description="For each point of the sweep.")
+    duration: PositiveDuration | None = Field(
+        None, le=1e9 * YEAR, description="Of a trial; by default a script's or trace's own, or 1y."
+    )
     precision: Annotated[Probability, Positive] | None = Field(
         None, description="In place of `trials`: how near to have the loss probability."
     )
     time_limit: PositiveDuration | None = Field(None, description="Real time, for the whole run.")
-    engine: Literal["bytes", "lifetime"] = "bytes"
+    engine: Literal["bytes", "lifetime"] = Field(
+        "bytes", description="`lifetime` keeps no bytes, and is far faster."
+    )
     exhaustive: Flag = Field(False, description="Walk every sector. Slow, with equal results.")
-    on_data_loss: Literal["stop", "continue", "restore"] = "stop"
+    on_data_loss: Literal["stop", "continue", "restore"] = Field(
+        "stop", description="`restore` fills a new array from a backup."
+    )
     disk: DiskSettings
     stack: list[AnyLayer] = Field(min_length=1, max_length=32, description="Bottom to top.")
     timing: TimingSettings | None = None

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from storage_sim.analysis.distributions import Fixed
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.distributions import TimeDistribution
-from storage_sim.inputs.quantities import HOUR, Number
+from storage_sim.inputs.quantities import Number
+from storage_sim.inputs.variants import written
 from storage_sim.layers.device import Health
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Offline(DiskFault):
     """The disk stops answering, and comes back with what it held."""
 
     kind: Literal["offline"] = "offline"
-    duration: TimeDistribution = Fixed(HOUR)
+    duration: TimeDistribution = written("1h", "Until it is back.")
 
     def strike(self, machine: "Machine", hit: "Injection") -> None:
         assert hit.disk is not None
@@ -44,7 +44,7 @@ class Slow(DiskFault):
     """Every access takes `factor` times as long. It shows only with a `timing` model."""
 
     kind: Literal["slow"] = "slow"
-    factor: Number = Field(10.0, ge=1)
+    factor: Number = Field(10, ge=1, description="How many times as long.")
     duration: TimeDistribution | None = Field(None, description="By default until it is replaced.")
 
     def strike(self, machine: "Machine", hit: "Injection") -> None:

@@ -1,9 +1,9 @@
 """What every fault has: a trigger, the disks that it strikes and the place."""
 
 from random import Random
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Exponential
 from storage_sim.faults.countdown import ANY, Countdown, Countdowns
@@ -19,6 +19,7 @@ from storage_sim.inputs.quantities import (
     Rate,
 )
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.variants import one_or_many
 
 if TYPE_CHECKING:
     from storage_sim.emulator.ledger import Injection
@@ -26,18 +27,6 @@ if TYPE_CHECKING:
     from storage_sim.faults.bay import Bay
 
 TRIGGERS = ("at", "on_operation", "probability", "rate", "lifetime", "mttf", "afr")
-
-
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def one_or_many(item: Any, written: dict[str, Any]) -> Any:
-    """Metadata for a list that may be written as its only item."""
-    schema = {"anyOf": [written, {"type": "array", "items": written}]}
-    return Annotated[
-        tuple[item, ...], BeforeValidator(_as_list), Field(min_length=1), WithJsonSchema(schema)
-    ]
 
 
 if TYPE_CHECKING:
@@ -60,16 +49,30 @@ class Fault(Section):
     """Whether it upsets an operation, rather than acting by itself."""
 
     kind: str
-    at: Duration | None = None
-    on_operation: PositiveCount | None = None
-    probability: Probability | None = None
-    rate: Rate | None = None
-    lifetime: TimeDistribution | None = None
-    mttf: PositiveDuration | None = None
-    afr: Probability | None = Field(None, description="Failures per disk-year.")
-    disk: Disks | None = None
-    together: Flag = False
-    sector: Count | Literal["written"] | None = None
+    at: Duration | None = Field(None, description="Trigger: at this time.")
+    on_operation: PositiveCount | None = Field(
+        None, description="Trigger: the nth operation that it fits."
+    )
+    probability: Probability | None = Field(
+        None, description="Trigger: for each operation that it fits."
+    )
+    rate: Rate | None = Field(None, description="Trigger: at random, on each disk.")
+    lifetime: TimeDistribution | None = Field(
+        None, description="Trigger: it starts afresh after a strike, and on a new disk."
+    )
+    mttf: PositiveDuration | None = Field(
+        None, description="Trigger: an exponential lifetime of this mean."
+    )
+    afr: Probability | None = Field(
+        None, description="Trigger: the same, as failures per disk-year."
+    )
+    disk: Disks | None = Field(
+        None, description="One disk or a list; by default each, independently."
+    )
+    together: Flag = Field(False, description="Strike all of those disks at one moment.")
+    sector: Count | Literal["written"] | None = Field(
+        None, description="A disk's sector, or `written`; by default any."
+    )
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.quantities import PositiveCount, PositiveDuration, Probability
+from storage_sim.inputs.variants import written
 
 if TYPE_CHECKING:
     from storage_sim.emulator.ledger import Injection
@@ -82,8 +83,8 @@ class Intermittent(MediaFault):
     """A sector reads wrongly while the fault is active, and rightly while it is benign."""
 
     kind: Literal["intermittent"] = "intermittent"
-    active_for: PositiveDuration = Field(60.0, description="The mean; it starts active.")
-    benign_for: PositiveDuration = Field(3600.0, description="The mean.")
+    active_for: PositiveDuration = written("1min", "The mean; it starts active.")
+    benign_for: PositiveDuration = written("1h", "The mean.")
     error_probability: Probability = Field(1.0, description="For each read while active.")
 
     def strike(self, machine: "Machine", hit: "Injection") -> None:

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from storage_sim.analysis.distributions import Exponential, Fixed, Weibull
+from storage_sim.analysis.distributions import Exponential, Weibull
 from storage_sim.faults.countdown import WRITE, Countdowns
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import Count, Flag, Probability
 from storage_sim.inputs.schema import Mistake
+from storage_sim.inputs.variants import written
 
 if TYPE_CHECKING:
     from storage_sim.emulator.ledger import Injection
@@ -39,7 +40,7 @@ class PowerCut(AboveTheDisks):
     torn: Flag = Field(True, description="Otherwise each write is done whole or not at all.")
     idle: Flag = Field(False, description="Strike at once, rather than in the next write.")
     survival: Probability = Field(0.5, description="For each write in a cache.")
-    duration: TimeDistribution = Field(Fixed(0.0), description="Until a campaign restarts.")
+    duration: TimeDistribution = written("0s", "Until a campaign restarts.")
     renews: Flag = Field(True, description="Otherwise the supply's `lifetime` keeps its age.")
 
     @property

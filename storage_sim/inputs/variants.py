@@ -1,13 +1,35 @@
-"""Field types for a setting that is one of several named things, each with keys of its own."""
+"""Field types for settings that can be written in more than one shape."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler, create_model
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    create_model,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.schema import Mistake, Section
+
+
+def written(default: object, description: str, **limits: Any) -> Any:
+    """A field whose default is given as a user would type it, so that the schema shows it so."""
+    return Field(default, description=description, validate_default=True, **limits)
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def one_or_many(item: Any, schema: dict[str, Any]) -> Any:
+    """The type of a list that may be written as its only item."""
+    either = WithJsonSchema({"anyOf": [schema, {"type": "array", "items": schema}]})
+    return Annotated[tuple[item, ...], BeforeValidator(_as_list), Field(min_length=1), either]
 
 
 class ByName:

@@ -23,7 +23,7 @@ Picker = Callable[[bool], int]
 
 
 class Synthetic(Section, Workload):
-    rate: Annotated[Rate, Positive]
+    rate: Annotated[Rate, Positive] = Field(description="Operations, arriving at random.")
     reads: Probability = Field(0.5, description="The share of operations that are reads.")
     working_set: PositiveCount | None = Field(
         None, description="It uses the first so many sectors."
