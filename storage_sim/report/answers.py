@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from storage_sim.campaign.results import Results
 from storage_sim.report import margins, tables, wording
+from storage_sim.report.verdicts import Found
 from storage_sim.report.wording import Point, counted, listed, percent, settings_of
 
 Tone = Literal["good", "warn", "bad", "none"]
@@ -21,40 +22,46 @@ class Answer(NamedTuple):
 
 def answers(results: Results) -> list[Answer]:
     return [
-        Answer("Was data lost?", *_loss(results.points)),
+        Answer("Was data lost?", *_loss(results)),
         Answer("Was anything silent?", *_silence(results)),
         Answer("How close to the edge?", *_edge(results)),
         Answer("Do the models hold?", *_models(results.points)),
     ]
 
 
-def _loss(points: Sequence[Point]) -> _Reply:
+def _loss(results: Results) -> _Reply:
+    points = results.points
     worst = max(points, key=lambda point: point["data_loss"]["probability"])
-    best = min(points, key=lambda point: point["data_loss"]["probability"])
     trials = sum(point["trials"] for point in points)
+    is_sample = trials > len(points)  # One trial of a story says nothing of chances.
     if not worst["data_loss"]["probability"]:
         bound = max(point["data_loss"]["interval"][1] for point in points)
         detail = f"The chance of a loss in a trial may still be as high as {percent(bound)}."
-        return "good", f"No, not in {counted(trials, 'trial')}.", detail if trials > 1 else ""
+        where = "the one trial" if trials == 1 else f"{trials:,} trials"
+        return "good", f"No, not in {where}.", detail * is_sample
+    causes = tables.loss_causes(results)
+    sentences = [_chances(points, worst)] * is_sample
+    if causes:
+        cause, amount = causes[0]
+        commonest = f"The commonest cause was {cause} ({amount})."
+        sentences.append(commonest if len(causes) > 1 else f"The cause was {cause}.")
+    if methods := sorted({p["data_loss"]["method"] for p in points if not wording.is_plain(p)}):
+        chance = "up to " * (len(points) > 1) + percent(worst["data_loss"]["probability"])
+        sentences.append(f"It was estimated by {listed(methods)}.")
+        return "warn", f"It can be, with a chance of {chance}.", " ".join(sentences)
+    lost = sum(point["data_loss"]["trials"] for point in points)
+    return "bad", f"Yes, in {_of(lost, trials)}.", " ".join(sentences)
+
+
+def _chances(points: Sequence[Point], worst: Point) -> str:
+    best = min(points, key=lambda point: point["data_loss"]["probability"])
     if worst is best:
         where = " at every point" if len(points) > 1 else ""
-        detail = f"The chance of a loss in a trial is {_chance(worst)}{where}."
-    else:
-        detail = (
-            f"The chance of a loss in a trial runs from {_chance(best)} at {settings_of(best)} "
-            f"to {_chance(worst)} at {settings_of(worst)}."
-        )
-    if methods := sorted({p["data_loss"]["method"] for p in points if not wording.is_plain(p)}):
-        chance = percent(worst["data_loss"]["probability"])
-        headline = f"It can be, with a chance of {'up to ' * (len(points) > 1)}{chance}."
-        return "warn", headline, f"{detail} It was estimated by {listed(methods)}."
-    lost = sum(point["data_loss"]["trials"] for point in points)
-    for cause, count in tables.loss_causes(points).most_common(1):
-        detail += f" The {'cause' if count == lost else 'commonest cause'} was {cause}"
-        detail += "." if count == lost else f", in {count:,} of them."
-    if trials == 1:
-        return "bad", "Yes, in the one trial.", detail
-    return "bad", f"Yes, in {lost:,} of {trials:,} trials.", detail
+        return f"The chance of a loss in a trial is {_chance(worst)}{where}."
+    return (
+        f"The chance of a loss in a trial is {_chance(best)} at {settings_of(best)}, "
+        f"and rises to {_chance(worst)} at {settings_of(worst)}."
+    )
 
 
 def _chance(point: Point) -> str:
@@ -96,17 +103,18 @@ def _edge(results: Results) -> _Reply:
     trials = margins.lowest(points)
     least, total = min(trials), trials.total()
     margin = max(least, 0)
-    reached = sum(count for low, count in trials.items() if low <= margin)
     share = margins.time_share(points, margin)
-    detail = f"Arrays ran with {margins.name_of(margin)} for {percent(share or 0)} of the time."
-    detail = detail if share else ""
-    if least < 0:
-        headline = f"Over it: too many disks were down in {_of(trials[least], total)}."
-        edge = f"It came to the edge, and no further, in {counted(trials[0], 'other')}. "
-        return "bad", headline, edge * bool(trials[0]) + detail
+    detail = (
+        f"Arrays had {margins.name_of(margin)} for {percent(share)} of the time" if share else ""
+    )
+    if least > 0:
+        return "good", f"Always {margins.name_of(least)}, or more.", detail and f"{detail}."
+    detail = detail and f"{detail}, when one bad sector is enough to lose data."
     if least == 0:
-        return "warn", f"To the edge: no failure to spare in {_of(reached, total)}.", detail
-    return "good", f"There was always {margins.name_of(least)}, or more.", detail
+        return "warn", f"To the edge in {_of(trials[0], total)}.", detail
+    others = f" Another {trials[0]:,} came to the edge." if trials[0] else ""
+    detail = f"Too many disks were down at once.{others} {detail}"
+    return "bad", f"Over it in {_of(trials[least], total)}.", detail.rstrip()
 
 
 def _of(count: int, trials: int) -> str:
@@ -124,14 +132,24 @@ def _models(points: Sequence[Point]) -> _Reply:
     needed = max((found["trials_needed"] or 0 for found in every), default=0)
     rest = f" Too little data for {undecided:,} more." if undecided else ""
     if wrong := [found for found in every if found["verdict"] == "disagrees"]:
-        models = listed(list(dict.fromkeys(found["model"] for found in wrong)))
-        blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
-        why = f"Contradicted: {blame}" if blame else "The ledger contradicts no tested assumption."
-        judged = counted(len(every) - undecided, "prediction")
-        return "bad", f"No: {len(wrong):,} of {judged} missed.", f"Against {models}. {why}"
+        return _misses(every, wrong)
     if not verdicts["agrees"]:
         enough = f" About {wording.number(needed)} trials would do." if needed else ""
         return "none", "Too little data to say.", f"Too few events were expected or seen.{enough}"
     agreed = (found["model"] for found in every if found["verdict"] == "agrees")
     detail = f"From {listed(list(dict.fromkeys(agreed)))}, within the uncertainty of both sides."
     return "good", f"Yes: {counted(verdicts['agrees'], 'prediction')} held.", detail + rest
+
+
+def _misses(every: list[Found], wrong: list[Found]) -> _Reply:
+    failed = list(dict.fromkeys(found["model"] for found in wrong))
+    agreed = dict.fromkeys(found["model"] for found in every if found["verdict"] == "agrees")
+    held = [model for model in agreed if model not in failed]
+    judged = sum(f["model"] in failed and f["verdict"] != "too little data" for f in every)
+    blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
+    why = blame or "The ledger contradicts none of the assumptions that it can test."
+    detail = f"{listed(failed)} missed {len(wrong):,} of {counted(judged, 'prediction')}. {why}"
+    if not held:
+        return "bad", "No.", detail
+    does, does_not = ("does" if len(models) == 1 else "do" for models in (held, failed))
+    return "warn", f"Partly: {listed(held)} {does}, {listed(failed)} {does_not} not.", detail

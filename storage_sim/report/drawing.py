@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+Line = Literal["solid", "dashed", "dotted"]
+MODEL_LINES: tuple[Line, ...] = ("dashed", "dotted")
 INK = "#444c56"
 _GRID = "#e3e6ea"
 
@@ -22,7 +24,7 @@ class Key(NamedTuple):
 
     label: str
     colour: str
-    line: Literal["solid", "dashed", "dotted"] = "solid"
+    line: Line = "solid"
 
 
 @dataclass(frozen=True)

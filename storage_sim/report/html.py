@@ -45,9 +45,9 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
     points, measured = results.points, results._measured
     selection, detailed = select(points, _MOST_POINTS), select(points, _MOST_IN_DETAIL)
     charted = select(points, len(COLOURS)).numbers
-    fair = [(wording.settings_of(points[n]), measured[n]) for n in charted]
-    fair = [named for n, named in zip(charted, fair, strict=True) if wording.is_plain(points[n])]
-    lost, lost_note = lost_trials(results, folder)
+    named = [(wording.settings_of(points[number]), measured[number]) for number in charted]
+    replayable = results.get("replayable", True)
+    lost, lost_note = lost_trials(results, folder if replayable else None)
     return {
         "name": wording.printable(results["name"]),
         "overview": wording.overview(results),
@@ -60,29 +60,34 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "selection_note": selection.note,
         "charted_note": f"Curves are of {len(charted)} of the {len(points):,} points."
         * (len(charted) < len(points)),
+        "detail_note": detailed.note,
         "fates": FATES,
         "faults": tables.fates_of(points),
         "fault_table": tables.faults(points),
         "layer_tables": [tables.fates_by_layer(points), tables.layers(points)],
         "operations": tables.operations(points),
-        "margin_chart": margin_chart(fair),
+        "margin_chart": margin_chart(named),
         "margin_table": margins.table(detailed, results),
-        "survival_chart": survival_chart(fair),
-        "loss_table": tables.data_loss(selection, measured),
-        "causes": tables.loss_causes(points).most_common(8),
+        "survival_chart": survival_chart(named),
+        "loss_table": tables.data_loss(selection),
+        "causes": tables.loss_causes(results)[:8],
         "comparisons": list(filter(None, verdicts.comparisons(selection, in_full=True))),
         "details": [_details(number, points[number], len(points)) for number in detailed.numbers],
-        "latency_charts": latency.charts(fair),
+        "latency_charts": latency.charts(named),
         "latency_tables": [*latency.fault_tables(detailed, measured), tables.io_latency(detailed)],
         "workload": tables.workload(selection, measured),
         "sweep_charts": sweep_charts(points),
+        "replayable": replayable,
         "lost": lost,
         "lost_note": lost_note,
     }
 
 
-def _details(number: int, point: wording.Point, points: int) -> tuple[str, list[tables.Table]]:
-    found = [verdicts.estimates(point), verdicts.assumptions(point), verdicts.inputs(point)]
-    if points > 1:
-        found += [tables.faults([point]), tables.layers([point])]
-    return f"Point {number}: {wording.settings_of(point)}", list(filter(None, found))
+def _details(number: int, point: wording.Point, points: int) -> dict[str, Any]:
+    own = [tables.faults([point]), tables.layers([point])] if points > 1 else []
+    return {
+        "title": f"Point {number}: {wording.settings_of(point)}",
+        "estimates": verdicts.estimates(point),
+        "tables": list(filter(None, [verdicts.inputs(point), *own])),
+        "assumptions": sorted(point["assumptions"], key=lambda each: not each["contradicted"]),
+    }

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from storage_sim.campaign.results import Measured
 from storage_sim.emulator.tally import Tally
 from storage_sim.inputs.units import format_duration
-from storage_sim.report.drawing import Chart
+from storage_sim.report.drawing import COLOURS, MODEL_LINES, Chart, Key, Line
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
 from storage_sim.report.time_charts import Named, latency_chart
 from storage_sim.report.wording import number, shown
 
+_LINES: tuple[Line, ...] = ("solid", *MODEL_LINES)
 _SAMPLES = {
     "fault_latency": "Fault latency: from injection to first effect",
     "error_latency": "Error latency: from first effect to notice",
@@ -19,18 +20,33 @@ _SAMPLES = {
 
 
 def charts(points: Named) -> list[Chart]:
-    drawn = (
-        latency_chart(
-            title,
-            [
-                (", ".join(filter(None, [kind, name])), measured.tally, f"{prefix}.{kind}")
-                for kind in _kinds((measured.tally for _, measured in points), prefix)
-                for name, measured in points
-            ],
-        )
-        for prefix, title in _SAMPLES.items()
-    )
-    return [chart for chart in drawn if chart]
+    return [chart for prefix in _SAMPLES if (chart := _chart(points, prefix))]
+
+
+def _chart(points: Named, prefix: str) -> Chart | None:
+    """Colours tell kinds apart. In a sweep they tell the points apart, and lines the kinds."""
+    tallies = [measured.tally for _, measured in points]
+    counts = {
+        kind: sum(tally[f"{prefix}.{kind}.count"] for tally in tallies)
+        for kind in _kinds(tallies, prefix)
+        if any(tally[f"{prefix}.{kind}.sum"] for tally in tallies)
+    }
+    is_sweep = len(points) > 1
+    kinds = sorted(counts, key=counts.__getitem__, reverse=True)
+    drawn = kinds[: len(_LINES if is_sweep else COLOURS)]
+    samples = []
+    for rank, kind in enumerate(drawn):
+        for (name, measured), colour in zip(points, COLOURS, strict=False):
+            key = (
+                Key(f"{kind}, {name}", colour, _LINES[rank])
+                if is_sweep
+                else Key(kind, COLOURS[rank])
+            )
+            if measured.tally[f"{prefix}.{kind}.sum"]:
+                samples.append((key, measured.tally, f"{prefix}.{kind}"))
+    caption = "The share that took no longer than each time."
+    caption += f" Not drawn: {', '.join(kinds[len(drawn) :])}." if drawn != kinds else ""
+    return latency_chart(_SAMPLES[prefix], samples, caption) if samples else None
 
 
 def fault_tables(selection: Selection, measured: Sequence[Measured]) -> list[Table]:

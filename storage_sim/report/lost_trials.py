@@ -2,7 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from storage_sim.campaign.engine import Cause, Story
@@ -38,7 +38,7 @@ def lost_trials(results: Results, folder: Path | None) -> tuple[list[LostTrial],
 
 
 def _left_out(results: Results, listed: list[Story]) -> str:
-    lost = sum(point["data_loss"]["trials"] for point in results.points if wording.is_plain(point))
+    lost = sum(point["data_loss"]["trials"] for point in results.points)
     shown = sum(story.lost_at is not None for story in listed)
     if shown < lost:
         return f"Only {shown:,} of the {counted(lost, 'trial')} that lost data are listed."
@@ -55,7 +55,9 @@ def replay_command(folder: Path, trial: int, point: int) -> str:
 
 def _told(results: Results, number: int, story: Story, folder: Path | None) -> LostTrial:
     where = wording.settings_of(results.points[number])
-    chain = [_link(cause) for cause in story.causes[-_MOST_CAUSES:]]
+    causes = story.causes[-_MOST_CAUSES:]
+    times = _in_steps([*(cause.time for cause in causes), story.lost_at or 0.0])
+    chain = [(time, cause.kind, _place(cause)) for time, cause in zip(times, causes, strict=False)]
     if len(story.causes) > _MOST_CAUSES:
         chain.insert(0, ("", f"{len(story.causes) - _MOST_CAUSES:,} earlier faults", ""))
     outcomes = [f"{counted(story.silent, 'read')} gave wrong bytes"] if story.silent else []
@@ -64,7 +66,7 @@ def _told(results: Results, number: int, story: Story, folder: Path | None) -> L
         outcomes.insert(
             0, f"lost at {format_duration(story.lost_at)}{f' to {kinds}' * bool(kinds)}"
         )
-        chain.append((format_duration(story.lost_at, 5), "data lost", story.loss or ""))
+        chain.append((times[-1], "data lost", story.loss or ""))
     return LostTrial(
         title=f"Trial {story.trial}" + (f" at {where}" if where else ""),
         outcome="; ".join(outcomes),
@@ -73,7 +75,13 @@ def _told(results: Results, number: int, story: Story, folder: Path | None) -> L
     )
 
 
-def _link(cause: Cause) -> tuple[str, str, str]:
+def _in_steps(times: list[float]) -> list[str]:
+    """The first as it is, and each other from the one before: hours vanish in a count of years."""
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    steps = [f"{format_duration(gap)} later" if gap > 0 else "at once" for gap in gaps]
+    return [f"at {format_duration(times[0], 4)}", *steps]
+
+
+def _place(cause: Cause) -> str:
     places = (("disk", cause.disk), ("sector", cause.sector))
-    place = " ".join(f"{name} {value}" for name, value in places if value is not None)
-    return format_duration(cause.time, 5), cause.kind, place
+    return " ".join(f"{name} {value}" for name, value in places if value is not None)

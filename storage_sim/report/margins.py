@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.results import Measured, Results
 from storage_sim.emulator.books import PERIODS
-from storage_sim.report import wording
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
-from storage_sim.report.wording import NOTHING, counted, number, percent, shown
+from storage_sim.report.wording import counted, number, percent, shown
+
+STEPS = 25
+"""Into which the margin over time is cut: finer ones show mostly chance."""
 
 
 def is_redundant(measured: Measured) -> bool:
@@ -17,13 +19,11 @@ def is_redundant(measured: Measured) -> bool:
 
 
 def followed(results: Results) -> list[Measured]:
-    """The points that have a margin, and trials that are a fair sample of it."""
+    """The points that have a margin, and an engine that followed it."""
     return [
         measured
         for measured, point in zip(results._measured, results.points, strict=True)
-        if point["margin"]["least_failures_tolerated"] is not None
-        and wording.is_plain(point)
-        and is_redundant(measured)
+        if point["margin"]["least_failures_tolerated"] is not None and is_redundant(measured)
     ]
 
 
@@ -49,35 +49,37 @@ def name_of(margin: int) -> str:
 
 
 def over_time(measured: Measured) -> dict[int, list[float]]:
-    """By reduced margin: in each period, the share of the running trials' time spent there."""
+    """By reduced margin: in each step, the share of the running trials' time spent there."""
     tally, width = measured.tally, measured.settings.mission / PERIODS
     stops = measured.settings.on_data_loss == "stop"
-    running, watched = tally["trials"], []
+    running, watched = tally["trials"], [0.0] * STEPS
     for period in range(PERIODS):
-        stopped = tally[f"losses.period.{period}"] * stops
-        watched.append((running - stopped / 2) * width)  # On average they stop half way through.
+        stopped = tally[f"losses.period.{period}"] * stops  # On average, half way through it.
+        watched[period * STEPS // PERIODS] += (running - stopped / 2) * width
         running -= stopped
     shares: dict[int, list[float]] = {}
     for key, seconds in tally.under("margin_at").items():
         period, margin = map(int, key.split("."))
-        if seconds and watched[period]:
-            share = min(1.0, seconds / watched[period])
-            shares.setdefault(margin, [0.0] * PERIODS)[period] = share
+        step = period * STEPS // PERIODS
+        if seconds and watched[step]:
+            line = shares.setdefault(margin, [0.0] * STEPS)
+            line[step] = min(1.0, line[step] + seconds / watched[step])
     return dict(sorted(shares.items(), reverse=True))
 
 
 def table(selection: Selection, results: Results) -> Table:
-    fair = set(map(id, followed(results)))
-    rows = []
+    rows, spares = [], []
     for (names, point), index in zip(selection, selection.numbers, strict=True):
-        if id(measured := results._measured[index]) not in fair:
-            continue
-        trials = lowest([measured])
-        spares = point["layers"].get("careful", {}).get("spare_sectors")
-        for margin in sorted({*trials, *map(int, measured.tally.under("margin"))}, reverse=True):
+        measured = results._measured[index]
+        spares.append(point["layers"].get("careful", {}).get("spare_sectors"))
+        trials = lowest([measured]) if is_redundant(measured) else Counter()
+        timed = map(int, measured.tally.under("margin")) if trials else ()
+        for margin in sorted({*trials, *timed}, reverse=True):
             share = shown(time_share([measured], margin), percent)
-            left = shown(spares) if margin == min(trials) else NOTHING
-            rows.append([*names, name_of(margin), number(trials[margin]), share, left])
-    headings = [*selection.headings, "margin", "trials that came this low", "share of the time"]
-    headings.append("fewest spare sectors left")
-    return Table("", headings, rows, len(selection.headings) + 1).without_empty_columns()
+            rows.append([*names, name_of(margin), number(trials[margin]), share])
+    headings = [*selection.headings, "margin", "trials", "time"]
+    notes = ["Trials count under their lowest margin. Time is the share of all spent at each."]
+    if (fewest := min((n for n in spares if n is not None), default=None)) is not None:
+        notes.append(f"The fewest spare sectors that any disk ended with: {fewest:,}.")
+    labels = len(selection.headings) + 1
+    return Table("How low it came", headings, rows, labels, 0, notes).without_empty_columns()

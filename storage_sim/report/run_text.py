@@ -16,7 +16,7 @@ from storage_sim.report.tables import Table
 
 _MOST_POINTS = 12
 _MOST_CAUSES = 3
-_WIDEST_NAME = 22
+_WIDEST_NAME = 20
 _INDENT = 2
 _GAP = 2
 _COLOURS = {"agrees": "green", "disagrees": "bold red", "too little data": "yellow"}
@@ -48,7 +48,7 @@ def _tables(results: Results) -> Iterator[Table]:
     if not selection.with_values:
         rows = [[*names, wording.settings_of(point)] for names, point in selection]
         yield Table("Points", ["point", "settings"], rows, remarks=1)
-    loss = tables.data_loss(selection, measured)
+    loss = tables.data_loss(selection)
     loss.notes += filter(None, [selection.note, _causes(results), _operations(results)])
     yield loss
     yield tables.io_latency(selection)
@@ -59,23 +59,23 @@ def _tables(results: Results) -> Iterator[Table]:
 
 def _narrow(selection: Selection) -> Selection:
     """Name the points by their values if those are short, and otherwise by number."""
-    by_value = replace(selection, with_numbers=False)
-    columns = zip(by_value.headings, *(names for names, _ in by_value), strict=True)
-    if sum(max(map(cell_len, column)) + _GAP for column in columns) - _GAP <= _WIDEST_NAME:
-        return by_value
+    for short_keys in (False, True):
+        by_value = replace(selection, with_numbers=False, short_keys=short_keys)
+        columns = zip(by_value.headings, *(names for names, _ in by_value), strict=True)
+        if sum(max(map(cell_len, column)) + _GAP for column in columns) - _GAP <= _WIDEST_NAME:
+            return by_value
     return replace(selection, with_values=False)
 
 
 def _causes(results: Results) -> str:
-    causes = tables.loss_causes(results.points)
-    named = [f"{cause} {count:,}" for cause, count in causes.most_common(_MOST_CAUSES)]
-    others = causes.total() - sum(count for _, count in causes.most_common(_MOST_CAUSES))
-    return f"Causes: {', '.join(named + [f'others {others:,}'] * bool(others))}." if named else ""
+    causes = [f"{cause} {amount}" for cause, amount in tables.loss_causes(results)]
+    more = ", ..." if len(causes) > _MOST_CAUSES else "."
+    return f"Causes: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
 
 
 def _operations(results: Results) -> str:
     line = tables.operations(results.points)
-    return line and f"Operations: {line}."
+    return line and f"Host: {line}."
 
 
 def _fitted(table: Table, width: int) -> Iterator[Table]:

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from storage_sim.report.model_results import as_typed
-from storage_sim.report.wording import Point, printable
+from storage_sim.report.wording import Point, printable, typed
 
 
 @dataclass(frozen=True)
@@ -15,17 +14,21 @@ class Selection:
     numbers: Sequence[int]
     with_numbers: bool = True
     with_values: bool = True
+    short_keys: bool = False
 
     def __iter__(self) -> Iterator[tuple[list[str], Point]]:
         """Each point, after the cells that name it."""
         for number in self.numbers:
             point = self.every[number]
-            values = [printable(as_typed(value)) for value in point["parameters"].values()]
+            values = [typed(value) for value in point["parameters"].values()]
             yield self._columns(str(number), values), point
 
     @property
     def headings(self) -> list[str]:
-        return self._columns("point", [printable(key) for key in self.every[0]["parameters"]])
+        keys = [printable(key) for key in self.every[0]["parameters"]]
+        endings = [key.rpartition(".")[2] for key in keys]
+        tell_apart = len(set(endings)) == len(keys) and not any(map(str.isdigit, endings))
+        return self._columns("point", endings if self.short_keys and tell_apart else keys)
 
     def _columns(self, number: str, values: list[str]) -> list[str]:
         return [number] * (self.with_numbers and bool(values)) + values * self.with_values

@@ -5,12 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from storage_sim.report.drawing import COLOURS, INK, Chart, Key, image_of, label_y, new_axes
-from storage_sim.report.drawing import time_unit as unit_of_time
-from storage_sim.report.model_results import as_typed
+from storage_sim.report.drawing import (
+    COLOURS,
+    INK,
+    MODEL_LINES,
+    Chart,
+    Key,
+    Line,
+    image_of,
+    label_y,
+    new_axes,
+    time_unit,
+)
 from storage_sim.report.selection import spread
 from storage_sim.report.verdicts import name_of
-from storage_sim.report.wording import Point, Show, number, printable, settings_of, show_in
+from storage_sim.report.wording import Point, Show, number, printable, settings_of, show_in, typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +36,7 @@ def sweep_charts(points: Sequence[Point]) -> list[Chart]:
     if len(points) < 2:
         return []
     values = {
-        key: list(dict.fromkeys(as_typed(point["parameters"][key]) for point in points))
+        key: list(dict.fromkeys(typed(point["parameters"][key]) for point in points))
         for key in points[0]["parameters"]
     }
     axis = max(values, key=lambda key: len(values[key]))
@@ -36,7 +45,7 @@ def sweep_charts(points: Sequence[Point]) -> list[Chart]:
     every: _Lines = defaultdict(dict)
     for point in points:
         others = dict(point["parameters"])
-        if (step := steps.get(as_typed(others.pop(axis)))) is not None:
+        if (step := steps.get(typed(others.pop(axis)))) is not None:
             every[settings_of({"parameters": others})][step] = point
     names = list(every)
     lines = {names[n]: every[names[n]] for n in spread(range(len(names)), len(COLOURS))}
@@ -52,7 +61,8 @@ def sweep_charts(points: Sequence[Point]) -> list[Chart]:
 def _quantities(lines: _Lines) -> Iterator[str]:
     """Those that were measured somewhere."""
     points = [point for line in lines.values() for point in line.values()]
-    measured = {"loss_probability": any(point["data_loss"]["probability"] for point in points)}
+    sampled = [point for point in points if point["trials"] > 1]
+    measured = {"loss_probability": any(point["data_loss"]["probability"] for point in sampled)}
     for found in (found for point in points for found in point["comparisons"]):
         quantity = found["quantity"]
         measured[quantity] = measured.get(quantity, False) or bool(found["measured"])
@@ -60,14 +70,15 @@ def _quantities(lines: _Lines) -> Iterator[str]:
 
 
 def _found(point: Point, quantity: str) -> _Found | None:
-    """The first model's comparison, or else for the loss probability the measurement alone."""
-    for found in point["comparisons"]:
-        if found["quantity"] == quantity:
-            return dict(found)
+    """The measurement as the first model has it, and under `models` what each one predicts."""
+    every = [found for found in point["comparisons"] if found["quantity"] == quantity]
+    if every:
+        return {**every[0], "models": {found["model"]: found["predicted"] for found in every}}
     if quantity != "loss_probability":
         return None
     loss = point["data_loss"]
-    return {"measured": loss["probability"], "interval": loss["interval"], "unit": "probability"}
+    measured = {"measured": loss["probability"], "interval": loss["interval"]}
+    return {**measured, "unit": "probability", "models": {}}
 
 
 def _chart(quantity: str, lines: _Lines, axis: str, labels: list[str], caption: str) -> Chart:
@@ -76,16 +87,17 @@ def _chart(quantity: str, lines: _Lines, axis: str, labels: list[str], caption: 
         for name, line in lines.items()
     }
     every = [found for line in series.values() for found in line.values()]
-    values = [v for found in every for v in (found["measured"], found.get("predicted")) if v]
+    values = [v for found in every for v in (found["measured"], *found["models"].values()) if v]
+    names = dict.fromkeys(model for found in every for model in found["models"])
+    models = dict(zip(names, MODEL_LINES, strict=False))
     scale, show = _units(every[0]["unit"], max(values))
     axes = new_axes(_cut(axis, _LABEL_CHARACTERS))
-    is_log = min(values) > 0 and max(values) > 100 * min(values)
+    is_log = max(values) > 30 * min(values) > 0
     keys = []
     for index, ((name, line), colour) in enumerate(zip(series.items(), COLOURS, strict=False)):
-        _draw(axes, line, colour, 0.07 * (index - (len(series) - 1) / 2), scale)
+        _draw(axes, line, models, colour, 0.07 * (index - (len(series) - 1) / 2), scale)
         keys.append(Key(name or "measured", colour))
-    models = dict.fromkeys(found["model"] for found in every if "model" in found)
-    keys += [Key(f"model {' or '.join(models)}", INK, "dashed")] if models else []
+    keys += [Key(f"model {model}", INK, style) for model, style in models.items()]
     if is_log:
         axes.set_yscale("log")
     _label_x(axes, labels)
@@ -102,11 +114,18 @@ def _units(unit: str, largest: float) -> tuple[float, Show]:
         return 1.0, lambda share: f"{100 * share:.6g}%"
     if unit != "s":
         return 1.0, show_in("" if unit == "probability" else unit)
-    name, seconds = unit_of_time(largest)
+    name, seconds = time_unit(largest)
     return seconds, lambda count: f"{number(count) if count < 1e5 else f'{count:.2g}'} {name}"
 
 
-def _draw(axes: "Axes", line: dict[int, _Found], colour: str, shift: float, scale: float) -> None:
+def _draw(
+    axes: "Axes",
+    line: dict[int, _Found],
+    models: dict[str, Line],
+    colour: str,
+    shift: float,
+    scale: float,
+) -> None:
     def scaled(value: float | None) -> float:
         return float("nan") if value is None else value / scale
 
@@ -114,8 +133,9 @@ def _draw(axes: "Axes", line: dict[int, _Found], colour: str, shift: float, scal
     lows, highs = ([scaled(found["interval"][end]) for found in line.values()] for end in (0, 1))
     axes.vlines(places, lows, highs, color=colour, lw=1.4)
     axes.plot(places, [scaled(f["measured"]) for f in line.values()], "o", color=colour, ms=5)
-    predicted = [scaled(found.get("predicted")) for found in line.values()]
-    axes.plot(places, predicted, color=colour, lw=1.1, ls="dashed", marker="_", ms=9)
+    for model, style in models.items():
+        predicted = [scaled(found["models"].get(model)) for found in line.values()]
+        axes.plot(places, predicted, color=colour, lw=1.2, ls=style, marker="_", ms=9)
     bounds = [scaled(f["interval"][0] if f["interval"][1] is None else None) for f in line.values()]
     axes.plot(places, bounds, "^", color=colour, ms=6)
 

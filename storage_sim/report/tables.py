@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from storage_sim.campaign.results import Measured
+from storage_sim.campaign.results import Measured, Results
 from storage_sim.campaign.summary import FATES
 from storage_sim.inputs.units import format_duration
 from storage_sim.report import wording
 from storage_sim.report.selection import Selection
-from storage_sim.report.wording import NOTHING, Point, number, percent, shown, spaced
+from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown, spaced
 
+_NO_LAYER = "no layer"
 _REMEDIES = (
     "corrected_bits",
     "retries",
@@ -85,7 +86,14 @@ def fates_by_layer(points: Sequence[Point]) -> Table:
         for (layer, kind), counts in cells.items()
         if layer == each
     ]
-    return Table("Where each fault ended", ["layer", "fault", "masked", "detected"], rows, 2)
+    for kind, counts in fates_of(points).items():
+        claimed = sum((each for (_, of), each in cells.items() if of == kind), Counter[str]())
+        rest = [counts[fate] - claimed[fate] for fate in ("masked", "detected")]
+        rows += [[_NO_LAYER, kind, *map(number, rest)]] * any(rest)
+    table = Table("Where each fault ended", ["layer", "fault", "masked", "detected"], rows, 2)
+    if any(row[0] == _NO_LAYER for row in rows):
+        table.notes.append("No layer had the last word on data that was lost before it was read.")
+    return table
 
 
 def layers(points: Sequence[Point]) -> Table:
@@ -120,46 +128,44 @@ def operations(points: Sequence[Point]) -> str:
     return f"{', '.join(made)}; {outcomes}" if made else ""
 
 
-def data_loss(selection: Selection, measured: Sequence[Measured]) -> Table:
+def data_loss(selection: Selection) -> Table:
     rows, notes = [], []
-    for (names, point), index in zip(selection, selection.numbers, strict=True):
-        loss, asked = point["data_loss"], measured[index].settings.precision
-        lost = f"{loss['trials']:,} of {point['trials']:,}"
-        reached = precision_reached(point) if asked or not wording.is_plain(point) else None
-        rows.append(
-            [
-                *names,
-                lost if wording.is_plain(point) else NOTHING,
-                percent(loss["probability"]),
-                wording.interval(*loss["interval"], percent),
-                shown(reached, lambda share: f"±{100 * share:.1f}%"),
-            ]
-        )
+    for names, point in selection:
+        rows.append([*names, *_loss_cells(point)])
         if not wording.is_plain(point):
-            notes.append(f"Estimated by {loss['method']}.")
-        if asked and (reached is None or reached > asked):
-            where = f" at {wording.settings_of(point)}" if point["parameters"] else ""
-            notes.append(f"The precision of ±{percent(asked)} was not reached{where}.")
-    headings = [*selection.headings, "trials lost", "probability", "95% interval", "precision"]
-    table = Table("Data loss", headings, rows, len(selection.headings))
+            notes.append(f"Estimated by {point['data_loss']['method']}.")
+    headings = ["trials lost", "probability", "95% interval", "precision", "failed", "silent"]
+    table = Table("Data loss", [*selection.headings, *headings], rows, len(selection.headings))
+    if not (selection.headings and any(row[-2:] != ["0", "0"] for row in rows)):
+        table.headings, table.rows = table.headings[:-2], [row[:-2] for row in rows]
     table.notes = list(dict.fromkeys(notes))
     return table.without_empty_columns()
 
 
-def precision_reached(point: Point) -> float | None:
-    """How far the interval's farther end lies from the estimate, as a share of it."""
-    probability, (low, high) = point["data_loss"]["probability"], point["data_loss"]["interval"]
-    if not probability or high is None:
-        return None
-    return float(max(probability - low, high - probability) / probability)
+def _loss_cells(point: Point) -> list[str]:
+    loss, operations = point["data_loss"], point["operations"]
+    chance = [percent(loss["probability"]), interval(*loss["interval"], show=percent)]
+    reached = point.get("precision", {}).get("reached")
+    return [
+        f"{loss['trials']:,} of {point['trials']:,}" if wording.is_plain(point) else NOTHING,
+        *(chance if point["trials"] > 1 else [NOTHING, NOTHING]),
+        shown(reached, lambda share: f"{100 * share:.1f}%"),
+        *(number(operations[outcome]) for outcome in ("failed", "silent")),
+    ]
 
 
-def loss_causes(points: Sequence[Point]) -> Counter[str]:
-    """Lost trials by the kinds of fault that it took, where the trials are a fair sample."""
+def loss_causes(results: Results) -> list[tuple[str, str]]:
+    """The kinds of fault that losses took, commonest first: in trials, or as a share if split."""
     causes: Counter[str] = Counter()
-    for point in filter(wording.is_plain, points):
-        causes.update(point["data_loss"]["causes"])
-    return causes
+    if all(map(wording.is_plain, results.points)):
+        for point in results.points:
+            causes.update(point["data_loss"]["causes"])
+        return [(cause, number(count)) for cause, count in causes.most_common()]
+    for point, measured in zip(results.points, results._measured, strict=True):
+        parts = measured.tally.under("rare.cause") or point["data_loss"]["causes"]
+        weight = point["data_loss"]["probability"] / (sum(parts.values()) or 1)
+        causes.update({cause: part * weight for cause, part in parts.items() if part * weight})
+    return [(cause, percent(part / causes.total())) for cause, part in causes.most_common()]
 
 
 def io_latency(selection: Selection) -> Table:
@@ -175,16 +181,21 @@ def io_latency(selection: Selection) -> Table:
 
 
 def workload(selection: Selection, measured: Sequence[Measured]) -> Table:
-    """Its own results: a list of them, or in a sweep a row for each point."""
+    """Its own results. The points run across if they are few, and otherwise down."""
     shapes = [(names, dict(_flat(point.get("workload", {})))) for names, point in selection]
     keys = list(dict.fromkeys(key for _, values in shapes for key in values))
     own = {m.settings.workload.name for m in measured if m.settings.workload}
-    title = f"Workload: {', '.join(sorted(own))}"
-    if not selection.headings:
-        return Table(title, ["result", "value"], [[key, shapes[0][1][key]] for key in keys])
-    rows = [[*names, *(values.get(key, NOTHING) for key in keys)] for names, values in shapes]
-    headings = [*selection.headings, *keys]
-    return Table(title, headings, rows if keys else [], len(selection.headings))
+    labels = len(selection.headings)
+    if len(shapes) <= len(keys):
+        corner = ", ".join(selection.headings) or "result"
+        headings = [corner, *(", ".join(names) or "value" for names, _ in shapes)]
+        rows = [[key, *(values.get(key, NOTHING) for _, values in shapes)] for key in keys]
+        labels = 1
+    else:
+        headings = [*selection.headings, *keys]
+        rows = [[*names, *(got.get(key, NOTHING) for key in keys)] for names, got in shapes if got]
+    notes = ["Any times are in seconds."] * bool(rows)
+    return Table(f"Workload {', '.join(sorted(own))}", headings, rows, labels, notes=notes)
 
 
 def _flat(results: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -1,18 +1,17 @@
-"""Charts over a trial's time, and of how long things took. Each is None if it would be empty."""
+"""Charts over a trial's time, and of how long things took."""
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Literal
 
 from storage_sim.campaign.results import Measured
 from storage_sim.comparison.curves import survival
-from storage_sim.emulator.books import PERIODS
 from storage_sim.emulator.tally import Tally, value_of
 from storage_sim.inputs.units import format_duration, parse_duration
 from storage_sim.report import margins
 from storage_sim.report.drawing import (
     COLOURS,
     INK,
+    MODEL_LINES,
     Chart,
     Key,
     image_of,
@@ -25,7 +24,6 @@ from storage_sim.report.wording import percent
 Named = Sequence[tuple[str, Measured]]
 """Points with their names, no more than there are colours."""
 
-_MODEL_LINES: tuple[Literal["dashed", "dotted"], ...] = ("dashed", "dotted")
 _LANDMARKS = "1us 10us 100us 1ms 10ms 100ms 1s 10s 1min 10min 1h 6h 24h 7d 30d 1y 10y 100y"
 
 
@@ -38,13 +36,13 @@ def survival_chart(points: Named) -> Chart | None:
     unit, seconds = time_unit(max(curve["times"][-1] for _, curve in curves))
     axes = new_axes(f"time ({unit})")
     names = dict.fromkeys(model for _, curve in curves for model in curve["models"])
-    models = dict(zip(names, _MODEL_LINES, strict=False))
+    models = dict(zip(names, MODEL_LINES, strict=False))
     keys = []
     for (name, curve), colour in zip(curves, COLOURS, strict=False):
         times = [time / seconds for time in curve["times"]]
         axes.fill_between(times, curve["low"], curve["high"], color=colour, alpha=0.13, lw=0)
         axes.plot(times, curve["measured"], color=colour, lw=1.8)
-        for model in models.keys() & curve["models"].keys():
+        for model in filter(curve["models"].__contains__, models):
             axes.plot(times, curve["models"][model], color=colour, lw=1.2, ls=models[model])
         keys.append(Key(name or "measured", colour))
     keys += [Key(f"model {model}", INK, line) for model, line in models.items()]
@@ -71,8 +69,8 @@ def margin_chart(points: Named) -> Chart | None:
     axes = new_axes(f"time ({unit})")
     keys = []
     for (name, mission, line), colour in zip(lines[-len(COLOURS) :], COLOURS, strict=False):
-        edges = [mission / seconds * period / PERIODS for period in range(PERIODS + 1)]
-        axes.stairs(line, edges, color=colour, lw=1.3, baseline=None)
+        edges = [mission / seconds * step / len(line) for step in range(len(line) + 1)]
+        axes.stairs(line, edges, color=colour, lw=1.6, baseline=None)
         keys.append(Key(name, colour))
     axes.margins(x=0)
     axes.set_ylim(bottom=0)
@@ -81,28 +79,25 @@ def margin_chart(points: Named) -> Chart | None:
     return Chart("Time with less than the full margin", image_of(axes), keys, caption)
 
 
-def latency_chart(title: str, samples: Sequence[tuple[str, Tally, str]]) -> Chart | None:
-    """The distributions of samples, each given by its name, its tally and its key there."""
-    curves = [(name, bins) for name, tally, key in samples if (bins := _bins(tally, key))]
-    curves = [(name, bins) for name, bins in curves if bins[-1][0] > 0][: len(COLOURS)]
-    if not curves:
-        return None
+def latency_chart(title: str, samples: Sequence[tuple[Key, Tally, str]], caption: str) -> Chart:
+    """The distributions of samples that are not all zero, each by its tally and its key there."""
+    curves = [(key, _bins(tally, name)) for key, tally, name in samples]
     taken = [value for _, bins in curves for value, _ in bins if value > 0]
     first, last = min(taken) / 2, max(taken) * 2
     axes = new_axes("latency")
     axes.set_xscale("log")
-    for (_, bins), colour in zip(curves, COLOURS, strict=False):
+    for key, bins in curves:
         counts = list(accumulate(count for _, count in bins))
         times = [first, *(max(value, first) for value, _ in bins), last]
-        axes.step(times, [0, *(n / counts[-1] for n in counts), 1], where="post", color=colour)
+        shares = [0, *(count / counts[-1] for count in counts), 1]
+        axes.step(times, shares, where="post", color=key.colour, ls=key.line)
     ticks = [t for t in map(parse_duration, _LANDMARKS.split()) if first <= t <= last]
     ticks = ticks[:: -(-len(ticks) // 6)] if len(ticks) > 1 else [min(taken), max(taken)]
     axes.set_xticks(ticks, [format_duration(tick) for tick in ticks])
     axes.minorticks_off()
     axes.set(xlim=(first, last), ylim=(0, 1.02))
     label_y(axes, percent)
-    keys = [Key(name, colour) for (name, _), colour in zip(curves, COLOURS, strict=False)]
-    return Chart(title, image_of(axes), keys, "The share that took no longer than each time.")
+    return Chart(title, image_of(axes), [key for key, _ in curves], caption)
 
 
 def _bins(tally: Tally, key: str) -> list[tuple[float, float]]:

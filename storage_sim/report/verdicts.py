@@ -11,6 +11,7 @@ from storage_sim.report.wording import Point, interval, number, show_in, shown, 
 
 Found = Mapping[str, Any]
 """One comparison."""
+_Group = list[tuple[list[str], Found]]
 
 _MOST_NAMED = 4
 
@@ -26,7 +27,7 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
 
     `in_full` adds the predictions' own intervals, and the models' notes.
     """
-    groups: dict[str, list[tuple[list[str], Found]]] = defaultdict(list)
+    groups: dict[str, _Group] = defaultdict(list)
     for names, point in selection:
         for found in point["comparisons"]:
             title, quantity = f"Model {found['model']}", name_of(found["quantity"])
@@ -34,11 +35,15 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
             groups[key].append((names or [quantity], found))
     labels = selection.headings or ["quantity"]
     headings = [*labels, "predicted", *["95% interval"] * in_full, "measured", "95% interval"]
-    told: set[str] = set()
+    told: set[tuple[str, str]] = set()
     for title, group in groups.items():
         rows = [[*names, *_figures(found, in_full), found["verdict"]] for names, found in group]
-        notes = [note for note in _notes(selection, group, in_full) if note not in told]
-        told.update(note for note in notes if not note.startswith("Trials"))
+        model = group[0][1]["model"]
+        remarks = [
+            note for note in _remarks(selection, group, in_full) if (model, note) not in told
+        ]
+        told.update((model, note) for note in remarks)
+        notes = _trials_needed(selection, group) + remarks
         table = Table(title, [*headings, "verdict"], rows, len(labels), 1, notes)
         yield table.without_empty_columns() if in_full else table
     yield _not_compared(selection)
@@ -47,35 +52,43 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
 def _figures(found: Found, in_full: bool) -> list[str]:
     show = show_in(found["unit"])
     low, high = found["predicted_interval"]
-    spread = wording.NOTHING if low == high else interval(low, high, show)
     return [
         shown(found["predicted"], show),
-        *[spread] * in_full,
+        *[interval(low, high, show)] * in_full,
         shown(found["measured"], show),
         interval(found["interval"][0], found["interval"][1], show),
     ]
 
 
-def _notes(selection: Selection, group: list[tuple[list[str], Found]], in_full: bool) -> list[str]:
-    def where(names: list[str]) -> str:
-        if not selection.headings:
-            return f"for {names[0]}"
-        return f"at point {names[0]}" if selection.with_numbers else f"at {', '.join(names)}"
+def _where(selection: Selection, names: list[str]) -> str:
+    if not selection.headings:
+        return f"for {names[0]}"
+    by_number = selection.with_numbers
+    return f"at point {names[0]}" if by_number else f"at {', '.join(names)}"
 
+
+def _trials_needed(selection: Selection, group: _Group) -> list[str]:
     needs = [
-        f"{number(found['trials_needed'])} {where(names)}"
+        f"{number(found['trials_needed'])} {_where(selection, names)}"
         for names, found in group
         if found["trials_needed"]
     ]
     more = ", ..." if len(needs) > _MOST_NAMED else "."
-    notes = [f"Trials that would do: {', '.join(needs[:_MOST_NAMED])}{more}"] if needs else []
-    blamed = [(names, found["contradicted"]) for names, found in group if found["contradicted"]]
-    notes += [
-        f"Contradicted{f' {where(names)}' if selection.headings else ''}: {text}"
-        for names, text in blamed[: _MOST_NAMED if in_full else 1]
-    ]
-    notes += [found["note"] for _, found in group if in_full and found["note"]]
-    return list(dict.fromkeys(notes))
+    return [f"Trials that would do: {', '.join(needs[:_MOST_NAMED])}{more}"] if needs else []
+
+
+def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
+    """In a sweep these differ only in their figures, so the first point's stand for all."""
+    remarks = []
+    if blamed := [(names, found) for names, found in group if found["contradicted"]]:
+        names, found = blamed[0]
+        where = f" {_where(selection, names)}" if selection.headings else ""
+        remarks.append(f"Contradicted{where}: {found['contradicted']}")
+    notes = {found["note"]: names for names, found in reversed(group) if in_full and found["note"]}
+    if selection.headings and len(notes) > 1:
+        note = next(found["note"] for _, found in group if found["note"])
+        return [*remarks, f"Note {_where(selection, notes[note])}: {note}"]
+    return [*remarks, *reversed(notes)]
 
 
 def _not_compared(selection: Selection) -> Table:
@@ -86,18 +99,6 @@ def _not_compared(selection: Selection) -> Table:
     ]
     labels = len(selection.headings) + 1
     return Table("Not compared", [*selection.headings, "model", "reason"], rows, labels, 1)
-
-
-def assumptions(point: Point) -> Table:
-    rows = [
-        [
-            each["statement"],
-            "contradicted" if each["contradicted"] else "not contradicted",
-            each["evidence"],
-        ]
-        for each in point["assumptions"]
-    ]
-    return Table("The models' assumptions", ["assumption", "finding", "evidence"], rows, 0, 3)
 
 
 def inputs(point: Point) -> Table:
@@ -114,7 +115,7 @@ def inputs(point: Point) -> Table:
 def estimates(point: Point) -> Table:
     rows = [
         [name, *_estimate(leaf), number(leaf["events"])]
-        for name, leaf in _leaves(point["estimates"])
+        for name, leaf in _leaves(point.get("estimates", {}))
     ]
     return Table("Estimates", ["quantity", "estimate", "95% interval", "events"], rows)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.loss_estimate import PLAIN
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.units import format_duration, format_size, parse_duration
@@ -15,7 +16,6 @@ Point = Mapping[str, Any]
 Show = Callable[[float], str]
 
 NOTHING = "-"
-PLAIN_SAMPLING = "plain sampling"
 
 
 def number(value: float) -> str:
@@ -39,6 +39,8 @@ def shown(value: float | None, show: Show = number) -> str:
 
 
 def interval(low: float | None, high: float | None, show: Show = number) -> str:
+    if low == high:
+        return NOTHING
     if high is None:
         return f"above {show(low)}" if low else NOTHING
     return f"{show(low)} to {show(high)}" if low else f"below {show(high)}"
@@ -65,20 +67,20 @@ def printable(text: str) -> str:
     )
 
 
-def values_of(point: Point) -> str:
-    """Such as "2w, 8"."""
-    return printable(", ".join(map(as_typed, point["parameters"].values())))
+def typed(value: object) -> str:
+    """A sweep's value as it would be written in a campaign."""
+    return printable(str(value).lower() if isinstance(value, bool) else as_typed(value))
 
 
 def settings_of(point: Point) -> str:
     """Such as "stack.scrub.every = 2w"."""
-    pairs = (f"{key} = {as_typed(value)}" for key, value in point["parameters"].items())
+    pairs = (f"{key} = {typed(value)}" for key, value in point["parameters"].items())
     return printable(", ".join(pairs))
 
 
 def is_plain(point: Point) -> bool:
-    """Whether its trials are a fair sample, so that their counts mean what they seem to."""
-    return bool(point["data_loss"]["method"] == PLAIN_SAMPLING)
+    """Whether its loss probability is simply the share of its trials that lost data."""
+    return bool(point["data_loss"]["method"] == PLAIN)
 
 
 def overview(results: Results) -> str:
@@ -89,11 +91,11 @@ def overview(results: Results) -> str:
     if _same([s.mission for s in every]) and math.isfinite(every[0].mission):
         effort += f" of {format_duration(every[0].mission)}"
     if len(trials) > 1:
-        effort += f" {'at each of' if _same(trials) else 'over'} {len(trials):,} points"
+        effort = f"{len(trials):,} points, {'each' if _same(trials) else 'in all'} {effort}"
     hardware = [_hardware(settings) for settings in every]
     engine = "lifetime engine" if all(s.engine == "lifetime" for s in every) else ""
     parts = [hardware[0] if _same(hardware) else "", effort, engine, f"seed {results['seed']}"]
-    return ", ".join(filter(None, parts))
+    return "; ".join(filter(None, parts))
 
 
 def _same(values: Sequence[object]) -> bool:
