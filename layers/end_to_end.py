@@ -12,6 +12,8 @@ from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.errors import DiskError
 from storage_sim.layers.log import Log
 
+_ODD = 0x9E3779B97F4A7C15
+
 
 class EndToEnd(Layer):
     counted = ("reads", "writes", "detected", "masked")
@@ -43,7 +45,12 @@ class EndToEnd(Layer):
         self.below.put_many(sector, sealed)
 
     def _trailer(self, sector: int, data: bytes) -> bytes:
-        return self.checksum.compute(data + sector.to_bytes(8)).to_bytes(self.checksum.size)
+        # The XOR of three sectors with valid CRCs has a valid CRC, and that is just what a stale
+        # parity makes. Scrambling the CRC, one to one, keeps its strength and ends that.
+        size = self.checksum.size
+        mask = (1 << 8 * size) - 1
+        value = self.checksum.compute(data + sector.to_bytes(8)) * _ODD & mask
+        return ((value ^ value >> 4 * size) * _ODD & mask).to_bytes(size)
 
     def _opened(self, sector: int, stored: bytes) -> bytes | None:
         data = stored[: self.sector_size]

@@ -93,6 +93,15 @@ def test_the_write_hole_arises_in_a_degraded_array_despite_resync():
     assert wrong_sectors(disk, [0]) == [1]
 
 
+def test_end_to_end_detects_a_sector_that_the_write_hole_invented():
+    disk = array("end_to_end", sectors=2, raid=5, disks=3, replace_after="never")
+    disk.inject("disk_failure", disk=1)
+    assert cut_short(disk, lambda: disk.put(0, block(100)), 1, torn=False)
+    disk.restart()
+    with pytest.raises(DiskError, match="end-to-end"):
+        disk.get(1)
+
+
 @pytest.mark.parametrize("torn", [False, True])
 @pytest.mark.parametrize("dead", [None, 0, 1, 2, 3])
 @pytest.mark.parametrize(("raid", "written"), [(5, [0]), (5, [0, 1, 2]), (6, [1, 2])])
