@@ -19,6 +19,7 @@ from storage_sim.layers.durable.roster import Roster
 from storage_sim.layers.durable.rows import Rows
 from storage_sim.layers.durable.stripes import Stripes
 from storage_sim.layers.durable.voting import Vote, VotingMirrors
+from storage_sim.layers.durable.writing import Writer
 from storage_sim.layers.errors import DiskError
 from storage_sim.layers.log import Log
 from storage_sim.layers.scrub import Pass
@@ -81,11 +82,11 @@ class Durable(Device):
             self.members,
             layout,
             journal=journal,
-            check_before_update=check_before_update,
             on_skipped=lambda member, stripe: self.roster.skipped(member, stripe),
         )
         if vote and isinstance(self.stripes, VotingMirrors):
             self.stripes.vote_by(vote)
+        self._writer = Writer(self.stripes, check_before_update=check_before_update)
         self._rows = Rows(self.stripes, stripe_count, hint)
         self.roster = Roster(self._rows, clock, hint, self.disks, generations=generations)
         # With three data disks or fewer, reading the others is no dearer than data and parity.
@@ -118,9 +119,9 @@ class Durable(Device):
         if self._is_plain_parity and not (
             self.stripes.missing or self.members[order[position]].has_losses
         ):
-            self.stripes.small_write(stripe, position, order, data)
+            self._writer.small_write(stripe, position, order, data)
         else:
-            self.stripes.write(stripe, {position: data})
+            self._writer.write(stripe, {position: data})
 
     def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
         self.counts["writes"] += len(blocks)
@@ -129,7 +130,7 @@ class Durable(Device):
             stripe, position, _ = self.layout.find(number)
             by_stripe.setdefault(stripe, {})[position] = data
         for stripe, new in by_stripe.items():
-            self.stripes.write(stripe, new)
+            self._writer.write(stripe, new)
 
     def flush(self) -> None:
         """A member that cannot flush has lost writes that nobody can name, so it is taken out."""
@@ -173,7 +174,7 @@ class Durable(Device):
             if member.state is not Health.DEAD:
                 member.device.restart()
         self.roster.poll(self.members)
-        self.stripes.replay_journal()
+        self._writer.replay_journal()
         # A parity can be recomputed only from all its data. Any mirror can be copied.
         can_resync = self.layout.data == 1 or not self.roster.missing
         if self.resync and self.layout.parity and can_resync:

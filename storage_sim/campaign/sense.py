@@ -55,7 +55,8 @@ def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:
             order = ", ".join(kind.name for kind in BOTTOM_TO_TOP)
             message = f"'{layer.name}' cannot stand above '{BOTTOM_TO_TOP[highest].name}'."
             yield ("stack", number), f"{message} From the bottom, the order is {order}."
-        elif rank == highest and not isinstance(layer, DurableSettings):
+            return
+        if rank == highest and not isinstance(layer, DurableSettings):
             yield ("stack", number), f"'{layer.name}' is in the stack twice. Keep one."
         highest = max(highest, rank)
     yield from _array_mistakes(settings)

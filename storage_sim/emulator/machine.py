@@ -119,7 +119,7 @@ class Machine:
             self.catch_up()
 
     def replace_disk(self, disk: int) -> None:
-        self.crew.replace_disk(disk)
+        self.crew.workshop.replace_disk(disk)
         self.catch_up()
 
     # What keeps it going
@@ -134,7 +134,7 @@ class Machine:
                 self._after_loss()
             elif self._crew_has_work:
                 self._crew_has_work = False
-                self.crew.act()
+                self.crew.workshop.act()
             else:
                 return self.clock.step(target)
         except PowerFailure:

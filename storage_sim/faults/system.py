@@ -88,8 +88,8 @@ class WrongDiskReplaced(SystemFault):
     kind: Literal["wrong_disk_replaced"] = "wrong_disk_replaced"
 
     def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        return machine.crew.blunders
+        return machine.crew.workshop.blunders
 
     def strike(self, machine: "Machine", hit: "Injection") -> None:
-        if not machine.crew.blunder_now(hit):
+        if not machine.crew.workshop.blunder_now(hit):
             super().strike(machine, hit)

@@ -1,0 +1,45 @@
+"""What the settings of every layer have in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from storage_sim.inputs.schema import Section
+from storage_sim.layers.clock import Clock
+from storage_sim.layers.device import Device
+from storage_sim.layers.log import Log
+from storage_sim.layers.walk import Hint
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """What a level of the stack is built with."""
+
+    settings: "Settings"
+    sector_size: int  # what the level offers to the one above
+    log: Log
+    clock: Clock
+    hint: Hint
+    new_journal_device: Callable[[int, int], Device]
+
+
+class LayerSettings(Section):
+    name: ClassVar[str]
+    counted: ClassVar[tuple[str, ...]]
+
+    @property
+    def members(self) -> int:
+        """How many of the devices below it needs."""
+        return 1
+
+    def size_below(self, sector_size: int) -> int:
+        return sector_size
+
+    def capacity(self, sectors_below: int) -> int:
+        return sectors_below
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        raise NotImplementedError

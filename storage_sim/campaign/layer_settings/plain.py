@@ -1,0 +1,169 @@
+"""The settings of the layers that stand on one device."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from storage_sim.campaign.layer_settings.base import LayerSettings, Site
+from storage_sim.coding.crc import crc
+from storage_sim.inputs.names import sentence
+from storage_sim.inputs.quantities import (
+    Duration,
+    Flag,
+    PositiveCount,
+    PositiveDuration,
+    Size,
+)
+from storage_sim.inputs.schema import Mistake
+from storage_sim.inputs.variants import written
+from storage_sim.layers import fail_fast
+from storage_sim.layers.cache import Cache
+from storage_sim.layers.careful import Careful
+from storage_sim.layers.device import Device
+from storage_sim.layers.end_to_end import EndToEnd
+from storage_sim.layers.raw import Raw
+from storage_sim.layers.scrub import Order, Scrub
+
+
+def _known_checksum(name: str) -> str:
+    try:
+        return crc(name).name
+    except ValueError as error:
+        raise ValueError(sentence(str(error))) from None
+
+
+Checksum = Annotated[
+    str,
+    BeforeValidator(lambda value: hex(value) if type(value) is int else value),
+    AfterValidator(_known_checksum),
+    WithJsonSchema({"type": ["string", "integer"], "examples": ["crc-32c", "0x11021"]}),
+]
+
+
+class RawSettings(LayerSettings):
+    """Tracks of sectors. It tolerates nothing."""
+
+    name = "raw"
+    counted = Raw.counted
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        sectors = site.settings.disk.sector_count + site.settings.spare_sectors
+        return Raw(sectors, site.sector_size, disk=disk, log=site.log)
+
+
+class FailFastSettings(LayerSettings):
+    """A checksum and the address in each sector."""
+
+    name = "fail_fast"
+    counted = fail_fast.FailFast.counted
+    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
+    verify_writes: Flag = Field(True, description="Read each write back.")
+    ecc: Flag = Field(False, description="A (72,64) SECDED code under the checksum.")
+
+    def size_below(self, sector_size: int) -> int:
+        return fail_fast.stored_size(sector_size, crc(self.checksum), self.ecc)
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        return fail_fast.FailFast(
+            parts[0],
+            site.sector_size,
+            checksum=crc(self.checksum),
+            verify_writes=self.verify_writes,
+            ecc=self.ecc,
+            log=site.log,
+        )
+
+
+class CarefulSettings(LayerSettings):
+    """Retries and revectoring."""
+
+    name = "careful"
+    counted = Careful.counted
+    tries: PositiveCount = Field(3, le=1000, description="Attempts in all, the first included.")
+    revector: Flag = Field(True, description="Use the disk's `spare_sectors`.")
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        spares = site.settings.spare_sectors
+        return Careful(parts[0], tries=self.tries, spare_sectors=spares, log=site.log)
+
+
+class CacheSettings(LayerSettings):
+    """A volatile write cache."""
+
+    name = "cache"
+    counted = Cache.counted
+    size: Size = written("16MiB", "When it is full, the oldest sector is written back.", gt=0)
+    lies: Flag = Field(False, description="Acknowledge flushes without doing them.")
+    on_flush_failure: Literal["forget", "final"] = Field(
+        "forget", description="With `final`, no flush succeeds again until a restart."
+    )
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        return Cache(
+            parts[0],
+            capacity=self.size // site.settings.disk.sector_size + 1,
+            lies=self.lies,
+            failure_is_final=self.on_flush_failure == "final",
+            log=site.log,
+        )
+
+
+class ScrubSettings(LayerSettings):
+    """The clerk, who reads every copy."""
+
+    name = "scrub"
+    counted = Scrub.counted
+    every: PositiveDuration = written("2w", "The first pass begins at this time.")
+    pass_time: Duration = written("0s", "How long a pass takes.")
+    order: Literal["sequential", "staggered"] = Field(
+        "sequential", description="Staggered finds bursts sooner."
+    )
+    regions: PositiveCount = Field(128, description="Of a staggered pass.")
+    segment: PositiveCount = Field(256, description="Sectors read from a region at a time.")
+    on_mismatch: Literal["report", "repair", "ignore"] = Field(
+        "report", description="When copies or parities disagree."
+    )
+    revector_limit: PositiveCount | Literal["never"] = Field(
+        8, description="Replace a disk that uses this many spares in a period, and more than last."
+    )
+
+    @model_validator(mode="after")
+    def _has_time_to_finish(self) -> Self:
+        if self.pass_time > self.every:
+            message = "A pass must end before the next begins. Make this no longer than 'every'."
+            raise Mistake(message, "pass_time")
+        return self
+
+    def order_for(self, rows: int) -> Order:
+        """On a small disk the regions and segments shrink to fit."""
+        if self.order == "sequential":
+            return Order()
+        regions = min(self.regions, max(1, rows // 8))
+        return Order(regions, min(self.segment, max(1, rows // regions // 8)))
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        return Scrub(
+            parts[0],
+            site.clock,
+            site.hint,
+            every=self.every,
+            pass_time=self.pass_time,
+            order=self.order_for(parts[0].rows),
+            mismatch=self.on_mismatch,
+            revector_limit=None if self.revector_limit == "never" else self.revector_limit,
+            log=site.log,
+        )
+
+
+class EndToEndSettings(LayerSettings):
+    """The application's checksum."""
+
+    name = "end_to_end"
+    counted = EndToEnd.counted
+    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
+
+    def size_below(self, sector_size: int) -> int:
+        return sector_size + crc(self.checksum).size
+
+    def build(self, parts: list[Device], disk: int, site: Site) -> Device:
+        return EndToEnd(parts[0], checksum=crc(self.checksum), log=site.log)
