@@ -1,5 +1,7 @@
 """Accepts connections, and gives each a thread."""
 
+import ctypes
+import platform
 import selectors
 import socket
 import threading
@@ -21,6 +23,7 @@ MOST_CONNECTIONS = 64
 """On each of the two sockets. A client may tie up a buffer as large as its largest write."""
 
 _TICK = 0.02
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 class Server:
@@ -121,3 +124,9 @@ class Server:
             link.hang_up()
         if self.disk.recording:
             self.disk.recording.power_failed()
+
+
+def share_one_heap() -> None:
+    """glibc grows a thread's own heap a page at a time: a system call for each sector written."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -23,7 +23,7 @@ from storage_sim.nbd.images import check_can_save, load_image, save_image
 from storage_sim.nbd.listeners import unix_listener, uri_of
 from storage_sim.nbd.live import LiveMachine
 from storage_sim.nbd.recording import LiveRecording
-from storage_sim.nbd.server import Server
+from storage_sim.nbd.server import Server, share_one_heap
 
 _FASTEST = 1e9
 _LARGEST = 2**63 - 1  # Clients keep sizes in signed numbers.
@@ -90,6 +90,7 @@ class Session:
             if paths.record:
                 server.disk.recording = LiveRecording(paths.record, self.machine, self.say)
                 stack.callback(server.disk.recording.close)
+            share_one_heap()
             server.live.start()
             announce(uri_of(listener))
             try:
