@@ -1,0 +1,172 @@
+"""The page store of the `checkpoint` workload, against Fukumoto's two models of checkpoints."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from storage_sim.analysis.distributions import Exponential, Weibull
+from storage_sim.analysis.errors import ModelError
+from storage_sim.analysis.estimators.intervals import rate
+from storage_sim.comparison.cycles import allowing, availability, margin_for_few, sample_mean
+from storage_sim.comparison.model import Assumption, Comparison, Model
+from storage_sim.comparison.prediction import Input, from_settings, predict
+from storage_sim.workloads.checkpoint.settings import CheckpointWorkload, power_cuts, power_life
+
+_RARELY = 0.1  # of the attempts to recover may be cut short
+
+
+class _PageStoreModel(Model):
+    def _count(self, name: str) -> float:
+        return self.tally[f"checkpoint.{name}"]
+
+    def _refuse_stopped_stores(self) -> None:
+        if stopped := int(self._count("corrupted") + self._count("halted")):
+            raise ModelError("recovery", f"is taken to succeed, but {stopped:,} stores stopped")
+
+    def _undo_time(self, plan: CheckpointWorkload, fixed: float) -> Input:
+        """The part of a recovery that is not REDO: `fixed`, and the records that it undoes."""
+        undone = rate(int(self._count("undone")), self._count("failures"))
+        if undone.high is None:
+            return from_settings(fixed, "s")
+        records = (undone.value or 0.0, undone.low, undone.high)
+        value, low, high = (fixed + plan.record_time * count for count in records)
+        return Input(value, low, high, "s", "ledger")
+
+    def assumptions(self) -> Iterator[Assumption]:
+        from scipy.special import bdtrc
+
+        cut_short, forced = int(self._count("interrupted")), int(self._count("forced"))
+        attempts = cut_short + int(self._count("failures"))
+        yield Assumption(
+            "recoveries_finish",
+            "A recovery is seldom cut short by another failure.",
+            f"Of {attempts:,} attempts to recover, {cut_short:,} were.",
+            float(bdtrc(cut_short - 1, attempts, _RARELY)) if cut_short else 1.0,
+        )
+        yield Assumption(
+            "checkpoints_as_planned",
+            "Checkpoints are taken only as planned.",
+            f"A full log forced {forced:,} more.",
+            0.0 if forced else 1.0,
+        )
+
+
+class Checkpoint(_PageStoreModel):
+    name = "checkpoint"
+
+    def comparisons(self) -> Iterator[Comparison]:
+        plan, life = self.settings.workload, power_life(self.settings)
+        if not (isinstance(plan, CheckpointWorkload) and plan.interval and life):
+            return
+        from storage_sim.analysis.models.checkpoint import checkpoint
+
+        self._refuse_stopped_stores()
+        is_weibull = isinstance(life, Weibull) and not life.location
+        if not (isinstance(life, Exponential) or is_weibull):
+            raise ModelError("lifetime", "must be exponential, or Weibull without a location")
+        if is_weibull and not power_cuts(self.settings)[0].renews:
+            raise ModelError("renews", "is false, but each recovery is to begin a new life")
+        inputs = {
+            "mttf": from_settings(life.mean, "s"),
+            "shape": from_settings(life.shape if isinstance(life, Weibull) else 1.0),
+            "interval": from_settings(plan.whole_interval, "s"),
+            "checkpoint_time": from_settings(plan.checkpoint_time, "s"),
+            "update_share": from_settings(plan.update_share, "probability"),
+            "redo_ratio": from_settings(plan.redo_ratio),
+            # A recovery ends with a checkpoint, which makes the store as good as new.
+            "undo_time": self._undo_time(plan, plan.restart_time + plan.checkpoint_time),
+        }
+        predicted = predict(lambda x: checkpoint(**x).availability, inputs, is_probability=True)
+        recovery = checkpoint(**{name: x.value for name, x in inputs.items()}).recovery_time
+        time, failures = self._count("cycles.bottom"), self._count("failures")
+        expected = time / (life.mean + recovery)
+        # The model's work is continuous, and it knows nothing of a trial's end.
+        rough = (expected * plan.record_time / 2 + self.tally["trials"] * recovery) / time
+        yield Comparison(
+            quantity="availability",
+            unit="probability",
+            predicted=allowing(
+                predicted, rough + margin_for_few(failures, expected, recovery / time)
+            ),
+            measured=partial(availability, self.tally, "checkpoint.cycles"),
+            expected_events=expected,
+            observed_events=failures,
+            note="The prediction allows for half a log record in each recovery, "
+            "and for one recovery at the end of each trial.",
+        )
+
+    def assumptions(self) -> Iterator[Assumption]:
+        yield from super().assumptions()
+        life, failures = power_life(self.settings), self._count("failures")
+        assert life is not None
+        shape = life.shape if isinstance(life, Weibull) else 1.0
+        spread = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
+        running = self._count("time.work") + self._count("time.checkpoint")
+        lives = running / life.mean
+        # A renewal count is nearly normal, and off by less than this at the end of each trial.
+        excess = abs(failures - lives) - self.tally["trials"] * max(spread**2, 1.0)
+        yield Assumption(
+            "life_begins_after_recovery",
+            "The time to a failure begins at the end of a recovery.",
+            f"The running store failed {failures:,.0f} times, where that would give {lives:,.0f}.",
+            math.erfc(excess / spread / math.sqrt(2 * lives)) if excess > 0 and lives else 1.0,
+        )
+
+
+class CheckpointSequence(_PageStoreModel):
+    name = "checkpoint_sequence"
+
+    def comparisons(self) -> Iterator[Comparison]:
+        plan, life = self.settings.workload, power_life(self.settings)
+        if not (isinstance(plan, CheckpointWorkload) and plan.phase and life):
+            return
+        self._refuse_stopped_stores()
+        phases, failures = self.tally["trials"], self._count("failures")
+        if unfinished := int(phases - self._count("overhead.count")):
+            reason = f"was left unfinished in {unfinished:,} trials; the others would look too good"
+            raise ModelError("phase", reason)
+
+        def overhead(inputs: Mapping[str, float]) -> float:
+            planned = plan.sequence(life, inputs["undo_time"])
+            return planned.overhead if plan.spacing == "best" else planned.constant_overhead
+
+        each_phase = life.cumulative_hazard(plan.phase)
+        inputs = {
+            "pages": from_settings(plan.phase * plan.page_rate),
+            "failures": from_settings(each_phase),
+            "checkpoint_time": from_settings(plan.checkpoint_time, "s"),
+            "redo_time_per_page": from_settings(plan.record_time, "s"),
+            "undo_time": self._undo_time(plan, plan.restart_time),
+        }
+        predicted = predict(overhead, inputs)
+        # The model counts both checkpoints and pages as continuous.
+        rough = plan.checkpoint_time + each_phase * plan.record_time / 2
+        expected = each_phase * phases
+        few = margin_for_few(failures, expected, predicted.value / expected)
+        yield Comparison(
+            quantity="overhead" if plan.spacing == "best" else "constant_overhead",
+            unit="s",
+            predicted=allowing(predicted, rough + few),
+            measured=partial(sample_mean, self.tally, "checkpoint.overhead"),
+            expected_events=expected,
+            observed_events=failures,
+            note="The prediction allows for one checkpoint in each phase, "
+            "and for half a log record in each recovery.",
+        )
+
+    def assumptions(self) -> Iterator[Assumption]:
+        from scipy.special import pdtr, pdtrc
+
+        yield from super().assumptions()
+        plan, life = self.settings.workload, power_life(self.settings)
+        assert isinstance(plan, CheckpointWorkload)
+        assert life is not None
+        planned = life.cumulative_hazard(plan.phase or 0.0) * self.tally["trials"]
+        struck = int(self._count("failures") + self._count("interrupted"))
+        tails = pdtr(struck, planned), pdtrc(struck - 1, planned) if struck else 1.0
+        yield Assumption(
+            "failures_follow_work",
+            "The supply ages only during work, and each failure strikes at once.",
+            f"The power failed {struck:,} times, where the work alone would give {planned:,.0f}.",
+            min(2 * float(min(tails)), 1.0),
+        )

@@ -1,0 +1,178 @@
+"""One trial of the page store: transactions, checkpoints and recoveries, and the time they take.
+
+| key under `checkpoint.` | holds |
+|---|---|
+| `time.work`, `.checkpoint`, `.recovery` | seconds, until the store stops |
+| `transactions`, `checkpoints`, `forced` | those finished; checkpoints forced by a full log |
+| `failures`, `interrupted`, `recoveries` | crashes outside and inside a recovery; those verified |
+| `redone`, `undone` | log records |
+| `corrupted`, `wrong_pages`, `halted` | stores that stopped for wrong content, or for good |
+| `cycles` | time down and in all, from each start to the end of the next recovery |
+| `overhead` | a sample: the time that each finished phase spent on anything but work |
+"""
+
+from collections.abc import Iterator
+from random import Random
+from typing import TYPE_CHECKING
+
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.checkpoint.promises import Promises
+from storage_sim.workloads.checkpoint.store import VALUE_SIZE, PageStore
+from storage_sim.workloads.cycles import add_cycle
+
+if TYPE_CHECKING:
+    from storage_sim.emulator.machine import Machine
+    from storage_sim.workloads.checkpoint.settings import CheckpointWorkload
+
+
+class _Stop(Exception):
+    """The store cannot go on. The arguments are the count to raise, and the reason."""
+
+
+class Run:
+    def __init__(self, plan: "CheckpointWorkload", machine: "Machine", rng: Random) -> None:
+        self.plan = plan
+        self.machine = machine
+        self.rng = rng
+        self.promises = Promises(plan.pages, machine.sector_size)
+        self.store = self._new_store()
+        self.times = {"work": 0.0, "checkpoint": 0.0, "recovery": 0.0}
+        self._activity = "work"
+        self._since = self._cycle_began = self._work_before_cycle = 0.0
+        self._marks = self._schedule()
+        self._due: float | None = next(self._marks)  # the work at which a checkpoint is next due
+
+    def run(self) -> None:
+        try:
+            while self._due is not None:
+                try:
+                    self._step(self._due)
+                except PowerFailure:
+                    self._count("failures")
+                    self._come_back()
+            self._turn_to("work")
+            overhead = self.times["checkpoint"] + self.times["recovery"]
+            self.machine.tally.observe("checkpoint.overhead", overhead)
+        except DiskError as error:
+            self._stop("halted", error.strerror or "a disk error")
+        except _Stop as stop:
+            self._stop(*stop.args)
+        finally:
+            # Leaving out the cycle that the end cuts off would favour short cycles.
+            self._end_cycle()
+            for activity, time in self.times.items():
+                self._count(f"time.{activity}", time)
+
+    def _schedule(self) -> Iterator[float]:
+        if self.plan.phase:
+            yield from self.plan.marks(self.machine.settings)
+        else:
+            while True:
+                yield self.times["work"] + self.plan.whole_interval
+
+    def _step(self, due: float) -> None:
+        self._turn_to("work")
+        if self.times["work"] + self.plan.transaction_time / 2 > due:
+            self._turn_to("checkpoint")
+            self._checkpoint()
+            self._count("checkpoints")
+            self._due = next(self._marks, None)
+        elif self.store.log_room <= self.plan.pages_per_update:
+            self._turn_to("checkpoint")
+            self._checkpoint()
+            self._count("forced")
+        else:
+            transact = self._update if self.rng.random() < self.plan.update_share else self._look_up
+            transact()
+            self._count("transactions")
+
+    def _look_up(self) -> None:
+        page = self.rng.randrange(self.plan.pages)
+        if self.store.read(page) != self.promises.pages[page]:
+            self._count("wrong_pages")
+            raise _Stop("corrupted", f"page {page} is not what was committed")
+        self._spend(self.plan.transaction_time)
+
+    def _update(self) -> None:
+        pages = self.rng.sample(range(self.plan.pages), self.plan.pages_per_update)
+        values = {page: self.rng.randbytes(VALUE_SIZE) for page in pages}
+        # Each update lies in the middle of its time, so the log keeps pace with the work.
+        each = self.plan.transaction_time / len(values)
+        for number, (page, value) in enumerate(values.items()):
+            self._spend(each if number else each / 2)
+            self.store.update(page, value)
+        self._spend(each / 2)
+        self.promises.committing(values)
+        self.store.commit()
+        self.promises.committed()
+
+    def _checkpoint(self) -> None:
+        each = self.plan.checkpoint_time / (len(self.store.dirty) + 1)
+        self.store.checkpoint(lambda: self._spend(each))
+
+    def _come_back(self) -> None:
+        self._turn_to("recovery")
+        while not self._recovers():
+            self._count("interrupted")
+        self._count("recoveries")
+        self._end_cycle()
+        if not self.plan.phase:
+            self._due = next(self._marks)
+
+    def _recovers(self) -> bool:
+        machine = self.machine
+        if self.plan.phase and machine.clock.now > self.plan.length():
+            raise _Stop("halted", "recoveries have taken as long as the whole phase")
+        machine.run_until(machine.clock.now + self.plan.restart_time)
+        try:
+            machine.restart()
+            self.store = self._new_store()
+            self.store.recover(lambda: self._replay("redone"), lambda: self._replay("undone"))
+            if not self.plan.phase:
+                self._checkpoint()
+            wrong = self.promises.broken(self.store.read)
+        except PowerFailure:
+            return False
+        if wrong:
+            self._count("wrong_pages", wrong)
+            raise _Stop("corrupted", f"after the recovery, {wrong} of its pages differ")
+        return True
+
+    def _replay(self, count: str) -> None:
+        self._spend(self.plan.record_time)
+        self._count(count)
+
+    def _new_store(self) -> PageStore:
+        machine, plan = self.machine, self.plan
+        return PageStore(
+            machine.host,
+            sectors=machine.sectors,
+            sector_size=machine.sector_size,
+            pages=plan.pages,
+            buffer_pages=plan.buffer_pages,
+        )
+
+    def _spend(self, time: float) -> None:
+        machine = self.machine
+        end = machine.clock.now + time
+        if not (machine.power.on and machine.run_until(end, stop_if_power_fails=True)):
+            raise PowerFailure("the power failed")
+
+    def _turn_to(self, activity: str) -> None:
+        now = self.machine.clock.now
+        self.times[self._activity] += now - self._since
+        self._activity, self._since = activity, now
+
+    def _end_cycle(self) -> None:
+        self._turn_to("work")
+        length = self._since - self._cycle_began
+        work = self.times["work"] - self._work_before_cycle
+        add_cycle(self.machine.tally, "checkpoint.cycles", max(length - work, 0.0), length)
+        self._cycle_began, self._work_before_cycle = self._since, self.times["work"]
+
+    def _stop(self, count: str, reason: str) -> None:
+        self._count(count)
+        self.machine.ledger.tell("note", f"the page store stops: {reason}")
+
+    def _count(self, name: str, amount: float = 1) -> None:
+        self.machine.tally.add(f"checkpoint.{name}", amount)

@@ -1,0 +1,247 @@
+"""A task that reads a raw disk with one intermittent fault, and three ways of finding it.
+
+Each block carries a CRC. The task checks some as it reads them, and keeps the others for an audit.
+Now and then it pauses for a diagnostic, which only reads and checks. An *episode* runs from a sound
+disk to the first CRC that fails. The next uses fresh sectors, so there is one fault at a time.
+
+| key under `detection.` | holds |
+|---|---|
+| `time` | a sample: the length of each finished episode |
+| `latency` | a sample: from the first wrong block that the task kept to the detection |
+| `unreliable` | episodes in which it held a wrong block at `task_time` |
+| `found_by.read`, `.audit`, `.diagnostic` | episodes |
+"""
+
+import math
+from collections.abc import Iterator
+from random import Random
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from storage_sim.coding.crc import crc
+from storage_sim.faults.media import Intermittent
+from storage_sim.inputs.quantities import (
+    Positive,
+    PositiveCount,
+    PositiveDuration,
+    Probability,
+    Rate,
+)
+from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.cycles import quotient
+from storage_sim.workloads.workload import Workload, fresh_block
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.sense import Finding
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+    from storage_sim.emulator.tally import Tally
+    from storage_sim.faults.fault import Fault
+
+_FINDERS = ("read", "audit", "diagnostic")
+_MOST_SECTORS = 2**18
+
+
+class EpisodeFault(Section):
+    """The intermittent fault of each episode, on one sector of the working set."""
+
+    rate: Annotated[Rate, Positive] = Field(description="At which it arrives.")
+    active_for: PositiveDuration = Field(description="The mean.")
+    benign_for: PositiveDuration = Field(description="The mean.")
+    error_probability: Probability = Field(1.0, gt=0, description="For each read while active.")
+
+    @property
+    def active_share(self) -> float:
+        return self.active_for / (self.active_for + self.benign_for)
+
+    def on(self, sector: int) -> Intermittent:
+        return Intermittent.model_construct(
+            disk=(0,),
+            sector=sector,
+            active_for=self.active_for,
+            benign_for=self.benign_for,
+            error_probability=self.error_probability,
+        )
+
+
+class Diagnostic(Section):
+    after: PositiveDuration = Field(description="The work between two diagnostics.")
+    takes: PositiveDuration
+    rate: Annotated[Rate, Positive] = Field(description="Of its reads.")
+
+
+class DetectionWorkload(Section, Workload):
+    """Reads under an intermittent fault, which checks, audits and diagnostics have to find."""
+
+    name: ClassVar[str] = "detection"
+    fault: EpisodeFault
+    rate: Annotated[Rate, Positive] = Field(description="Of the task's reads.")
+    checked: Probability = Field(0.0, description="The share of reads that are checked at once.")
+    audit_rate: Rate = Field(0.0, description="An audit checks all blocks read since the last.")
+    diagnostic: Diagnostic | None = None
+    task_time: PositiveDuration | None = Field(None, description="When a result is due.")
+    episodes: PositiveCount = Field(100, description="In each trial.")
+    working_set: PositiveCount = Field(1, description="The sectors of each episode.")
+
+    @model_validator(mode="after")
+    def _can_find_it(self) -> Self:
+        if not (self.checked or self.audit_rate or self.diagnostic):
+            fix = "Give 'checked', 'audit_rate' or a 'diagnostic'."
+            raise Mistake(f"Nothing would ever find the fault. {fix}")
+        return self
+
+    @property
+    def ends(self) -> bool:
+        return True
+
+    def error_rate(self, read_rate: float) -> float:
+        """How often reads at this rate go wrong while the fault is active."""
+        return read_rate / self.working_set * self.fault.error_probability
+
+    def prepare(self, machine: "Machine") -> None:
+        rng, checksum = machine.stream("fill"), crc("crc-32c")
+        size = machine.sector_size - checksum.size
+        sectors = range(self.episodes * self.working_set)
+        machine.load({n: checksum.seal(fresh_block(size, rng)) for n in sectors})
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        written = dict(machine.oracle.truth)
+        for first in range(0, len(written), self.working_set):
+            _Episode(self, machine, rng, range(first, first + self.working_set), written).run()
+
+    def summary(self, tally: "Tally") -> dict[str, Any]:
+        episodes, latent = tally["detection.time.count"], tally["detection.latency.count"]
+        results = {
+            "episodes": int(episodes),
+            "found_by": {name: int(tally[f"detection.found_by.{name}"]) for name in _FINDERS},
+            "time_to_detection": quotient(tally["detection.time.sum"], episodes),
+            "latent_error_probability": quotient(latent, episodes),
+            "error_latency": quotient(tally["detection.latency.sum"], latent),
+        }
+        if self.task_time:
+            results["unreliable_result"] = quotient(tally["detection.unreliable"], episodes)
+        return results
+
+    def length(self) -> float:
+        """Roughly: the wait for the fault, for it to be active, and for the quickest finder."""
+        fault, test = self.fault, self.diagnostic
+        errors = self.error_rate(self.rate) * fault.active_share
+        waits = [1 / (errors * self.checked)] if self.checked else []
+        if self.audit_rate:
+            waits.append(1 / errors + 1 / self.audit_rate)
+        if test:
+            chance = -math.expm1(-self.error_rate(test.rate) * test.takes) * fault.active_share
+            waits.append((test.after + test.takes) / chance if chance else math.inf)
+        each = 1 / fault.rate + fault.benign_for + min(waits)
+        return self.episodes * each * (1 + test.takes / test.after if test else 1)
+
+    def expected_operations(self, time: float) -> float:
+        test = self.diagnostic
+        testing = test.takes / (test.after + test.takes) * test.rate if test else 0.0
+        return (self.rate + self.audit_rate + testing + (1 / test.after if test else 0.0)) * time
+
+    def injected(self) -> list["Fault"]:
+        return [self.fault.on(0)]
+
+    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+        if len(settings.stack) > 1:
+            yield (), "A layer would find or hide the errors before the task. Use 'stack: [raw]'."
+        if settings.duration is not None:
+            yield (
+                (),
+                "A trial lasts for its 'episodes', so that none is cut off. Remove 'duration'.",
+            )
+        needed, room = self.episodes * self.working_set, min(settings.sectors, _MOST_SECTORS)
+        if needed > room:
+            message = f"They take {needed:,} sectors, and there is room for {room:,}."
+            yield ("episodes",), f"{message} Use fewer episodes and more trials."
+
+    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+        if settings.faults:
+            yield ("fault",), "The campaign's 'faults' strike as well, and will end episodes early."
+
+
+class _Episode:
+    def __init__(
+        self,
+        plan: DetectionWorkload,
+        machine: "Machine",
+        rng: Random,
+        sectors: range,
+        written: dict[int, bytes],
+    ) -> None:
+        self.plan = plan
+        self.machine = machine
+        self.rng = rng
+        self.sectors = sectors
+        self.written = written  # only to date an error; no finder may look at it
+        self.is_sealed = crc("crc-32c").is_sealed
+        self.began = machine.clock.now
+        self.kept: set[bytes] = set()
+        self.wrong_since: float | None = None
+        self.active_from = self.began + rng.expovariate(plan.fault.rate)
+        if rng.random() > plan.fault.active_share:  # It arrives benign, and so cannot show yet.
+            self.active_from += rng.expovariate(1 / plan.fault.benign_for)
+
+    def run(self) -> None:
+        finder = None
+        while finder is None:
+            finder = self._work() or self._diagnose()
+        machine, now = self.machine, self.machine.clock.now
+        machine.ledger.tell("note", f"the task's {finder} finds the fault")
+        machine.tally.add(f"detection.found_by.{finder}")
+        machine.tally.observe("detection.time", now - self.began)
+        if self.wrong_since is not None:
+            machine.tally.observe("detection.latency", now - self.wrong_since)
+            due = self.began + (self.plan.task_time or math.inf)
+            machine.tally.add("detection.unreliable", self.wrong_since <= due < now)
+
+    def _work(self) -> str | None:
+        plan, rng = self.plan, self.rng
+        rate = plan.rate + plan.audit_rate
+        for _ in self._moments(rate, plan.diagnostic.after if plan.diagnostic else math.inf):
+            if rng.random() * rate < plan.audit_rate:
+                if not all(map(self.is_sealed, self.kept)):
+                    return "audit"
+                self.kept.clear()
+                continue
+            sector, block = self._read()
+            if block is None or (rng.random() < plan.checked and not self.is_sealed(block)):
+                return "read"
+            self.kept.add(block)
+            if self.wrong_since is None and block != self.written[sector]:
+                self.wrong_since = self.machine.clock.now
+        return None
+
+    def _diagnose(self) -> str | None:
+        assert self.plan.diagnostic is not None
+        for _ in self._moments(self.plan.diagnostic.rate, self.plan.diagnostic.takes):
+            _, block = self._read()
+            if block is None or not self.is_sealed(block):
+                return "diagnostic"
+        return None
+
+    def _read(self) -> tuple[int, bytes | None]:
+        sector = self.rng.choice(self.sectors)
+        try:
+            return sector, self.machine.host.get(sector)
+        except (DiskError, PowerFailure):
+            return sector, None
+
+    def _moments(self, rate: float, length: float) -> Iterator[None]:
+        """Let `length` pass, and stop at random moments on the way."""
+        time = self.machine.clock.now
+        end = time + length
+        while (time := time + self.rng.expovariate(rate)) < end:
+            self._wait_until(time)
+            yield
+        self._wait_until(end)
+
+    def _wait_until(self, time: float) -> None:
+        if self.active_from <= time:
+            self.machine.run_until(self.active_from)
+            self.machine.inject(self.plan.fault.on(self.rng.choice(self.sectors)))
+            self.active_from = math.inf
+        self.machine.run_until(time)

@@ -1,0 +1,172 @@
+"""Reads that the careful layer retries, with repairs and with maintenance.
+
+A *cycle* ends with a maintenance, and its *level* counts the errors masked so far. Cycles are dealt
+in turn to two halves, so that one can feed a model and the other can judge it.
+
+| key under `retry.` | holds |
+|---|---|
+| `time.up`, `.down`, `masked`, `repairs`, `maintenances` | totals, with the cycle that is cut off |
+| `not_moved` | sectors that maintenance could not move to a spare |
+| `HALF.down`, `HALF.up` | whole cycles: down time and length; up time and outages |
+| `HALF.level.K.up`, `.unmasked`, `.masked_by.J` | their up time, and errors by the last retry |
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count
+from random import Random
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
+from storage_sim.emulator.tally import Tally
+from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.quantities import Duration, Positive, PositiveCount, Rate
+from storage_sim.inputs.schema import Section
+from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.cycles import add_cycle, quotient
+from storage_sim.workloads.workload import Workload, fresh_block
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.sense import Finding
+    from storage_sim.campaign.settings import Settings
+    from storage_sim.emulator.machine import Machine
+
+HALVES = ("fitted", "held_out")
+
+
+class RetryWorkload(Section, Workload):
+    """Reads, with a repair after each error and a maintenance after so many masked ones."""
+
+    name: ClassVar[str] = "retry"
+    rate: Annotated[Rate, Positive] = Field(description="Of reads, while the disk is in service.")
+    maintain_after: PositiveCount = Field(le=100, description="So many masked errors.")
+    maintenance_time: TimeDistribution
+    repair_time: TimeDistribution
+    retry_time: Duration = 0.0
+    working_set: PositiveCount = Field(8, le=4096, description="It uses the first so many sectors.")
+
+    def prepare(self, machine: "Machine") -> None:
+        machine.load(self.backup(machine))
+
+    def backup(self, machine: "Machine") -> dict[int, bytes]:
+        rng = machine.stream("fill")
+        return {n: fresh_block(machine.sector_size, rng) for n in range(self.working_set)}
+
+    def drive(self, machine: "Machine", rng: Random) -> None:
+        service = _Service(self, machine, rng)
+        for number in count(machine.trial):  # So that neither half gets all the first cycles.
+            service.cycle(HALVES[number % 2])
+
+    def summary(self, tally: Tally) -> dict[str, Any]:
+        names = ("masked", "repairs", "maintenances", "not_moved")
+        counts = {name: int(tally[f"retry.{name}"]) for name in names}
+        up, down = tally["retry.time.up"], tally["retry.time.down"]
+        outages = counts["repairs"] + counts["maintenances"]
+        return {**counts, "availability": quotient(up, up + down), "mtbf": quotient(up, outages)}
+
+    def expected_operations(self, time: float) -> float:
+        return self.rate * time
+
+    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+        careful = settings.layer(CarefulSettings)
+        if careful is None or careful.tries < 2:
+            yield (), "Nothing retries the reads. Add a 'careful' layer with 'tries' of 2 or more."
+        elif not settings.spare_sectors:
+            message = "Maintenance moves the data to spare sectors."
+            yield (), f"{message} Give the disk 'spare_sectors', and leave 'revector' on."
+        if settings.layers(DurableSettings) or settings.has_cache:
+            yield (), "This workload reads one disk directly. Remove 'durable' and 'cache'."
+        if self.working_set > settings.sectors:
+            yield ("working_set",), f"The stack has only {settings.sectors:,} sectors. Use fewer."
+
+    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+        if (enough_for := settings.spare_sectors // self.working_set) < 100:
+            message = f"The spare sectors last for only {enough_for} maintenances."
+            yield (), f"{message} Raise 'disk.spare_sectors'."
+        if not settings.faults:
+            yield (), "No read will fail. Add a fault, such as soft_read or intermittent."
+
+
+class _Service:
+    def __init__(self, plan: RetryWorkload, machine: "Machine", rng: Random) -> None:
+        self.plan = plan
+        self.machine = machine
+        self.rng = rng
+        self.backup = plan.backup(machine)
+        careful = machine.bays[0].careful
+        assert careful is not None
+        self.counts = careful.counts
+        self._cycle = Tally()
+
+    def cycle(self, half: str) -> None:
+        cycle = self._cycle = Tally()
+        tally = self.machine.tally
+        try:
+            for level in range(self.plan.maintain_after):
+                self._until_masked(f"level.{level}")
+            cycle.add("maintenances")
+            self._spend(self.plan.maintenance_time.draw(self.rng), "time.down")
+            self.machine.clock.after(0, self._move_to_spares)
+            self.machine.catch_up()
+        finally:
+            cycle["time.up"] = sum(time for key, time in cycle.items() if key.endswith(".up"))
+            for name in ("time.up", "time.down", "masked", "repairs", "maintenances"):
+                tally.add(f"retry.{name}", cycle[name])
+        up, down = cycle["time.up"], cycle["time.down"]
+        add_cycle(tally, f"retry.{half}.down", down, up + down)
+        add_cycle(tally, f"retry.{half}.up", up, cycle["repairs"] + 1)
+        for key, amount in cycle.under("level").items():
+            tally.add(f"retry.{half}.level.{key}", amount)
+
+    def _until_masked(self, level: str) -> None:
+        plan, rng, up = self.plan, self.rng, f"{level}.up"
+        while True:
+            self._spend(rng.expovariate(plan.rate), up)
+            sector = rng.randrange(plan.working_set)
+            succeeded, retries = self._read(sector)
+            if retries:
+                self._spend(retries * plan.retry_time, up)
+            if not succeeded:
+                self._cycle.add(f"{level}.unmasked")
+                self._repair(sector)
+            elif retries:
+                self._cycle.add(f"{level}.masked_by.{retries}")
+                self._cycle.add("masked")
+                return
+
+    def _read(self, sector: int) -> tuple[bool, int]:
+        """Whether it succeeded, and how often the careful layer had to try again."""
+        before = self.counts["retries"]
+        try:
+            self.machine.host.get(sector)
+        except (DiskError, PowerFailure):
+            return False, self.counts["retries"] - before
+        return True, self.counts["retries"] - before
+
+    def _repair(self, sector: int) -> None:
+        self._cycle.add("repairs")
+        self._spend(self.plan.repair_time.draw(self.rng), "time.down")
+        with suppress(DiskError, PowerFailure):  # The next read of it will tell.
+            self.machine.host.put(sector, [self.backup[sector]])
+
+    def _move_to_spares(self) -> None:
+        """Leave the faults behind, on the sectors that held the data until now."""
+        machine = self.machine
+        machine.ledger.tell("note", "maintenance moves the data to spare sectors")
+        for sector, data in self.backup.items():
+            try:
+                if not machine.power.on:
+                    raise DiskError("the power is off")
+                machine.stack.top.revector(sector, data)
+            except DiskError:
+                machine.tally.add("retry.not_moved")
+
+    def _spend(self, time: float, key: str) -> None:
+        clock = self.machine.clock
+        start = clock.now
+        try:
+            self.machine.run_until(start + time)
+        finally:
+            self._cycle.add(key, clock.now - start)
