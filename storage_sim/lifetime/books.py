@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.lifetime import losses
-from storage_sim.lifetime.decay import BY_REBUILD, BY_SCRUB, OVERWRITTEN
+from storage_sim.lifetime.decay import BY_OUTER, BY_REBUILD, BY_SCRUB, GIVEN_UP, OVERWRITTEN, PASSED
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, spread
 from storage_sim.lifetime.state import CAUSES, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
@@ -29,9 +29,17 @@ def add_endings(sums: Sums, plan: Plan, ended_at: Floats) -> None:
         sums.add("layers.scrub.passes", int(passes.sum()))
 
 
-def add_noticed_failures(sums: Sums, count: int) -> None:
+def add_noticed(sums: Sums, kind: str, count: int) -> None:
+    """Faults that took effect, and were noticed, at once."""
     for latency in ("fault_latency", "error_latency"):
-        sums.observe_same(f"{latency}.disk_failure", 0.0, count)
+        sums.observe_same(f"{latency}.{kind}", 0.0, count)
+
+
+def mender(plan: Plan, way: int) -> str | None:
+    """The layer that deals with a decayed sector in this way."""
+    if way == BY_SCRUB:
+        return "scrub"
+    return (plan.outer if way == BY_OUTER and plan.outer else plan.tiers[0]).name
 
 
 class Books(Watcher):
@@ -43,6 +51,7 @@ class Books(Watcher):
         self.entered_at = np.zeros((count, plan.disks))
         self.age_at_entry = np.tile(plan.ages, (count, 1))
         self.failed_at = np.zeros((count, plan.disks))
+        self.last_failure = np.full(count, -1.0)
         self.repair_began = np.full((count, plan.members), np.nan)
         self.margin_since = np.zeros(count)
         self.least = state.tolerated.copy()
@@ -54,10 +63,17 @@ class Books(Watcher):
     def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
         self.sums.add(f"fired.{source.number}", len(trials))
         self._end_lives(trials, disk, failed=True)
-        self.failed_at[trials, disk] = self.state.now[trials]
+        now = self.state.now[trials]
+        first_of_trial = np.diff(trials, prepend=-1) != 0
+        alone = first_of_trial & (now != self.last_failure[trials])
+        self.sums.add("disks.simultaneous", len(trials) - np.count_nonzero(alone))
+        self.failed_at[trials, disk] = self.last_failure[trials] = now
         self.open[trials, disk, _LATENT] += 1
         if self.plan.tiers[0].watches:
-            add_noticed_failures(self.sums, int((~self.state.retired[trials, disk]).sum()))
+            add_noticed(self.sums, "disk_failure", int((~self.state.retired[trials, disk]).sum()))
+        else:
+            for latency in ("fault_latency", "error_unnoticed"):
+                self.sums.observe_same(f"{latency}.disk_failure", 0.0, len(trials))
 
     def _end_lives(self, trials: Ints, disk: Ints, *, failed: bool) -> None:
         served = self.state.now[trials] - self.entered_at[trials, disk]
@@ -68,17 +84,39 @@ class Books(Watcher):
         self.sums.add(f"fired.{source.number}", len(trials))
 
     def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
-        sums, by = self.sums, spots["mended_by"]
-        sums.add("fates.decay.overwritten.none", (by == OVERWRITTEN).sum())
-        for way, layer in ((BY_SCRUB, "scrub"), (BY_REBUILD, self.plan.tiers[0].name)):
-            count = int((by == way).sum())
-            sums.add(f"fates.decay.masked.{layer}", count)
-            sums.add(f"layers.{layer}.detected", count)
-            sums.add(f"layers.{layer}.masked", count)
-            sums.observe_same("error_latency.decay", 0.0, count)
-        sums.add(f"layers.{self.plan.tiers[0].name}.repaired", (by == BY_REBUILD).sum())
+        sums, by = self.sums, spots["visited_by"]
+        counts = np.bincount(by, minlength=PASSED).tolist()
+        inner = self.plan.tiers[0].name
+        sums.add("fates.decay.overwritten.none", counts[OVERWRITTEN])
+        sums.add(f"fates.decay.detected.{inner}", counts[GIVEN_UP])
+        sums.add(f"layers.{inner}.detected", counts[GIVEN_UP])
+        for way in (BY_SCRUB, BY_REBUILD, BY_OUTER):
+            self._add_masked("decay", mender(self.plan, way), counts[way])
+        sums.observe_same("error_latency.decay", 0.0, len(by) - counts[OVERWRITTEN])
         waited = self.state.now[trials] - spots["since"]
         sums.observe("fault_latency.decay", waited[by != OVERWRITTEN])
+        sums.observe("fault_dormant.decay", waited[by == OVERWRITTEN])
+
+    def _add_masked(self, kind: str, layer: str | None, count: int) -> None:
+        self.sums.add(f"fates.{kind}.masked.{layer}", count)
+        for name in ("detected", "masked", *(["repaired"] if "durable" in str(layer) else [])):
+            self.sums.add(f"layers.{layer}.{name}", count)
+
+    def masked_reads(self, by_scrub: int, by_rebuild: int, by_rewriting: int) -> None:
+        self._add_masked("unrecoverable_read", "scrub", by_scrub)
+        self._add_masked("unrecoverable_read", self.plan.tiers[0].name, by_rebuild)
+        self._add_masked("unrecoverable_read", "careful", by_rewriting)
+        self._add_reads(by_scrub + by_rebuild + by_rewriting)
+
+    def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
+        for layer, ours in (("scrub", in_scrub), (self.plan.tiers[0].name, ~in_scrub)):
+            self.sums.add(f"fates.unrecoverable_read.detected.{layer}", errors[ours].sum())
+            self.sums.add(f"layers.{layer}.detected", errors[ours].sum())
+        self._add_reads(int(errors.sum()))
+
+    def _add_reads(self, count: int) -> None:
+        self.sums.add(f"fired.{self.plan.read_error_number}", count)
+        add_noticed(self.sums, "unrecoverable_read", count)
 
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         if not tier.watches:
@@ -95,6 +133,12 @@ class Books(Watcher):
         self.open[trials, disks, fate] += self.open[trials, disks, _LATENT]
         self.open[trials, disks, _LATENT] = 0
 
+    def _note_dormant(self, trials: Ints, disk: Ints) -> None:
+        """Nothing looks at the disks of a dead array, so their failures have no effect."""
+        unseen = self.open[trials, disk, _LATENT] > 0
+        waited = self.state.now[trials] - self.failed_at[trials, disk]
+        self.sums.observe("fault_dormant.disk_failure", waited[unseen])
+
     def reconfigured(
         self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
     ) -> None:
@@ -109,12 +153,16 @@ class Books(Watcher):
         self.sums.observe(f"repairs.{tier.name}.{how}", took[~np.isnan(took)])
         self.repair_began[trials, tier.first + members] = np.nan
 
+    def found_no_spare(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        self.sums.add(f"repairs.{tier.name}.without_spare", len(trials))
+
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"layers.{tier.name}.replacements", len(trials))
         trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
         if tier.level:
             alive = ~self.state.dead[trials, disk]
             self._end_lives(trials[alive], disk[alive], failed=False)
+            self._note_dormant(trials, disk)
             self._settle_latent(trials, disk, _OVERWRITTEN)
         self.entered_at[trials, disk], self.age_at_entry[trials, disk] = self.state.now[trials], 0
 
@@ -154,11 +202,19 @@ class Books(Watcher):
         lost = losses.examine(plan, state)
         self._add_losses(lost)
         self._add_fates(self.open.sum(axis=1))
-        sums.add("fates.decay.detected.none", lost.spots.sum())
-        sums.add("fates.decay.latent.none", (state.spots["rank"] > 0).sum() - lost.spots.sum())
-        waited = state.now[lost.trials, None] - state.spots["since"][lost.trials]
-        sums.observe("fault_latency.decay", waited[lost.spots])
+        self._note_dormant(*np.nonzero(state.dead))
+        self._close_spots(lost)
         return lost
+
+    def _close_spots(self, lost: losses.Losses) -> None:
+        sums, latent = self.sums, (self.state.spots["rank"] > 0) & ~self.state.spots["is_hole"]
+        waited = self.state.now[:, None] - self.state.spots["since"]
+        latent[lost.trials] &= ~lost.spots
+        sums.add("fates.decay.latent.none", latent.sum())
+        sums.observe("fault_dormant.decay", waited[latent])
+        sums.add("fates.decay.detected.none", lost.spots.sum())
+        sums.observe("fault_latency.decay", waited[lost.trials][lost.spots])
+        sums.observe_same("error_unnoticed.decay", 0.0, int(lost.spots.sum()))
 
     def _close_tier(self, tier: Tier, everyone: Ints) -> None:
         if tier.name is None:
@@ -168,7 +224,11 @@ class Books(Watcher):
         left = whole.sum(axis=2).min(axis=1) - tier.array.data_disks
         self.sums.count(f"left.{tier.name}.failures_tolerated", left)
         if tier.array.spares is not None:
-            self.sums.count(f"left.{tier.name}.spare_disks", self.state.spares_left(tier, everyone))
+            spares = self.state.spares_left(tier, everyone)
+            in_use = ~self.state.retired[:, tier.members][:, :: tier.width]
+            in_use |= not any(above.watches for above in self.plan.tiers[tier.level + 1 :])
+            fewest = spares.min(axis=1, where=in_use, initial=tier.array.spares)
+            self.sums.count(f"left.{tier.name}.spare_disks", fewest[in_use.any(axis=1)])
 
     def _add_losses(self, lost: losses.Losses) -> None:
         sums, trials = self.sums, lost.trials
@@ -178,6 +238,8 @@ class Books(Watcher):
             sums.add(f"losses.cause.{cause}", (self.state.loss == code).sum())
         sums.count("losses.period", period_of(self.state.now[trials], self.plan.mission))
         sums.observe("losses.bytes", lost.sectors * self.plan.settings.disk.sector_size)
+        share = 1 - self.state.now[trials] / self.plan.mission
+        sums.observe("down_share", share[share > 0])
         blamed = self.open[trials].sum(axis=2) * lost.disks
         for level, layer in enumerate(["none", *(tier.name for tier in self.plan.tiers)], -1):
             count = blamed[self.unmasked_at[trials] == level].sum()

@@ -1,28 +1,19 @@
 """Decayed sectors: where they lie, when something rewrites them, and when they cost data.
 
-A stripe is one row of an innermost array. It is lost when it has more erasures than parities:
-dead members, new ones whose rebuild has not reached the row, and decayed sectors.
+A scrub or a rebuild mends the sectors that it reads, which are those of whole members. A rebuild
+that meets a broken stripe gives up its erased data. That leaves *holes*, which only the array
+above can fill.
 """
 
 import numpy as np
 
-from storage_sim.campaign.layer_settings import ScrubSettings
-from storage_sim.lifetime.plan import MEND, Flags, Floats, Ints, Plan
-from storage_sim.lifetime.state import BY_BOTH, BY_DECAY, KEPT, REBUILDING, WHOLE, State
+from storage_sim.lifetime.plan import MEND, Flags, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.state import DECAY, KEPT, WHOLE, State
+from storage_sim.lifetime.stripes import Stripes, data_index, scrub_order
 from storage_sim.lifetime.watcher import Watcher
 
-OVERWRITTEN, BY_SCRUB, BY_REBUILD = range(3)
-
-
-def next_scrub(scrub: ScrubSettings, rows: int, row: Ints, now: Floats) -> Floats:
-    """When a pass next reads each row."""
-    regions, segment = scrub.order_for(rows)
-    rounds = rows // (regions * segment)
-    piece, offset = np.divmod(row, segment)
-    staggered = (piece % rounds * regions + piece // rounds) * segment + offset
-    step = np.where(piece < rounds * regions, staggered, row)
-    delay = scrub.pass_time * (step + 1) / rows
-    return np.maximum(np.floor((now - delay) / scrub.every) + 1, 1) * scrub.every + delay
+# What next comes to a spot. PASSED is a read that leaves it as it is.
+OVERWRITTEN, BY_SCRUB, BY_REBUILD, BY_OUTER, GIVEN_UP, PASSED = range(6)
 
 
 class Spots:
@@ -30,93 +21,136 @@ class Spots:
         self.plan = plan
         self.state = state
         self.watcher = watcher
-        self.tier = plan.tiers[0]
+        self.stripes = Stripes(plan, state)
+        self.inner = plan.tiers[0]
 
-    def add(self, trials: Ints, disk: Ints, row: Ints) -> None:
+    def add(self, trials: Ints, disk: Ints, row: Ints, *, is_hole: bool = False) -> None:
         """One new spot in each of these trials."""
         state = self.state
         if (state.spots["rank"][trials] > 0).all(axis=1).any():
             state.make_room(state.spots.shape[1] * 3 // 2 + 1)
         spots = state.spots
         at = trials, spots["rank"][trials].argmin(axis=1)
-        spots["rank"][at] = 1 + self._in_stripe(trials, disk, row).sum(axis=1)
+        spots["rank"][at] = 1 + self.stripes.spots_in(trials, disk, row, self.plan.group).sum(
+            axis=1
+        )
         spots["disk"][at], spots["row"][at], spots["since"][at] = disk, row, state.now[trials]
+        spots["is_hole"][at], spots["visited_at"][at] = is_hole, np.inf
 
-    def _in_stripe(self, trials: Ints, disk: Ints, row: Ints) -> Flags:
-        spots, width = self.state.spots, self.tier.width
-        same_array = spots["disk"][trials] // width == (disk // width)[:, None]
-        found: Flags = same_array & (spots["row"][trials] == row[:, None])
-        return found & (spots["rank"][trials] > 0)
-
-    def _rebuilt_at(self, trials: Ints, disks: Ints, row: Ints) -> Floats:
-        """When the rebuild of each of these disks reaches the row; infinite without one."""
-        state, at = self.state, (trials[:, None], disks)
-        rebuilding = state.phase[at] == REBUILDING
-        end = np.where(rebuilding, state.due[trials[:, None], self.plan.first_timer + disks], 0.0)
-        ahead = 1 - (row[:, None] + 1) / self.plan.rows
-        return np.where(rebuilding, end - (end - state.since[at]) * ahead, np.inf)
-
-    def erasures(self, trials: Ints, disk: Ints, row: Ints) -> Flags:
-        """For the stripe of each of these sectors, the members that cannot give their part."""
-        state, disks = self.state, self.tier.siblings(disk)
-        erased: Flags = state.phase[trials[:, None], disks] != WHOLE
-        erased &= self._rebuilt_at(trials, disks, row) > state.now[trials, None]
-        stripe, place = np.nonzero(self._in_stripe(trials, disk, row))
-        erased[stripe, state.spots["disk"][trials[stripe], place] % self.tier.width] = True
-        return erased
-
-    def in_lost_stripes(self, trials: Ints, *, every_spot: bool = False) -> tuple[Ints, Ints]:
-        """The trials and places of spots in lost stripes: the last of each stripe, or all."""
-        spots, parities = self.state.spots, self.tier.parities
+    def in_lost_rows(self, trials: Ints, *, every_spot: bool = False) -> tuple[Ints, Ints]:
+        """The trials and places of spots in rows that lost data: one for each row, or all."""
+        spots = self.state.spots
         rank = spots["rank"][trials]
-        down = (self.state.phase[trials, self.tier.members] != WHOLE).sum(axis=1, keepdims=True)
-        which, place = np.nonzero((rank > 0) & (every_spot | (rank + down > parities)))
+        down = (self.state.phase[trials, self.inner.members] != WHOLE).sum(axis=1, keepdims=True)
+        suspect = (rank + down > self.inner.parities) | spots["is_hole"][trials] | every_spot
+        which, place = np.nonzero(suspect & (rank > 0))
         at = trials[which], place
         if not which.size:
             return at
-        lost = self.erasures(at[0], spots["disk"][at], spots["row"][at]).sum(axis=1) > parities
+        lost = self.stripes.lost_sectors(at[0], spots["disk"][at], spots["row"][at]) > 0
         return at[0][lost], place[lost]
 
     def look_for_losses(self, trials: Ints) -> None:
         state = self.state
-        lost, place = self.in_lost_stripes(trials[state.loss[trials] == KEPT])
-        disks = self.tier.siblings(state.spots["disk"][lost, place])
-        degraded = (state.phase[lost[:, None], disks] != WHOLE).any(axis=1)
-        state.loss[lost] = np.where(degraded, BY_BOTH, BY_DECAY)
+        at = self.in_lost_rows(trials[state.loss[trials] == KEPT])
+        by_row = state.spots["row"][at].argsort()
+        first = by_row[np.unique(at[0][by_row], return_index=True)[1]]
+        trials, spot = at[0][first], state.spots[at][first]
+        state.loss[trials] = DECAY | state.missing_disks(self.plan, trials, spot["disk"])
+        state.lost_row[trials], state.lost_near[trials] = spot["row"], spot["disk"]
 
     def schedule(self, trials: Ints) -> None:
-        """Work out what will rewrite each spot, if nothing else happens first."""
+        """Work out what will come to each spot, if nothing else happens first."""
         state, spots = self.state, self.state.spots
         which, place = np.nonzero(spots["rank"][trials])
         owner, at = trials[which], (trials[which], place)
-        disk, row, now = spots["disk"][at], spots["row"][at], state.now[owner]
-        whole = state.phase[owner, disk] == WHOLE
-        when, by = np.full(len(owner), np.inf), np.full(len(owner), BY_SCRUB)
-        if self.plan.scrub:  # It reads only whole members, and so does a rebuild.
-            when[whole] = next_scrub(self.plan.scrub, self.plan.rows, row[whole], now[whole])
-        busy = np.flatnonzero(state.tolerated[owner] < self.plan.most_tolerated)
-        disks = self.tier.siblings(disk[busy])
-        passes = self._rebuilt_at(owner[busy], disks, row[busy])
-        reaches = (passes >= now[busy, None]) & (whole[busy, None] | (disks == disk[busy, None]))
-        first = np.where(reaches, passes, np.inf).min(axis=1)
-        sooner = first < when[busy]
-        when[busy[sooner]] = first[sooner]
-        by[busy[sooner]] = np.where(whole[busy[sooner]], BY_REBUILD, OVERWRITTEN)
-        spots["mended_at"][at], spots["mended_by"][at] = when, by
+        when, by = self._next_scrub(owner, spots["row"][at]), np.full(len(owner), BY_SCRUB)
+        busy = np.flatnonzero((state.phase[trials] != WHOLE).any(axis=1)[which])
+        if busy.size:
+            when[busy], by[busy] = self._during_repairs(owner[busy], place[busy], when[busy])
+        spots["visited_at"][at], spots["visited_by"][at] = when, by
         state.due[trials, MEND] = np.inf
         np.minimum.at(state.due[:, MEND], owner, when)
 
+    def _next_scrub(self, trials: Ints, row: Ints) -> Floats:
+        scrub, rows = self.plan.scrub, self.plan.rows
+        if scrub is None:
+            return np.full(len(row), np.inf)
+        delay = scrub.pass_time * (scrub_order(scrub, rows, row, to_rows=False) + 1) / rows
+        now = self.state.now[trials]
+        when = np.maximum(np.floor((now - delay) / scrub.every) + 1, 1) * scrub.every + delay
+        return np.where(when > now, when, when + scrub.every)
+
+    def _rebuilds(self, tier: Tier, trials: Ints, disk: Ints, row: Ints) -> tuple[Floats, Floats]:
+        """When the row was or will be given to the disk's member, and next to any other."""
+        members = tier.siblings(disk // tier.span)
+        given = self.stripes.rebuilt_at(tier, trials, members, row)
+        own = members == (disk // tier.span)[:, None]
+        ahead = ~own & (given >= self.state.now[trials, None])
+        return given[own], np.where(ahead, given, np.inf).min(axis=1)
+
+    def _during_repairs(self, trials: Ints, place: Ints, scrub: Floats) -> tuple[Floats, Ints]:
+        spot, now = self.state.spots[trials, place], self.state.now[trials]
+        disk, row, is_hole = spot["disk"], spot["row"], spot["is_hole"]
+        own, other = self._rebuilds(self.inner, trials, disk, row)
+        is_read, may_pass = (own == -np.inf) | is_hole, own < now
+        times = np.full((PASSED + 1, len(trials)), np.inf)
+        times[OVERWRITTEN] = np.where(may_pass | is_hole, np.inf, own)
+        times[BY_REBUILD] = np.where(is_hole, np.inf, other)
+        times[BY_SCRUB] = scrub
+        if self.plan.outer:
+            broken = self.stripes.is_broken(self.stripes.erasures(trials, disk, row))
+            is_read |= broken & may_pass
+            times[GIVEN_UP] = np.where(broken & is_read, times[BY_REBUILD], np.inf)
+            times[BY_REBUILD, broken] = np.inf
+            outer_own, times[BY_OUTER] = self._rebuilds(self.plan.outer, trials, disk, row)
+            times[np.ix_((BY_SCRUB, BY_OUTER), outer_own > -np.inf)] = np.inf
+            written = (outer_own >= now) & (is_hole | ~self.state.dead[trials, disk])
+            times[OVERWRITTEN, written] = np.minimum(times[OVERWRITTEN], outer_own)[written]
+        if self.plan.read_error:  # A read of its row may meet errors, even if it mends nothing.
+            reads = np.minimum(scrub, np.where(other > now, other, np.inf))
+            times[PASSED] = np.where(may_pass & ~is_read, reads, np.inf)
+        times[np.ix_((BY_SCRUB, BY_REBUILD, BY_OUTER), ~is_read)] = np.inf
+        return times.min(axis=0), times.argmin(axis=0)
+
     def mend(self, trials: Ints) -> None:
         spots = self.state.spots
-        self._clear(trials, spots["mended_at"][trials] <= self.state.now[trials, None])
+        due = spots["visited_at"][trials] <= self.state.now[trials, None]
+        due &= (spots["visited_by"][trials] != PASSED) & (spots["rank"][trials] > 0)
+        which, place = np.nonzero(due)
+        if self.plan.outer and which.size:
+            self._mend_under_outer(trials[which], place)
+        else:
+            self._clear(trials[which], place)
 
-    def leave_with(self, trials: Ints, disk: Ints) -> None:
-        spots = self.state.spots
-        spots["mended_by"][trials] = OVERWRITTEN  # The others are about to be scheduled anew.
-        self._clear(trials, spots["disk"][trials] == disk[:, None])
+    def _mend_under_outer(self, trials: Ints, place: Ints) -> None:
+        spots, width = self.state.spots, self.inner.width
+        spot = spots[trials, place]
+        disk, row, by = spot["disk"], spot["row"], spot["visited_by"]
+        erased = self.stripes.erasures(trials, disk, row, just_before=True)
+        by_itself = (by == BY_OUTER) & ~self.stripes.is_broken(erased)
+        spots["visited_by"][trials[by_itself], place[by_itself]] = BY_REBUILD
+        self._clear(trials, place)
+        given_up = erased & (by == GIVEN_UP)[:, None] & (data_index(self.inner.array, row) >= 0)
+        which, member = np.nonzero(given_up)
+        holes = np.unique(
+            [trials[which], disk[which] // width * width + member, row[which]], axis=1
+        )
+        while holes.size:
+            one_each = np.unique(holes[0], return_index=True)[1]
+            self.add(*holes[:, one_each], is_hole=True)
+            holes = np.delete(holes, one_each, axis=1)
 
-    def _clear(self, trials: Ints, chosen: Flags) -> None:
+    def leave_with(self, tier: Tier, trials: Ints, member: Ints) -> None:
         spots = self.state.spots
-        which, place = np.nonzero(chosen & (spots["rank"][trials] > 0))
-        self.watcher.mended(trials[which], spots[trials[which], place])
-        spots["rank"][trials[which], place] = 0
+        on_it = (spots["disk"][trials] // tier.span == member[:, None]) & (
+            spots["rank"][trials] > 0
+        )
+        which, place = np.nonzero(on_it if tier.level else on_it & ~spots["is_hole"][trials])
+        spots["visited_by"][trials[which], place] = OVERWRITTEN
+        self._clear(trials[which], place)
+
+    def _clear(self, trials: Ints, place: Ints) -> None:
+        spot = self.state.spots[trials, place]
+        self.watcher.mended(trials[~spot["is_hole"]], spot[~spot["is_hole"]])
+        self.state.spots["rank"][trials, place] = 0

@@ -71,10 +71,9 @@ def _run(
     sums, dice = Sums(plan.mission), Dice(rng)
     numbers: Ints = np.arange(trials.start, trials.stop)
     if method.name == "sieve":
-        sifted = sieve.Sieve(plan, rng, len(trials))
-        sifted.crowded |= numbers == narrate if narrate is not None else False
-        sifted.book_the_quiet(sums)
-        numbers, dice = numbers[sifted.crowded], sieve.Replay(rng, sifted.tape())
+        also = None if narrate is None else narrate - trials.start
+        crowded, dice = sieve.sift(plan, rng, sums, len(trials), also)
+        numbers = numbers[crowded]
     state = State.new(plan, len(numbers))
     index = None if narrate is None else int(numbers.searchsorted(narrate))
     books = Books(plan, state, sums) if index is None else Narrator(plan, state, sums, index)
@@ -92,7 +91,8 @@ def _run(
 
 def _method(plan: Plan) -> _Method:
     plain = _plain(plan)
-    if not plan.settings.precision or not any(source.has_hazard for source in plan.sources):
+    can_be_forced = plan.read_error or any(source.has_hazard for source in plan.sources)
+    if not (plan.settings.precision and can_be_forced):
         return plain
     key = repr(plan.settings)
     if key not in _methods:
@@ -105,7 +105,7 @@ def _method(plan: Plan) -> _Method:
 
 def _plain(plan: Plan) -> _Method:
     if sieve.suits(plan):
-        return _Method("sieve", _fitting(plan, 65_536, 1e8, 3e6))
+        return _Method("sieve", _fitting(plan, 131_072, 2e8, 6e6))
     return _Method("fleet", _fitting(plan, 16_384, 1e8, 1e6))
 
 

@@ -9,10 +9,23 @@ import numpy as np
 
 from storage_sim.lifetime.decay import Spots
 from storage_sim.lifetime.dice import Dice
-from storage_sim.lifetime.plan import MEND, RESTOCK, Flags, Floats, Ints, Plan, Source, Tier, spread
+from storage_sim.lifetime.plan import (
+    FIRST_FAULT,
+    MEND,
+    READ,
+    RESTOCK,
+    Flags,
+    Floats,
+    Ints,
+    Plan,
+    Source,
+    Tier,
+    spread,
+)
+from storage_sim.lifetime.reads import ReadErrors, Risks
 from storage_sim.lifetime.state import (
     ABANDONED,
-    BY_DISKS,
+    DISK_FAILURE,
     KEPT,
     ORDERED,
     REBUILDING,
@@ -30,8 +43,11 @@ class Fleet:
         self.dice = dice
         self.watcher = watcher
         self.spots = Spots(plan, state, watcher)
+        self.reads = ReadErrors(plan, state, dice.rng, watcher) if plan.read_error else None
+        self.risks: Risks | None = None  # of the reads before the events last looked up
         self.timers = state.due[:, plan.first_timer : plan.end]
         self._first_clocks = np.array([source.first for source in plan.sources])
+        self._has_timetable = not all(source.has_hazard for source in plan.sources)
 
     def start(self) -> None:
         """Set the faults of new trials going."""
@@ -52,20 +68,30 @@ class Fleet:
     def next_events(self, trials: Ints) -> tuple[Ints, Floats]:
         """The clock that is due first in each trial, and its time."""
         clock = self.state.due.take(trials, axis=0).argmin(axis=1)
-        return clock, self.state.due[trials, clock]
+        time = self.state.due[trials, clock]
+        if self._has_timetable:  # A rebuild that ends at the very time of a fault is in time.
+            ends = (self.timers[trials] == time[:, None]) & (self.state.phase[trials] == REBUILDING)
+            tied = ends.any(axis=1) & (clock >= FIRST_FAULT)
+            clock[tied] = self.plan.first_timer + ends[tied].argmax(axis=1)
+        if self.reads:
+            fatal, self.risks = self.reads.read_until(trials, clock, time)
+            clock[np.isfinite(fatal)], time = READ, np.minimum(fatal, time)
+        return clock, time
 
     def step(self, trials: Ints, clock: Ints, time: Floats) -> Flags:
         """Have one clock go off in each trial. Tells which of the trials go on."""
         plan, state = self.plan, self.state
         state.now[trials] = time
-        faulty = (clock > RESTOCK) & (clock < plan.first_timer)
+        if self.reads:
+            self.reads.lose(trials[clock == READ])
+        faulty = (clock >= FIRST_FAULT) & (clock < plan.first_timer)
         self._strike(trials[faulty], clock[faulty])
         for tier in plan.tiers:
             member = clock - (plan.first_timer + tier.first)
             ours = (member >= 0) & (member < tier.arrays * tier.width)
             if ours.any():
                 self._repair(tier, trials[ours], member[ours])
-        self._note_margin(trials[(clock > RESTOCK) & (clock < plan.end)])
+        self._note_margin(trials[(clock >= FIRST_FAULT) & (clock < plan.end)])
         if state.ready.size:
             ready = state.ready[trials]
             state.due[trials, RESTOCK] = np.where(ready > time[:, None], ready, np.inf).min(axis=1)
@@ -127,7 +153,7 @@ class Fleet:
         for tier in self.plan.tiers:
             if trials.size:
                 trials, member = self._take_out(tier, trials, member)
-        state.loss[trials] = BY_DISKS
+        state.loss[trials], state.lost_row[trials] = DISK_FAILURE, -1
 
     def _take_out(self, tier: Tier, trials: Ints, member: Ints) -> tuple[Ints, Ints]:
         """Order replacements for dead members. Gives the trials and arrays that die with them."""
@@ -144,8 +170,9 @@ class Fleet:
         dies = after.sum(axis=1) > tier.parities
         tries = np.flatnonzero(was_whole & ~dies)
         failed = tries[~self._reconfigure(tier, trials[tries], member[tries], down[tries])]
-        state.phase[array[0][failed], array[1][failed]] = ABANDONED
-        dies[failed] = True
+        if failed.size:
+            state.phase[array[0][failed], array[1][failed]] = ABANDONED
+            dies[failed] = True
         dead = np.unique(trials[dies] * tier.arrays + member[dies] // tier.width)
         return dead // tier.arrays, dead % tier.arrays
 
@@ -174,9 +201,10 @@ class Fleet:
 
     def _repair(self, tier: Tier, trials: Ints, member: Ints) -> None:
         done = self.state.phase[trials, tier.first + member] == REBUILDING
-        self._begin(WHOLE, trials[done], tier.first + member[done], np.inf)
-        self.watcher.rebuilt(tier, trials[done], member[done])
-        trials, member = trials[~done], member[~done]
+        if done.any():
+            self._begin(WHOLE, trials[done], tier.first + member[done], np.inf)
+            self.watcher.rebuilt(tier, trials[done], member[done])
+            trials, member = trials[~done], member[~done]
         if tier.array.spares is not None:
             got_one = self._take_spare(tier, trials, member)
             trials, member = trials[got_one], member[got_one]
@@ -186,13 +214,16 @@ class Fleet:
     def _take_spare(self, tier: Tier, trials: Ints, member: Ints) -> Flags:
         """A member that finds none tries again when the next is due."""
         state, place = self.state, tier.first + member
-        self._begin(WITHOUT_SPARE, trials, place, np.inf)
-        if not tier.array.spares:
-            return np.zeros(len(trials), bool)
-        shelf = tier.first_spare + spread(member // tier.width, tier.array.spares)
-        spare = shelf[:, 0] + state.ready[trials[:, None], shelf].argmin(axis=1)
-        self.timers[trials, place] = state.ready[trials, spare]
-        got_one: Flags = state.ready[trials, spare] <= state.now[trials]
+        shelf = tier.first_spare + spread(member // tier.width, tier.array.spares or 0)
+        ready = state.ready[trials[:, None], shelf]
+        due = ready.min(axis=1, initial=np.inf)
+        got_one: Flags = due <= state.now[trials]
+        news = ~got_one & (state.phase[trials, place] == ORDERED)
+        self.watcher.found_no_spare(tier, trials[news], member[news])
+        state.phase[trials, place], self.timers[trials, place] = WITHOUT_SPARE, due
+        if not got_one.any():
+            return got_one
+        spare = shelf[:, 0] + ready.argmin(axis=1)
         trials, spare = trials[got_one], spare[got_one]
         restock = self.dice.time(tier.array.restock_after, len(trials))
         state.ready[trials, spare] = state.now[trials] + restock
@@ -211,7 +242,7 @@ class Fleet:
             spares = count // inner.width * (inner.array.spares or 0)
             state.ready[each, inner.first_spare + spread(member, spares)] = 0.0
         if self.plan.decays:
-            self.spots.leave_with(trials, member)
+            self.spots.leave_with(tier, trials, member)
         trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
         state.dead[trials, disk] = False
         for source in self.plan.sources:

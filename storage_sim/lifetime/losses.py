@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_sim.layers.durable.layout import layout
 from storage_sim.lifetime.decay import Spots
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
-from storage_sim.lifetime.state import BY_DISKS, REBUILDING, WHOLE, State
+from storage_sim.lifetime.state import READ_ERROR, REBUILDING, WHOLE, State
 from storage_sim.lifetime.watcher import Watcher
 
 
@@ -17,7 +16,6 @@ class Losses:
 
     trials: Ints
     sectors: Floats
-    row: Ints  # the first stripe to be lost, or -1 if too few disks were left
     disks: Flags  # those whose failures are to blame
     spots: Flags  # the decayed sectors in lost stripes
 
@@ -27,12 +25,11 @@ def examine(plan: Plan, state: State) -> Losses:
     lost = Losses(
         trials,
         sectors=plan.settings.sectors * _lost_share(plan, state, trials),
-        row=np.full(len(trials), -1),
         disks=(state.phase[trials, top.members] != WHOLE).repeat(top.span, axis=1),
         spots=np.zeros((len(trials), state.spots.shape[1]), bool),
     )
-    if plan.decays:
-        _examine_stripes(plan, state, lost)
+    if plan.decays or plan.read_error:
+        _examine_rows(plan, state, lost)
     return lost
 
 
@@ -44,6 +41,7 @@ def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
         end = state.due[trials, plan.first_timer :][:, tier.members]
         with np.errstate(divide="ignore", invalid="ignore"):
             to_rebuild = np.fmin((end - state.now[trials, None]) / (end - since), 1.0)
+        to_rebuild = np.ceil(to_rebuild * plan.rows) / plan.rows
         if tier.watches or not tier.level:
             share = np.where(phase == REBUILDING, to_rebuild, phase != WHOLE)
         lacking = np.sort(share.reshape(len(trials), tier.arrays, tier.width), axis=2)
@@ -52,20 +50,20 @@ def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
     return share[:, 0]
 
 
-def _examine_stripes(plan: Plan, state: State, lost: Losses) -> None:
-    spots, tier = Spots(plan, state, Watcher()), plan.tiers[0]
-    owner, place = spots.in_lost_stripes(lost.trials, every_spot=True)
+def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
+    spots = Spots(plan, state, Watcher())
+    owner, place = spots.in_lost_rows(lost.trials, every_spot=True)
     lost.spots[lost.trials.searchsorted(owner), place] = True
-    which = np.flatnonzero(state.loss[lost.trials] != BY_DISKS)
+    which = np.flatnonzero(state.lost_row[lost.trials] >= 0)
     trials = lost.trials[which]
-    place = np.where(lost.spots[which], state.spots["row"][trials], plan.rows).argmin(axis=1)
-    disk, row = state.spots["disk"][trials, place], state.spots["row"][trials, place]
-    lost.row[which] = row
-    lost.disks[which] = np.arange(plan.disks) // tier.width == (disk // tier.width)[:, None]
-    array = tier.array
-    rotation = None if array.raid in (1, 4) else array.layout
-    orders = layout(tier.width, tier.parities, 1, rotation)
-    data = np.array([orders.order(turn)[: array.data_disks] for turn in range(tier.width)])
-    erased = spots.erasures(trials, disk, row)
-    holders = data[row // array.chunk % tier.width]
-    lost.sectors[which] = np.take_along_axis(erased, holders, axis=1).sum(axis=1)
+    place_of_loss = trials, state.lost_near[trials], state.lost_row[trials]
+    lost.spots[which] |= spots.stripes.spots_in(*place_of_loss, plan.group)
+    lost.spots[:] &= ~state.spots["is_hole"][lost.trials]
+    lost.disks[which] = (
+        np.arange(plan.disks) // plan.group == place_of_loss[1][:, None] // plan.group
+    )
+    # A stripe broken by read errors has an erasure more than parities, each as likely to be data.
+    inner = plan.tiers[0]
+    misread = (inner.parities + 1) * inner.array.data_disks / inner.width
+    counted = spots.stripes.lost_sectors(*place_of_loss)
+    lost.sectors[which] = np.where(state.loss[trials] & READ_ERROR, misread, counted)

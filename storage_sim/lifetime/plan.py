@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.analysis.distributions import Bathtub, Competing, Distribution, Exponential, Fixed
-from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
+from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.faults.fault import Fault
 
@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 # A trial's clocks are the columns of one table. Of those due together, the first goes first.
-MEND, RESTOCK, FIRST_FAULT = 0, 1, 2
+READ, MEND, RESTOCK, FIRST_FAULT = range(4)
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,15 @@ class Plan:
         self.tiers = _tiers(settings)
         self.sources = _sources(settings)
         self.decays = any(source.fault.kind == "decay" for source in self.sources)
+        self.outer = self.tiers[1] if self.tiers[1:] and self.tiers[1].parities else None
+        """The arrays that can make up for a broken stripe of the innermost ones."""
+        self.group = self.tiers[0].width * (self.outer.width if self.outer else 1)
+        """How many neighbouring disks look after one another's sectors."""
+        chances = [fault.chance(settings.disk.sector_size) or 0.0 for fault in settings.faults]
+        self.read_error = max(chances, default=0.0)  # for each sector read
+        self.read_error_number = int(np.argmax([*chances, 0.0]))
+        checks = settings.layer(FailFastSettings)
+        self.verifies_writes = bool(checks and checks.verify_writes)
         self.members = self.tiers[-1].members.stop
         self.first_timer = self.sources[-1].clocks.stop if self.sources else FIRST_FAULT
         self.end = self.first_timer + self.members
@@ -136,7 +145,8 @@ def _tiers(settings: Settings) -> list[Tier]:
         for level in settings.levels
         if isinstance(level.settings, DurableSettings)
     ]
-    lone = DurableSettings.model_construct(parity=0, disks=1, replace_after="never")
+    lone = DurableSettings.model_validate({"raid": 0, "replace_after": "never"})
+    lone = lone.model_construct(**{**dict(lone), "disks": 1})
     tiers: list[Tier] = []
     span, first, first_spare = 1, 0, 0
     for level, (name, array) in enumerate(found or [(None, lone)]):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from storage_sim.campaign.layer_settings import (
     BOTTOM_TO_TOP,
+    CarefulSettings,
     DurableSettings,
     FailFastSettings,
     LayerSettings,
@@ -14,15 +15,22 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.coding.crc import crc
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
+from storage_sim.faults.operations import UnrecoverableRead
 from storage_sim.lifetime import effort
 from storage_sim.lifetime.plan import Plan
 
-KINDS = ("disk_failure", "decay")
 MOST_FAULTS = 50_000
 MOST_LATENT = 1000
 MOST_SPARES = 1000
+MOST_READ_ERRORS = 1e-3
+"""The chance for one sector. Errors in reading a mended sector back, that share, are left out."""
 
-_TRIGGERS = ("at", "rate", "lifetime", "mttf", "afr")
+_BY_TIME = ("at", "rate", "lifetime", "mttf", "afr")
+_TRIGGERS = {
+    "disk_failure": _BY_TIME,
+    "decay": _BY_TIME,
+    "unrecoverable_read": ("bit_error_rate", "probability"),
+}
 _NEVER_MATTER = ("chunk", "layout", "journal", "resync", "check_before_update", "generations")
 _REPRESENTED = (
     *("raid", "parity", "disks", "spares", "restock_after", "coverage"),
@@ -36,8 +44,8 @@ def refusals(settings: Settings) -> Iterator[Finding]:
         found += [(("stack", number, *key), text) for key, text in _layer(layer)]
     for number, fault in enumerate(settings.faults):
         found += [(("faults", number, *key), text) for key, text in _fault(settings, fault)]
-    if any(isinstance(fault, Decay) for fault in settings.faults):
-        found += _stack_under_decay(settings)
+    if any(isinstance(fault, Decay | UnrecoverableRead) for fault in settings.faults):
+        found += _stack_over_bad_sectors(settings)
     yield from found or _excesses(Plan(settings))
 
 
@@ -60,8 +68,8 @@ def _layer(layer: LayerSettings) -> Iterator[Finding]:
         yield (), _cannot(f"the layer '{name}'")
     if not isinstance(layer, DurableSettings):
         return
-    for key, field in DurableSettings.model_fields.items():
-        if key not in (*_NEVER_MATTER, *_REPRESENTED) and getattr(layer, key) != field.default:
+    for key, default in DurableSettings.model_validate({"raid": 1}):
+        if key not in (*_NEVER_MATTER, *_REPRESENTED) and getattr(layer, key) != default:
             yield ("durable", key), _cannot(f"this setting of '{key}'")
     if (layer.spares or 0) > MOST_SPARES:
         fix = "Leave 'spares' out to have no limit"
@@ -69,15 +77,23 @@ def _layer(layer: LayerSettings) -> Iterator[Finding]:
 
 
 def _fault(settings: Settings, fault: Fault) -> Iterator[Finding]:
-    if fault.kind not in KINDS:
-        yield ("kind",), _cannot(f"'{fault.kind}': it knows {' and '.join(KINDS)}")
+    if fault.kind not in _TRIGGERS:
+        yield ("kind",), _cannot(f"'{fault.kind}': it knows {', '.join(_TRIGGERS)}")
         return
     for trigger in fault.given_triggers():
-        if trigger not in _TRIGGERS:
-            fix = f"Use one of {', '.join(_TRIGGERS)}"
-            yield (trigger,), _cannot(f"'{trigger}', since it has no operations to count", fix)
-    if not isinstance(fault, Decay):
-        return
+        if trigger not in _TRIGGERS[fault.kind]:
+            fix = f"Use one of {', '.join(_TRIGGERS[fault.kind])}"
+            yield (trigger,), _cannot(f"'{trigger}' as the trigger of {fault.kind}", fix)
+    if isinstance(fault, Decay):
+        yield from _decay(settings, fault)
+    if isinstance(fault, UnrecoverableRead):
+        yield from _unrecoverable_read(settings, fault)
+    if fault.has_place and not settings.layer(FailFastSettings):
+        fix = "Add 'fail_fast' above 'raw'"
+        yield ("kind",), _cannot(f"'{fault.kind}' that no checksum detects", fix)
+
+
+def _decay(settings: Settings, fault: Decay) -> Iterator[Finding]:
     if fault.burst > 1:
         yield ("burst",), _cannot("a 'burst' of several sectors")
     if fault.sector == "written":
@@ -85,27 +101,46 @@ def _fault(settings: Settings, fault: Fault) -> Iterator[Finding]:
     elif (fault.sector or 0) >= settings.disk.sector_count:
         yield ("sector",), _cannot("decay in a spare 'sector'", "Name a lower one")
     checks = settings.layer(FailFastSettings)
-    if checks is None:
-        yield ("kind",), _cannot("'decay' that no checksum detects", "Add 'fail_fast' above 'raw'")
-    elif checks.ecc and fault.bits:
+    if checks and checks.ecc and fault.bits:
         yield ("bits",), _cannot("'bits' that 'ecc' may correct")
 
 
-def _stack_under_decay(settings: Settings) -> Iterator[Finding]:
-    for number, level in enumerate(settings.levels):
-        layer = level.settings
+def _unrecoverable_read(settings: Settings, fault: UnrecoverableRead) -> Iterator[Finding]:
+    for key in ("disk", "sector"):
+        if getattr(fault, key) is not None:
+            yield (key,), _cannot(f"unrecoverable reads that keep to a '{key}'")
+    if fault is not next(f for f in settings.faults if isinstance(f, UnrecoverableRead)):
+        yield ("kind",), _cannot("a second 'unrecoverable_read'", "Add their rates up in one")
+    if (fault.chance(settings.disk.sector_size) or 0) > MOST_READ_ERRORS:
+        what = f"read errors in more than {MOST_READ_ERRORS:.1%} of the sectors read"
+        yield (fault.given_triggers()[0],), _cannot(what, "Make them rarer")
+    checks, careful = settings.layer(FailFastSettings), settings.layer(CarefulSettings)
+    arrays = settings.layers(DurableSettings)
+    rebuilds = any(array.parities for array in arrays)
+    if rebuilds and checks and checks.verify_writes and not (careful and careful.tries > 1):
+        what = "an 'unrecoverable_read' that makes a rebuild's write fail its verification"
+        fix = "Add 'careful' with two tries or more, set 'verify_writes: false'"
+        yield ("kind",), _cannot(what, fix)
+    if any(array.parities for array in arrays[1:]):
+        yield ("kind",), _cannot("'unrecoverable_read' under an outer array that is redundant")
+
+
+def _stack_over_bad_sectors(settings: Settings) -> Iterator[Finding]:
+    arrays = 0
+    for number, layer in enumerate(settings.stack):
         if isinstance(layer, FailFastSettings) and crc(layer.checksum).size < 4:
-            what = "decay that slips past a short 'checksum'"
+            what = "damage that slips past a short 'checksum'"
             yield ("stack", number, "fail_fast", "checksum"), _cannot(what, "Use 32 bits or more")
         if not isinstance(layer, DurableSettings):
             continue
+        arrays += 1
         if settings.levels[number - 1].sectors % layer.chunk:
-            what = "decay in sectors that fill no 'chunk'"
+            what = "damage to sectors that fill no 'chunk'"
             fix = "Use a chunk that divides a member's sectors"
             yield ("stack", number, "durable", "chunk"), _cannot(what, fix)
-        if level.disks > layer.disks and layer.parities:
-            what = "'decay' under an outer 'durable' that has parities or mirrors"
-            yield ("stack", number), _cannot(what, "Remove the decay, make this one raid: 0")
+        if arrays > 2 and layer.parities:
+            what = "damaged sectors under a third 'durable' that is redundant"
+            yield ("stack", number), _cannot(what, "Make this one raid: 0")
 
 
 def _excesses(plan: Plan) -> Iterator[Finding]:

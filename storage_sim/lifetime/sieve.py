@@ -5,23 +5,29 @@ all of those at once, books the trials in which none overlap, and leaves the few
 fleet, which replays the same draws.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
 from storage_sim.lifetime import effort
-from storage_sim.lifetime.books import add_endings, add_noticed_failures
+from storage_sim.lifetime.books import add_endings, add_noticed
 from storage_sim.lifetime.dice import Dice, remaining
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier
 from storage_sim.lifetime.sums import Sums
 
 _MOST_OVERLAPS = 0.5  # expected in a trial; beyond it, too few trials are quiet
+_BATCH = 32_768  # bays or failures at a time, so that the arrays stay in the processor's cache
 
 
 def suits(plan: Plan) -> bool:
     tier = plan.tiers[0]
-    if len(plan.sources) != 1 or plan.decays or not (tier.parities and tier.wait):
+    if (
+        len(plan.sources) != 1
+        or plan.decays
+        or plan.read_error
+        or not (tier.parities and tier.wait)
+    ):
         return False
     source = plan.sources[0]
     overlaps = effort.strikes(plan, source) ** 2 * (tier.wait.mean + tier.rebuild.mean)
@@ -34,101 +40,121 @@ def suits(plan: Plan) -> bool:
     )
 
 
-@dataclass(frozen=True)
-class _Round:
-    """The nth disk of each bay that comes to have one. Bays are numbered across the trials."""
+class _Failures(NamedTuple):
+    """A row for each failure. Bays are numbered straight through the trials."""
 
     bay: Ints
-    entered_at: Floats
     life: Floats
-    fails: Ints  # which of them fail within the mission; the rest is about those
     failed_at: Floats
     wait: Floats
     rebuild: Floats
-    whole_at: Floats
+
+    @classmethod
+    def joined(cls, parts: "list[_Failures]") -> "_Failures":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Sieve:
-    def __init__(self, plan: Plan, rng: np.random.Generator, count: int) -> None:
+def sift(
+    plan: Plan, rng: np.random.Generator, sums: Sums, count: int, also: int | None = None
+) -> tuple[Ints, "Replay"]:
+    """Book the quiet trials. Gives the others, and trial `also`, with the dice to replay them."""
+    size = max(1, int(_BATCH / max(plan.disks, effort.strikes(plan, plan.sources[0]))))
+    crowded = np.zeros(count, bool)
+    if also is not None:
+        crowded[also] = True
+    left = []
+    for start in range(0, count, size):
+        batch = _Batch(plan, rng, crowded[start : start + size])
+        batch.mark_crowded()
+        failures = batch.book_the_quiet(sums)
+        left.append(failures._replace(bay=failures.bay + start * plan.disks))
+        sums.condense()
+    trials = np.flatnonzero(crowded)
+    return trials, Replay(rng, _tape(plan, trials, _Failures.joined(left)))
+
+
+class _Batch:
+    def __init__(self, plan: Plan, rng: np.random.Generator, crowded: Flags) -> None:
         self.plan = plan
-        self.rng = rng
-        self.count = count
-        self.rounds = self._draw()
-        self.crowded = self._find_overlaps()
+        self.crowded = crowded
+        self.last_entry = np.zeros(len(crowded) * plan.disks)  # when each bay's last disk came in
+        rounds = self._draw(rng)
+        self.first_disks = len(rounds[0].bay)  # the failures of those that were there at the start
+        self.failures = _Failures.joined(rounds)
+        self.trial = self.failures.bay // plan.disks
+        self.repair = self.failures.wait + self.failures.rebuild
 
-    def _draw(self) -> list[_Round]:
+    def _draw(self, rng: np.random.Generator) -> list[_Failures]:
+        """Round n has the failures of the nth disk in each bay."""
         plan, tier, lives = self.plan, self.plan.tiers[0], self.plan.sources[0].life
         assert tier.wait is not None
-        bay: Ints = np.arange(self.count * plan.disks)
-        entered_at = np.zeros(len(bay))
-        life = remaining(lives, self.rng, np.tile(plan.ages, self.count))
+        ages = np.broadcast_to(plan.ages, (len(self.crowded), plan.disks))
+        life = remaining(lives, rng, ages) if plan.ages.any() else lives.sample(rng, ages.shape)
+        bay: Ints = np.flatnonzero(life <= plan.mission)
+        life = failed_at = life.take(bay)
         rounds = []
-        while bay.size:
-            ends = entered_at + life
-            fails = np.flatnonzero(ends <= plan.mission)
-            failed_at = ends[fails]
-            wait = tier.wait.sample(self.rng, len(fails))
-            rebuild = tier.rebuild.sample(self.rng, len(fails))
-            replaced_at = failed_at + wait
-            whole_at = replaced_at + rebuild
-            rounds.append(_Round(bay, entered_at, life, fails, failed_at, wait, rebuild, whole_at))
-            bay, entered_at, life = bay[fails], replaced_at, lives.sample(self.rng, len(fails))
-        return rounds
+        while True:
+            wait, rebuild = tier.wait.sample(rng, len(bay)), tier.rebuild.sample(rng, len(bay))
+            rounds.append(_Failures(bay, life, failed_at, wait, rebuild))
+            self.last_entry[bay] = entered_at = failed_at + wait
+            life = lives.sample(rng, len(bay))
+            failed_at = entered_at + life
+            fails = (failed_at <= plan.mission).nonzero()[0]
+            if not fails.size:
+                return rounds
+            bay, life, failed_at = bay.take(fails), life.take(fails), failed_at.take(fails)
 
-    def _find_overlaps(self) -> Flags:
-        """Lay the trials end to end, and sort. Rounding can only find too many overlaps."""
-        mission = self.plan.mission
-        stride = 2.0 ** np.ceil(np.log2(4 * mission))
-        trial = np.concatenate([round_.bay for round_ in self.rounds[1:]] or [np.zeros(0, int)])
-        trial //= self.plan.disks
-        shift = trial * stride
-        starts = np.concatenate([round_.failed_at for round_ in self.rounds])
-        ends = np.concatenate([round_.whole_at for round_ in self.rounds])
-        crowded = np.zeros(self.count, bool)
+    def mark_crowded(self) -> None:
+        """Lay the trials end to end on a grid, and sort. The grid can only add overlaps."""
+        mission, starts = self.plan.mission, self.failures.failed_at
+        ends = starts + self.repair
         unfinished = np.flatnonzero(ends > mission)
-        crowded[trial[unfinished]] = True
+        self.crowded[self.trial[unfinished]] = True
         ends[unfinished] = mission
-        starts += shift
-        ends += shift
-        starts.sort()
-        ends.sort()
-        crowded[(starts[1:][starts[1:] <= ends[:-1]] / stride).astype(np.intp)] = True
-        return crowded
+        stride = (2**31 - 1) // len(self.crowded)
+        shift = self.trial.astype(np.int32) * stride
+        first, last = ((t * ((stride - 1) / mission)).astype(np.int32) for t in (starts, ends))
+        for ticks in (first, last):
+            ticks += shift
+            ticks.sort()
+        self.crowded[first[1:][first[1:] <= last[:-1]] // stride] = True
 
-    def book_the_quiet(self, sums: Sums) -> None:
-        plan, quiet = self.plan, ~self.crowded
-        in_quiet_trial = quiet.repeat(plan.disks)
-        had_failure = np.zeros(self.count, bool)
-        failures = 0
-        for number, round_ in enumerate(self.rounds):
-            counts = in_quiet_trial[round_.bay]
-            failed = np.flatnonzero(counts[round_.fails])
-            counts[round_.fails] = False
-            lasted, died = np.flatnonzero(counts), round_.fails[failed]
-            ages = plan.ages[round_.bay % plan.disks] if not number and plan.ages.any() else None
-            served = plan.mission - round_.entered_at[lasted]
-            sums.lives(0.0 if ages is None else ages[lasted], served, failed=False)
-            sums.lives(0.0 if ages is None else ages[died], round_.life[died], failed=True)
-            self._book_repairs(sums, round_, failed)
-            failures += len(failed)
-            if not number:
-                had_failure[died // plan.disks] = True
-        self._book_counts(sums, int(quiet.sum()), int(had_failure.sum()), failures)
-
-    def _book_repairs(self, sums: Sums, round_: _Round, failed: Ints) -> None:
-        tier = self.plan.tiers[0]
-        start, end = round_.failed_at[failed], round_.whole_at[failed]
-        sums.margin(self.plan.most_tolerated - 1, start, end)
+    def book_the_quiet(self, sums: Sums) -> _Failures:
+        """Gives the failures of the crowded trials."""
+        plan, tier, quiet = self.plan, self.plan.tiers[0], ~self.crowded
+        ours = quiet.take(self.trial)
+        start, repair = self.failures.failed_at[ours], self.repair[ours]
+        sums.margin(plan.most_tolerated - 1, start, start + repair)
         key = f"repairs.{tier.name}.completed"
         if isinstance(tier.wait, Fixed) and isinstance(tier.rebuild, Fixed):
-            sums.observe_same(key, tier.wait.value + tier.rebuild.value, len(failed))
+            sums.observe_same(key, tier.wait.value + tier.rebuild.value, len(repair))
         else:
-            sums.observe(key, end - start)
+            sums.observe(key, repair)
+        self._book_lives(sums, quiet, ours)
+        had_failure = np.zeros(len(quiet), bool)
+        had_failure[self.trial[: self.first_disks]] = True
+        counts = (int(np.count_nonzero(flags)) for flags in (quiet, had_failure & quiet, ours))
+        self._book_counts(sums, *counts)
+        others = np.flatnonzero(~ours)
+        return _Failures._make(column[others] for column in self.failures)
+
+    def _book_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
+        plan = self.plan
+        entered_at = self.last_entry.reshape(-1, plan.disks).compress(quiet, axis=0).ravel()
+        age_of_dead: Floats | float = 0.0
+        age_of_living: Floats | float = 0.0
+        if plan.ages.any():
+            firsts = self.failures.bay[: self.first_disks]
+            of_dead, of_living = np.zeros(len(ours)), np.tile(plan.ages, len(quiet))
+            of_dead[: len(firsts)], of_living[firsts] = of_living[firsts], 0.0
+            age_of_dead, age_of_living = of_dead[ours], of_living[quiet.repeat(plan.disks)]
+        sums.lives(age_of_dead, self.failures.life[ours], failed=True)
+        sums.lives(age_of_living, plan.mission - entered_at, failed=False)
 
     def _book_counts(self, sums: Sums, trials: int, with_failures: int, failures: int) -> None:
         plan, name = self.plan, self.plan.tiers[0].name
         add_endings(sums, plan, np.full(trials, plan.mission))
-        add_noticed_failures(sums, failures)
+        add_noticed(sums, "disk_failure", failures)
         for key in (
             f"fired.{plan.sources[0].number}",
             f"fates.disk_failure.masked.{name}",
@@ -141,21 +167,20 @@ class Sieve:
         for tier in plan.tiers:
             sums.add(f"left.{tier.name}.failures_tolerated.{tier.parities}", trials)
 
-    def tape(self) -> Floats:
-        """The lives, waits and rebuilds of the crowded trials: by kind, trial, disk and round."""
-        disks = self.plan.disks
-        in_crowded_trial = self.crowded.repeat(disks)
-        bays = np.flatnonzero(in_crowded_trial)
-        tape = np.full((3, len(bays), len(self.rounds) + 1), np.nan)
-        for number, round_ in enumerate(self.rounds):
-            ours = np.flatnonzero(in_crowded_trial[round_.bay])
-            place = bays.searchsorted(round_.bay[ours])
-            tape[0, place, number] = round_.life[ours]
-            fails = round_.entered_at[ours] + round_.life[ours] <= self.plan.mission
-            failed = round_.fails.searchsorted(ours[fails])
-            tape[1, place[fails], number] = round_.wait[failed]
-            tape[2, place[fails], number] = round_.rebuild[failed]
-        return tape.reshape(3, len(bays) // disks, disks, len(self.rounds) + 1)
+
+def _tape(plan: Plan, trials: Ints, failures: _Failures) -> Floats:
+    """The lives, waits and rebuilds of some trials: by kind, trial, disk and round."""
+    trial, disk = np.divmod(failures.bay, plan.disks)
+    bay = trials.searchsorted(trial) * plan.disks + disk
+    order = bay.argsort(kind="stable")
+    bay = bay[order]
+    counts = np.bincount(bay, minlength=len(trials) * plan.disks)
+    depth = counts.max(initial=0) + 2
+    tape = np.full((3, len(counts), depth), np.nan)
+    round_ = np.arange(len(bay)) - bay.searchsorted(bay)
+    tape[:, bay, round_] = failures.life[order], failures.wait[order], failures.rebuild[order]
+    tape[0, np.arange(len(counts)), counts] = np.inf  # Each bay's last disk outlasts the mission.
+    return tape.reshape(3, len(trials), plan.disks, depth)
 
 
 class Replay(Dice):

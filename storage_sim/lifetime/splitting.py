@@ -19,9 +19,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
+from storage_sim.emulator.books import PERIODS
 from storage_sim.lifetime.dice import Dice, remaining
 from storage_sim.lifetime.fleet import Fleet
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, modes_of
+from storage_sim.lifetime.plan import READ, Flags, Floats, Ints, Plan, Source, modes_of
+from storage_sim.lifetime.reads import Risks
 from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.lifetime.watcher import Watcher
@@ -91,6 +93,8 @@ class Splitting:
         self.by_chance = np.zeros(plan.end + 1, bool)
         for source in self.sources:
             self.by_chance[source.clocks] = True
+        self.by_chance[READ] = True
+        self._by_cause, self._by_period = np.zeros(max(CAUSES) + 1), np.zeros(PERIODS)
         self._unstruck: list[tuple[_Paths, Ints, Floats]] = []
         self._next: list[_Paths] = []
 
@@ -107,6 +111,10 @@ class Splitting:
         self.sums.add("rare.scored", np.count_nonzero(self.scores))
         self.sums.add("rare.sum", self.scores.sum())
         self.sums.add("rare.squares", np.square(self.scores).sum())
+        for loss, cause in CAUSES.items():
+            self.sums.add(f"rare.cause.{cause}", self._by_cause[loss])
+        for period, score in enumerate(self._by_period):
+            self.sums.add(f"rare.period.{period}", score)
 
     def _strain(self, state: State, which: Ints) -> Ints:
         """For each path: the margin used up, the decays in one stripe, and the spares taken."""
@@ -115,7 +123,7 @@ class Splitting:
             parts.append(state.spots["rank"][which].max(axis=1).clip(max=self.plan.disks))
         for tier in self.plan.tiers:
             if tier.array.spares:
-                parts.append(tier.array.spares - state.spares_left(tier, which))
+                parts.append(tier.array.spares - state.spares_left(tier, which).min(axis=1))
         return np.stack(parts, axis=1)
 
     def _follow(self, fleet: Fleet, paths: _Paths) -> None:
@@ -128,27 +136,28 @@ class Splitting:
             counts = ~stands_in[which]
             calm[which[counts]] = np.maximum(strain[counts], paths.floor[which[counts]])
             self._branch(paths, which[counts], time[counts], calm)
+            if risks := fleet.risks:  # A fatal read needs no copy: its chance is the score.
+                self._score(paths, risks._replace(amount=risks.amount * ~stands_in[risks.trial]))
             stands_in[which] |= self.by_chance[clock]
             goes_on = fleet.step(which, clock, time)
-            self._score(paths, which[~stands_in[which]])
+            self._score_losses(paths, which[~stands_in[which]])
             strain = self._strain(paths.state, which)
             stands_in[which] &= (strain > calm[which]).any(axis=1)
             goes_on &= (strain > paths.floor[which]).any(axis=1)
             which, strain = which[goes_on], strain[goes_on]
         self._strike()
 
-    def _score(self, paths: _Paths, which: Ints) -> None:
+    def _score_losses(self, paths: _Paths, which: Ints) -> None:
         state = paths.state
         lost = which[state.loss[which] != KEPT]
-        if not lost.size:
-            return
-        weight = paths.weight[lost]
-        np.add.at(self.scores, paths.trial[lost], weight)
-        for code, cause in CAUSES.items():
-            self.sums.add(f"rare.cause.{cause}", weight[state.loss[lost] == code].sum())
-        periods = np.bincount(period_of(state.now[lost], self.plan.mission), weight)
-        for period in np.flatnonzero(periods):
-            self.sums.add(f"rare.period.{period}", periods[period])
+        self._score(paths, Risks(lost, np.ones(len(lost)), state.now[lost], state.loss[lost]))
+
+    def _score(self, paths: _Paths, risks: Risks) -> None:
+        weight = paths.weight[risks.trial] * risks.amount
+        if weight.any():
+            np.add.at(self.scores, paths.trial[risks.trial], weight)
+            np.add.at(self._by_cause, risks.loss, weight)
+            np.add.at(self._by_period, period_of(risks.time, self.plan.mission), weight)
 
     def _branch(self, paths: _Paths, which: Ints, until: Floats, floor: Ints) -> None:
         """Send off a copy of each path for each way in which a fault could strike by `until`."""
@@ -194,7 +203,7 @@ class Splitting:
         everyone = np.arange(len(paths.state))
         fleet = Fleet(self.plan, paths.state, _LoadedDice(self.rng, paths), Watcher())
         goes_on = fleet.step(everyone, np.concatenate(clocks), np.concatenate(times))
-        self._score(paths, everyone)
+        self._score_losses(paths, everyone)
         goes_on &= (self._strain(paths.state, everyone) > paths.floor).any(axis=1)
         goes_on &= paths.weight > 0
         if goes_on.any():

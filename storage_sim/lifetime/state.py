@@ -7,33 +7,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier, spread
 
 # A member's phase. One that is ABANDONED went down with a reconfiguration that failed.
 WHOLE, REBUILDING, ORDERED, WITHOUT_SPARE, ABANDONED = range(5)
 
-# How a trial lost data, and its cause as the results name it.
-KEPT, BY_DISKS, BY_BOTH, BY_DECAY = range(4)
-CAUSES = {BY_DISKS: "disk_failure", BY_BOTH: "decay + disk_failure", BY_DECAY: "decay"}
+# What a trial's loss took, as bits.
+KEPT, DECAY, DISK_FAILURE, READ_ERROR = 0, 1, 2, 4
+_KINDS = {DECAY: "decay", DISK_FAILURE: "disk_failure", READ_ERROR: "unrecoverable_read"}
+CAUSES = {
+    loss: " + ".join(kind for bit, kind in _KINDS.items() if loss & bit) for loss in range(1, 8)
+}
 
 SPOT = np.dtype(
     [
-        ("rank", np.int32),  # 0 for a free place; else 1 + the earlier spots in its stripe
+        ("rank", np.int32),  # 0 for a free place; else 1 + the spots then in its row
         ("disk", np.int32),
         ("row", np.int64),
         ("since", np.float64),
-        ("mended_at", np.float64),
-        ("mended_by", np.int8),
+        ("visited_at", np.float64),
+        ("visited_by", np.int8),
+        ("is_hole", np.bool_),
     ],
     align=True,
 )
-"""A decayed sector."""
+"""A decayed sector, or a hole."""
 
 
 @dataclass
 class State:
     now: Floats
     loss: Ints
+    lost_row: Ints  # the first row to be lost, or -1 if too few disks were left
+    lost_near: Ints  # a disk of the array in which it was
     tolerated: Ints  # how many more disks could fail, however badly chosen
     due: Floats  # by clock
     origin: Floats  # by fault clock: when its age was zero
@@ -51,6 +57,8 @@ class State:
         return cls(
             now=np.zeros(count),
             loss=np.zeros(count, np.int8),
+            lost_row=np.full(count, -1),
+            lost_near=np.zeros(count, np.intp),
             tolerated=np.full(count, plan.most_tolerated),
             due=due,
             origin=np.zeros((count, plan.first_timer)),
@@ -84,9 +92,16 @@ class State:
         """The phases of a tier's members, by trial, array and place in the array."""
         return self.phase[trials, tier.members].reshape(len(trials), tier.arrays, tier.width)
 
+    def missing_disks(self, plan: Plan, trials: Ints, disk: Ints) -> Ints:
+        """DISK_FAILURE where the group that holds the disk is not whole, and otherwise 0."""
+        missing = np.zeros(len(trials), bool)
+        for tier in plan.tiers[: 2 if plan.outer else 1]:
+            members = tier.first + spread(disk // plan.group, plan.group // tier.span)
+            missing |= (self.phase[trials[:, None], members] != WHOLE).any(axis=1)
+        return np.where(missing, DISK_FAILURE, 0)
+
     def spares_left(self, tier: Tier, trials: Ints) -> Ints:
-        """In the array that has the fewest."""
+        """By trial and array."""
         shelved = self.ready[trials, tier.spares] <= self.now[trials, None]
-        by_array = shelved.reshape(len(trials), tier.arrays, tier.array.spares or 0)
-        fewest: Ints = by_array.sum(axis=2).min(axis=1)
-        return fewest
+        left: Ints = shelved.reshape(len(trials), tier.arrays, tier.array.spares or 0).sum(axis=2)
+        return left

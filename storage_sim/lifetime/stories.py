@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from storage_sim.campaign.engine import Cause, Story
 from storage_sim.emulator.timeline import Event, Timeline
-from storage_sim.lifetime.books import Books
-from storage_sim.lifetime.decay import BY_SCRUB, OVERWRITTEN
+from storage_sim.lifetime.books import Books, mender
+from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
 from storage_sim.lifetime.losses import Losses
 from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
-from storage_sim.lifetime.state import CAUSES, State
+from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
 from storage_sim.lifetime.sums import Sums
 
 _EVENTS_KEPT = 500
@@ -25,7 +25,7 @@ def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
         assert timeline is not None
         return Story(trial, None, None, (), 0, tuple(timeline.events), timeline.dropped)
     which, now = int(lost.trials.searchsorted(index)), float(state.now[index])
-    row = int(lost.row[which])
+    row = int(state.lost_row[index])
     causes = [
         Cause(float(books.failed_at[index, disk]), "disk_failure", disk, None)
         for disk in np.flatnonzero(lost.disks[which]).tolist()
@@ -35,8 +35,10 @@ def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
         for spot in state.spots[index, lost.spots[which]]
         if spot["row"] == row
     ]
+    if state.loss[index] & READ_ERROR:
+        causes.append(Cause(now, "unrecoverable_read", None, row))
     causes.sort(key=lambda cause: cause.time)
-    text = "too few whole disks are left" if row < 0 else f"stripe {row} can no longer be recovered"
+    text = "too few whole disks are left" if row < 0 else f"row {row} can no longer be recovered"
     faults = [Event(c.time, "fault", None, c.disk, 1, c.sector, c.kind) for c in causes]
     end = Event(now, "loss", None, None, 0, None, f"{text} ({CAUSES[int(state.loss[index])]})")
     events, dropped = (timeline.events, timeline.dropped) if timeline else (faults, 0)
@@ -76,10 +78,20 @@ class Narrator(Books):
 
     def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
         super().mended(trials, spots)
-        for disk, row, by in self._ours(trials, spots["disk"], spots["row"], spots["mended_by"]):
-            if by != OVERWRITTEN:
-                layer = "scrub" if by == BY_SCRUB else self.plan.tiers[0].name
+        for disk, row, by in self._ours(trials, spots["disk"], spots["row"], spots["visited_by"]):
+            layer = mender(self.plan, by)
+            if by == GIVEN_UP:
+                self._tell("detected", layer, disk, 1, row, "its stripe cannot be rebuilt")
+            elif by != OVERWRITTEN:
                 self._tell("masked", layer, disk, 1, row, "rewritten from the other members")
+
+    def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
+        super().misread(trials, errors, in_scrub)
+        width, near = self.plan.tiers[0].width, int(self.state.lost_near[self.index])
+        for (count,) in self._ours(trials, errors):
+            row = int(self.state.lost_row[self.index])
+            for _ in range(count):
+                self._tell("fault", None, near - near % width, width, row, "unrecoverable_read")
 
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         super().taken_out(tier, trials, member, masked)

@@ -1,6 +1,8 @@
 """Adds whole arrays of measurements to a tally, under the keys that the bytes engine uses."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,18 +15,26 @@ _BINS_PER_DECADE = bin_of(10.0)
 
 
 def bins_of(values: Floats) -> Ints:
+    """As `bin_of`, in single precision, which is ample for bins so wide and much faster."""
     with np.errstate(divide="ignore"):
-        scaled = np.log10(values)
-    scaled *= _BINS_PER_DECADE
-    return np.maximum(np.rint(scaled, out=scaled), _ZERO_BIN, out=scaled).astype(np.intp)
+        scaled = np.log(values.astype(np.float32))
+    scaled *= _BINS_PER_DECADE / math.log(10)
+    scaled[scaled < _ZERO_BIN] = _ZERO_BIN
+    return np.rint(scaled, out=scaled).astype(np.intp)
 
 
 def period_of(times: Floats, mission: float) -> Ints:
-    return np.minimum((times * (PERIODS / mission)).astype(np.intp), PERIODS - 1)
+    periods = (times * (PERIODS / mission)).astype(np.intp)
+    periods[periods >= PERIODS] = PERIODS - 1
+    return periods
+
+
+def _joined(parts: Sequence[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 class Sums:
-    """Arrays wait until `total`, which goes over those of one key in a single pass."""
+    """Arrays wait until `condense` or `total`, which go over those of one key in one pass."""
 
     def __init__(self, mission: float) -> None:
         self.mission = mission
@@ -32,6 +42,8 @@ class Sums:
         self._samples: dict[str, list[Floats]] = defaultdict(list)
         self._lives: dict[tuple[float, bool], list[Floats]] = defaultdict(list)
         self._margins: dict[int, list[tuple[Floats, Floats]]] = defaultdict(list)
+        self._counts: dict[tuple[str, str], list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._seconds: dict[int, Floats] = defaultdict(lambda: np.zeros(PERIODS))
 
     def add(self, key: str, amount: float | np.number) -> None:
         if amount:
@@ -44,8 +56,7 @@ class Sums:
         least = int(numbers.min())
         counts = np.bincount(numbers - least)
         found = np.flatnonzero(counts)
-        for number, count in zip((found + least).tolist(), counts[found].tolist(), strict=True):
-            self._tally.add(f"{prefix}.{number}{suffix}", count)
+        self._counts[prefix, suffix].append((found + least, counts[found]))
 
     def observe(self, key: str, values: Floats) -> None:
         self._samples[key].append(values)
@@ -68,28 +79,38 @@ class Sums:
         """Spells during which `tolerated` more failures could be borne."""
         self._margins[tolerated].append((start, end))
 
-    def total(self) -> Tally:
+    def condense(self) -> None:
         for key, parts in self._samples.items():
-            values = np.concatenate(parts)
+            values = _joined(parts)
             self.add(f"{key}.count", len(values))
             self.add(f"{key}.sum", values.sum())
             self.add(f"{key}.squares", np.square(values).sum())
             self.count(f"{key}.bin", bins_of(values))
         for (age, failed), parts in self._lives.items():
-            self.add("disks.exposure", sum(part.sum() for part in parts))
-            served = np.concatenate(parts)
+            served = _joined(parts)
+            self.add("disks.exposure", served.sum())
             self.add("disks.failures", len(served) * failed)
-            served += age
-            self.count(f"lifetimes.{bin_of(age)}", bins_of(served), f".{failed:d}")
+            left_at = bins_of(served + age if age else served)
+            self.count(f"lifetimes.{bin_of(age)}", left_at, f".{failed:d}")
         for tolerated, spells in self._margins.items():
-            start, end = (np.concatenate(ends) for ends in zip(*spells, strict=True))
-            seconds = self._by_period(start, end)
-            self.add(f"margin.{tolerated}", seconds.sum())
-            for period in np.flatnonzero(seconds):
-                self.add(f"margin_at.{period}.{tolerated}", seconds[period])
+            self._seconds[tolerated] += self._by_period(*map(_joined, zip(*spells, strict=True)))
         for waiting in (self._samples, self._lives, self._margins):
             waiting.clear()
-        return self._tally
+
+    def total(self) -> Tally:
+        self.condense()
+        tally = Tally(self._tally)
+        for (prefix, suffix), parts in self._counts.items():
+            numbers, counts = map(np.concatenate, zip(*parts, strict=True))
+            least = int(numbers.min())
+            for number, count in enumerate(np.bincount(numbers - least, counts).tolist(), least):
+                if count:
+                    tally[f"{prefix}.{number}{suffix}"] += int(count)
+        for tolerated, seconds in self._seconds.items():
+            for period in np.flatnonzero(seconds):
+                tally.add(f"margin.{tolerated}", float(seconds[period]))
+                tally.add(f"margin_at.{period}.{tolerated}", float(seconds[period]))
+        return tally
 
     def _by_period(self, start: Floats, end: Floats) -> Floats:
         width = self.mission / PERIODS

@@ -19,6 +19,12 @@ class Watcher:
     def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
         """Decayed sectors were rewritten, or left with their disks."""
 
+    def masked_reads(self, by_scrub: int, by_rebuild: int, by_rewriting: int) -> None:
+        """Unrecoverable reads, over all the trials, that cost no data."""
+
+    def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
+        """Unrecoverable reads have broken a stripe."""
+
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         """Arrays have noticed dead members, and carry on where `masked`."""
 
@@ -29,6 +35,9 @@ class Watcher:
 
     def retired(self, tier: Tier, trials: Ints, members: Ints) -> None:
         """Nobody will repair these members, a row of them for each trial."""
+
+    def found_no_spare(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        """Replacements are due, and have to wait."""
 
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         """Members are about to be swapped for new ones."""
