@@ -107,7 +107,10 @@ class Rows:
                     check.log.mismatch(member.device, stripe, "this copy is taken to be wrong")
                 member.mend(stripe, right)
                 if not (member.has_losses and member.is_lost(stripe)):
-                    check.log.masked(member.device, stripe, "rewritten from the other members")
+                    done = (
+                        "rewritten" if member.holds(stripe) else "cannot be rewritten, and is read"
+                    )
+                    check.log.masked(member.device, stripe, f"{done} from the other members")
         return whole
 
     def _settle_mismatch(

@@ -77,6 +77,7 @@ class Ledger:
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
         self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
+        self.last_in_row: dict[int, Injection] = {}  # noticed or not
         self._closed: list[_Touch] = []
         self._touches: list[_Touch] = []
 
@@ -161,6 +162,7 @@ class Ledger:
         for touch in touches:
             if touch.row is not None:
                 self.disturbed(touch.row)
+                self.last_in_row[touch.row] = touch.hit
             if touch.caught_by and not touch.masked:
                 self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
         for touch in unseen:
@@ -177,9 +179,11 @@ class Ledger:
         hits = [touch.hit for touch in touches]
         return [hit for hit in hits if hit.marks] or hits  # A retry hides only what passes.
 
-    def just_unmasked(self, row: int) -> list[Injection]:
+    def just_unmasked(self, row: int | None = None) -> list[Injection]:
         """The faults in a row that the operation which has just ended could not mask."""
-        return [t.hit for t in self._closed if not t.masked and t.row in (row, None)]
+        return [
+            t.hit for t in self._closed if not t.masked and (row is None or t.row in (row, None))
+        ]
 
     def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
         if touch.sector is None and touch.disk is not None:  # A disk that did not answer.

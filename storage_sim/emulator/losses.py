@@ -60,6 +60,7 @@ class Losses:
         if is_known_to_stand or top.survives():
             return
         causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
+        causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.
         if self._has_broken:
             self._blame(causes)
         else:
@@ -88,7 +89,7 @@ class Losses:
         bays = [self.machine.bays[n] for n in sorted({n for d in disks for n in stack.group_of(d)})]
         marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
         recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
-        old = self.ledger.unnoticed.get(row)
+        old = self.ledger.unnoticed.get(row) or self.ledger.last_in_row.get(row)
         if old and not (marks or recent):
             marks.append(old)
         return marks + recent + [hit for bay in bays for hit in bay.outages]
