@@ -37,8 +37,7 @@ def _loss(results: Results) -> _Reply:
     if not worst["data_loss"]["probability"]:
         bound = max(point["data_loss"]["interval"][1] for point in points)
         detail = f"The chance of a loss in a trial may still be as high as {percent(bound)}."
-        where = "the one trial" if trials == 1 else f"{trials:,} trials"
-        return "good", f"No, not in {where}.", detail * is_sample
+        return "good", f"No, not in {_all(trials)}.", detail * is_sample
     causes = tables.loss_causes(results)
     sentences = [_chances(points, worst)] * is_sample
     if causes:
@@ -99,7 +98,7 @@ def _edge(results: Results) -> _Reply:
     if not any(map(margins.is_redundant, results._measured)):
         return "none", "There is no redundancy.", "One disk failure is enough to lose data."
     if not (points := margins.followed(results)):
-        return "none", "Not measured.", "This way of sampling does not follow the margin."
+        return "none", "Not measured.", "This run did not follow the margin."
     trials = margins.lowest(points)
     least, total = min(trials), trials.total()
     margin = max(least, 0)
@@ -108,7 +107,11 @@ def _edge(results: Results) -> _Reply:
         f"Arrays had {margins.name_of(margin)} for {percent(share)} of the time" if share else ""
     )
     if least > 0:
-        return "good", f"Always {margins.name_of(least)}, or more.", detail and f"{detail}."
+        return (
+            "good",
+            f"At least {margins.name_of(least)} in {_all(total)}.",
+            detail and f"{detail}.",
+        )
     detail = detail and f"{detail}, when one bad sector is enough to lose data."
     if least == 0:
         return "warn", f"To the edge in {_of(trials[0], total)}.", detail
@@ -117,8 +120,12 @@ def _edge(results: Results) -> _Reply:
     return "bad", f"Over it in {_of(trials[least], total)}.", detail.rstrip()
 
 
+def _all(trials: int) -> str:
+    return "the one trial" if trials == 1 else f"{trials:,} trials"
+
+
 def _of(count: int, trials: int) -> str:
-    return "the one trial" if trials == 1 else f"{count:,} of {trials:,} trials"
+    return f"{count:,} of " * (trials > 1) + _all(trials)
 
 
 def _models(points: Sequence[Point]) -> _Reply:
@@ -148,8 +155,12 @@ def _misses(every: list[Found], wrong: list[Found]) -> _Reply:
     judged = sum(f["model"] in failed and f["verdict"] != "too little data" for f in every)
     blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
     why = blame or "The ledger contradicts none of the assumptions that it can test."
-    detail = f"{listed(failed)} missed {len(wrong):,} of {counted(judged, 'prediction')}. {why}"
+    missed = f"{len(wrong):,} of {counted(judged, 'prediction')} by {listed(failed)} missed."
     if not held:
-        return "bad", "No.", detail
+        return "bad", "No.", f"{missed} {why}"
     does, does_not = ("does" if len(models) == 1 else "do" for models in (held, failed))
-    return "warn", f"Partly: {listed(held)} {does}, {listed(failed)} {does_not} not.", detail
+    return (
+        "warn",
+        f"Partly: {listed(held)} {does}, {listed(failed)} {does_not} not.",
+        f"{missed} {why}",
+    )

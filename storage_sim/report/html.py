@@ -1,6 +1,8 @@
 """The report: one page that needs no network and runs no script."""
 
 import functools
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,13 @@ from storage_sim.report import latency, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
 from storage_sim.report.lost_trials import lost_trials
-from storage_sim.report.selection import select
+from storage_sim.report.selection import Selection, select
 from storage_sim.report.sweep_charts import sweep_charts
 from storage_sim.report.time_charts import margin_chart, survival_chart
 
 _MOST_POINTS = 40
 _MOST_IN_DETAIL = 12
+_WIDEST_KEYS = 20
 
 
 def render(results: Results, folder: Path | None) -> str:
@@ -43,7 +46,7 @@ def _templates() -> Environment:
 
 def _content(results: Results, folder: Path | None) -> dict[str, Any]:
     points, measured = results.points, results._measured
-    selection, detailed = select(points, _MOST_POINTS), select(points, _MOST_IN_DETAIL)
+    selection, detailed = _select(points, _MOST_POINTS), _select(points, _MOST_IN_DETAIL)
     charted = select(points, len(COLOURS)).numbers
     named = [(wording.settings_of(points[number]), measured[number]) for number in charted]
     replayable = results.get("replayable", True)
@@ -53,6 +56,7 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "overview": wording.overview(results),
         "answers": answers(results),
         "warnings": [wording.printable(warning) for warning in results["warnings"]],
+        "notes": results["notes"],
         "passed": results.passed,
         "expectations": tables.expectations(points),
         "failed": tables.failed_expectations(selection),
@@ -75,12 +79,17 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "details": [_details(number, points[number], len(points)) for number in detailed.numbers],
         "latency_charts": latency.charts(named),
         "latency_tables": [*latency.fault_tables(detailed, measured), tables.io_latency(detailed)],
-        "workload": tables.workload(selection, measured),
+        "workload": tables.workload(replace(selection, with_numbers=False), measured),
         "sweep_charts": sweep_charts(points),
         "replayable": replayable,
         "lost": lost,
         "lost_note": lost_note,
     }
+
+
+def _select(points: Sequence[wording.Point], most: int) -> Selection:
+    is_wide = sum(map(len, points[0]["parameters"])) > _WIDEST_KEYS
+    return replace(select(points, most), short_keys=is_wide)
 
 
 def _details(number: int, point: wording.Point, points: int) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from storage_sim.report.selection import Selection
 from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown, spaced
 
 _NO_LAYER = "no layer"
+_SLIGHT = 1e-3
 _REMEDIES = (
     "corrected_bits",
     "retries",
@@ -92,17 +93,17 @@ def fates_by_layer(points: Sequence[Point]) -> Table:
         rows += [[_NO_LAYER, kind, *map(number, rest)]] * any(rest)
     table = Table("Where each fault ended", ["layer", "fault", "masked", "detected"], rows, 2)
     if any(row[0] == _NO_LAYER for row in rows):
-        table.notes.append("No layer had the last word on data that was lost before it was read.")
+        table.notes.append("Data can be lost before any layer has read it.")
     return table
 
 
 def layers(points: Sequence[Point]) -> Table:
-    """Errors, not faults: one dead disk can cause any number of them."""
+    """Errors, not faults: one dead disk can cause many. Idle layers are left out."""
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     for point in points:
         for name, counts in point["layers"].items():
-            totals[name].update({key: counts.get(key) or 0 for key in ("detected", "masked")})
-            totals[name].update({key: counts.get(key) or 0 for key in _REMEDIES})
+            keys = ("reads", "writes", "detected", "masked", *_REMEDIES)
+            totals[name].update({key: counts.get(key) or 0 for key in keys})
     rows = [
         [
             name,
@@ -111,9 +112,8 @@ def layers(points: Sequence[Point]) -> Table:
             ", ".join(f"{spaced(key)} {number(counts[key])}" for key in _REMEDIES if counts[key]),
         ]
         for name, counts in totals.items()
-        if name != "raw"
+        if name != "raw" and counts.total()
     ]
-    rows = rows if any(counts.total() for counts in totals.values()) else []
     table = Table("Errors by layer", ["layer", "detected", "masked", "work"], rows, remarks=1)
     return table.without_empty_columns()
 
@@ -165,7 +165,11 @@ def loss_causes(results: Results) -> list[tuple[str, str]]:
         parts = measured.tally.under("rare.cause") or point["data_loss"]["causes"]
         weight = point["data_loss"]["probability"] / (sum(parts.values()) or 1)
         causes.update({cause: part * weight for cause, part in parts.items() if part * weight})
-    return [(cause, percent(part / causes.total())) for cause, part in causes.most_common()]
+    return [
+        (cause, percent(part / causes.total()))
+        for cause, part in causes.most_common()
+        if part >= _SLIGHT * causes.total()
+    ]
 
 
 def io_latency(selection: Selection) -> Table:
