@@ -166,6 +166,13 @@ class Recording:
         return InputError(Problem(message, str(self.path)))
 
 
+def is_recording(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
 def _sealed(fields: bytes) -> bytes:
     return fields + zlib.crc32(fields).to_bytes(_CRC_SIZE)
 

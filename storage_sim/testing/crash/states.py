@@ -1,0 +1,194 @@
+"""`crash_states`: run a workload once, and visit all that a power failure could have left."""
+
+import warnings
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+from storage_sim.campaign.layer_settings import CacheSettings
+from storage_sim.campaign.load import Source, load_single
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.emulator import Emulator
+from storage_sim.emulator.machine import Machine
+from storage_sim.errors import InputError
+from storage_sim.testing.crash import quick
+from storage_sim.testing.crash.general import GeneralSpace
+from storage_sim.testing.crash.operations import done_at_mark, marks_in, observe, recorded
+from storage_sim.testing.crash.space import Job, Space
+from storage_sim.testing.crash.state import CrashState
+from storage_sim.testing.recording import Recording
+
+Workload = Callable[[Emulator], object]
+
+_ENDLESS_CACHE = CacheSettings.model_construct(size=2**62)
+
+
+class SampledWarning(UserWarning):
+    """There were more crash states than the budget, so some were not visited."""
+
+
+class CrashFailure(AssertionError):
+    """A check failed. `state` is the simplest state found to fail, and the cause is its error."""
+
+    state: CrashState
+
+
+def crash_states(
+    campaign: Source,
+    workload: Workload | str | PathLike[str],
+    *,
+    torn: bool = False,
+    cuts: int = 1,
+    start: object = None,
+    budget: int = 10_000,
+    seed: int | None = None,
+) -> "CrashStates":
+    """Every state that a power failure during `workload` could leave, each of them once.
+
+    `workload` is a function of a disk, which runs once, or the path of a recording. A stack
+    without a cache gets one on top. With `torn`, a write may also land in part, at any of `cuts`
+    places. `start` names a mark before which the power does not fail. Of more than `budget`
+    states a sample is drawn, by `seed` or else by the campaign's, with a `SampledWarning`.
+    """
+    _need_count("cuts", cuts)
+    _need_count("budget", budget)
+    settings = _with_cache(load_single(campaign))
+    content: Mapping[int, bytes] = {}
+
+    def new_machine() -> Machine:
+        machine = Machine(settings)
+        if content:
+            machine.load(content)
+        machine.start()
+        return machine
+
+    if isinstance(workload, str | PathLike):
+        content, operations = recorded(Recording(workload), new_machine())
+    elif callable(workload):
+        operations = observe(new_machine(), workload)
+    else:
+        raise TypeError("the workload must be a function of the disk, or the path of a recording")
+    first = 0 if start is None else done_at_mark(operations, start)
+    job = Job(new_machine, operations, first, cuts if torn else 0)
+    space = quick.QuickSpace(job) if quick.suits(settings, operations) else GeneralSpace(job)
+    return CrashStates(space, _Limits(budget, settings.seed if seed is None else seed))._announced(
+        3
+    )
+
+
+@dataclass(frozen=True)
+class _Limits:
+    budget: int
+    seed: int
+
+
+class CrashStates:
+    """Loop over it, or call `check`. `exhaustive` says whether it has all the states."""
+
+    def __init__(self, space: Space[Any], limits: _Limits, after: CrashState | None = None) -> None:
+        self._space = space
+        self._limits = limits
+        self._after = after
+        operations = space.job.operations
+        self._earlier_marks = after._states._marks_before(after._plan) if after else []
+        self._marks = marks_in(operations)
+        self._marked_at = [n for n, operation in enumerate(operations) if operation.name == "mark"]
+        self._plans, self.exhaustive = space.choose(limits.budget, limits.seed)
+
+    def __iter__(self) -> Iterator[CrashState]:
+        return (CrashState(self, plan) for plan in self._plans)
+
+    def __len__(self) -> int:
+        return len(self._plans)
+
+    def __repr__(self) -> str:
+        return f"<{self._extent}>"
+
+    @property
+    def _extent(self) -> str:
+        how = "exhaustive" if self.exhaustive else f"sampled with seed {self._limits.seed}"
+        return f"{len(self):,} crash state{'s' * (len(self) != 1)}, {how}"
+
+    def check(self, function: Callable[[CrashState], object]) -> "CrashStates":
+        """Call `function` with each state. If it raises or returns False, raise `CrashFailure`.
+
+        The state is reduced first: to an earlier crash and fewer lost writes that still give an
+        error of that type.
+        """
+        __tracebackhide__ = True
+        for number, plan in enumerate(self._plans, 1):
+            if error := self._error(function, plan):
+                failure = self._reduced(function, plan, error, number)
+                raise failure from failure.__cause__
+        return self
+
+    def _error(self, function: Callable[[CrashState], object], plan: Any) -> BaseException | None:
+        try:
+            if function(CrashState(self, plan)) is False:
+                return AssertionError("the check returned False")
+        except BaseException as error:
+            # `pytest.fail` and `pytest.raises` end a test with what is not an `Exception`.
+            if isinstance(error, Exception) or type(error).__name__ == "Failed":
+                return error
+            raise
+        return None
+
+    def _reduced(
+        self, function: Callable[[CrashState], object], plan: Any, error: BaseException, number: int
+    ) -> CrashFailure:
+        def fails(other: Any) -> bool:
+            nonlocal error
+            found = self._error(function, other)
+            if found is None or type(found) is not type(error):
+                return False
+            error = found
+            return True
+
+        state = CrashState(self, self._space.reduce(plan, fails))
+        if isinstance(error, CrashFailure):  # From a second crash, and it tells of both.
+            return error
+        failure = CrashFailure(
+            f"{type(error).__name__}: {error}".removesuffix(": ") + f"\n\n{state.explanation}\n\n"
+            f"Reduced from number {number:,} of {self._extent}."
+        )
+        failure.state, failure.__cause__ = state, error
+        return failure
+
+    def _announced(self, stacklevel: int) -> "CrashStates":
+        if not self.exhaustive:
+            message = f"{self._extent}: there are more. Raise `budget`, or shorten the workload."
+            warnings.warn(message, SampledWarning, stacklevel=stacklevel)
+        return self
+
+    def _marks_before(self, plan: Any) -> list[Any]:
+        passed = bisect_left(self._marked_at, self._space.done(plan))
+        return [*self._earlier_marks, *self._marks[:passed]]
+
+    def _following(
+        self, state: CrashState, recovery: Workload, budget: int | None
+    ) -> "CrashStates":
+        limits = self._limits if budget is None else replace(self._limits, budget=budget)
+        _need_count("budget", limits.budget)
+        machine = state._new_machine()
+        operations = observe(
+            machine, recovery
+        )  # A replayed machine is off: it begins by restarting.
+        job = Job(state._new_machine, operations, 0, self._space.job.cuts)
+        is_quick = quick.suits(machine.settings, operations)
+        space = quick.QuickSpace(job) if is_quick else GeneralSpace(job)
+        return CrashStates(space, limits, state)._announced(4)
+
+
+def _with_cache(settings: Settings) -> Settings:
+    if settings.has_cache:
+        return settings
+    fields = {name: getattr(settings, name) for name in Settings.model_fields}
+    fields["stack"] = [*settings.stack, _ENDLESS_CACHE]
+    return Settings.model_construct(settings.model_fields_set, **fields)
+
+
+def _need_count(name: str, value: object) -> None:
+    if not isinstance(value, int) or value < 1:
+        raise InputError(f"{name}: Give a whole number of 1 or more, not {value!r}.")

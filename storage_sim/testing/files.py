@@ -1,0 +1,213 @@
+"""A small, flat set of named files on a disk: just enough for a database and its journal.
+
+Durable when the call returns, and atomic: creating, deleting, renaming and shortening a file.
+Durable only after the file's `sync`: its data, and any growth. Until then a power failure may keep
+any of the sectors that were overwritten, and keeps none of the growth. So a file never shows
+what an earlier one left in its blocks, unless the cache lies.
+"""
+
+import errno
+import io
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+from storage_sim.emulator.emulator import Emulator
+from storage_sim.testing.disk_file import PositionedFile, read_bytes, write_bytes
+from storage_sim.testing.file_table import LONGEST_NAME, Entry, FileTable
+
+_MOST_BLOCKS = 1024  # so that their numbers fill no more than half of the table
+_MODES = ("r", "r+", "w", "w+", "a", "a+", "x", "x+")
+
+
+@dataclass(eq=False)
+class _Node:
+    """A file as the running program sees it, which may be ahead of the table."""
+
+    name: str
+    size: int = 0
+    blocks: list[int] = field(default_factory=list)
+
+
+class Files:
+    """The files that a disk holds; none on a blank one. Make a new `Files` after each restart."""
+
+    def __init__(self, disk: Emulator) -> None:
+        self._disk = disk
+        self._table = FileTable(disk)
+        reserved = 2 * self._table.copy_sectors
+        if disk.sectors <= reserved:
+            raise ValueError(f"Files needs more than {reserved} sectors, not {disk.sectors}")
+        block_sectors = -(-(disk.sectors - reserved) // _MOST_BLOCKS)
+        self._start = reserved * disk.sector_size
+        self._block_size = block_sectors * disk.sector_size
+        self._block_count = (disk.sectors - reserved) // block_sectors
+        self._table.load()
+        self._nodes = {
+            name: _Node(name, entry.size, list(entry.blocks))
+            for name, entry in self._table.entries.items()
+        }
+
+    def names(self) -> list[str]:
+        return sorted(self._nodes)
+
+    def exists(self, name: str) -> bool:
+        return name in self._nodes
+
+    def open(self, name: str, mode: str = "rb") -> "File":
+        """An unbuffered file, with the binary modes of the built-in `open`, and a `sync` method."""
+        kind = mode.replace("b", "", 1)
+        if kind not in _MODES or kind == mode:
+            raise ValueError(
+                f"the mode must be binary, such as 'rb', 'r+b', 'wb', 'ab' or 'xb', not {mode!r}; "
+                "for text, wrap the file in io.TextIOWrapper"
+            )
+        if name not in self._nodes and kind[0] != "r":
+            _need_name(name)
+            self._table.replace({**self._table.entries, name: Entry()})
+            self._nodes[name] = _Node(name)
+        elif kind[0] == "x":
+            raise FileExistsError(errno.EEXIST, "the file exists", name)
+        elif kind[0] == "w":
+            self._resize(self._node(name), 0)
+        return File(self, self._node(name), kind)
+
+    def delete(self, name: str) -> None:
+        self._node(name)
+        self._table.replace({k: entry for k, entry in self._table.entries.items() if k != name})
+        del self._nodes[name]
+
+    def rename(self, old: str, new: str) -> None:
+        """Replaces any file called `new`. It does not sync the file's data."""
+        node = self._node(old)
+        _need_name(new)
+        entries = dict(self._table.entries)
+        entries[new] = entries.pop(old)
+        self._table.replace(entries)
+        self._nodes[new] = self._nodes.pop(old)
+        node.name = new
+
+    def _node(self, name: str) -> _Node:
+        if name not in self._nodes:
+            raise FileNotFoundError(errno.ENOENT, "there is no such file", name)
+        return self._nodes[name]
+
+    def _blocks_for(self, size: int) -> int:
+        return -(-size // self._block_size)
+
+    def _stretches(self, node: _Node, offset: int, count: int) -> list[tuple[int, int]]:
+        """Where on the disk some bytes of a file lie: the start and length of each piece."""
+        stretches: list[tuple[int, int]] = []
+        end = offset + count
+        while offset < end:
+            index, within = divmod(offset, self._block_size)
+            start = self._start + node.blocks[index] * self._block_size + within
+            length = min(end - offset, self._block_size - within)
+            offset += length
+            if stretches and sum(stretches[-1]) == start:
+                start, earlier = stretches.pop()
+                length += earlier
+            stretches.append((start, length))
+        return stretches
+
+    def _read(self, node: _Node, offset: int, count: int) -> bytes:
+        stretches = self._stretches(node, offset, count)
+        return b"".join(read_bytes(self._disk, start, length) for start, length in stretches)
+
+    def _write(self, node: _Node, offset: int, data: bytes) -> None:
+        end = offset + len(data)
+        self._allocate(node, end)
+        if offset > node.size:
+            offset, data = node.size, bytes(offset - node.size) + data
+        if end >= node.size:  # Nothing beyond the end is worth reading first.
+            data += bytes(-end % self._disk.sector_size)
+        written = 0
+        for start, length in self._stretches(node, offset, len(data)):
+            write_bytes(self._disk, start, data[written : written + length])
+            written += length
+        node.size = max(node.size, end)
+
+    def _allocate(self, node: _Node, size: int) -> None:
+        wanted = self._blocks_for(size) - len(node.blocks)
+        if wanted > 0:
+            blocks = list(islice(self._free_blocks(), min(wanted, self._block_count)))
+            if len(blocks) < wanted:
+                raise OSError(errno.ENOSPC, "the disk is full", node.name)
+            node.blocks += blocks
+
+    def _free_blocks(self) -> Iterator[int]:
+        used = {block for node in self._nodes.values() for block in node.blocks}
+        return (block for block in range(self._block_count) if block not in used)
+
+    def _resize(self, node: _Node, size: int) -> None:
+        if size > node.size:
+            return self._write(node, size, b"")
+        if size < self._table.entries[node.name].size:
+            self._record_size(node, size)
+        node.size = size
+        del node.blocks[self._blocks_for(size) :]
+        return None
+
+    def _sync(self, node: _Node) -> None:
+        self._disk.flush()
+        if node.size != self._table.entries[node.name].size:
+            self._record_size(node, node.size)
+
+    def _record_size(self, node: _Node, size: int) -> None:
+        entry = Entry(size, tuple(node.blocks[: self._blocks_for(size)]))
+        self._table.replace({**self._table.entries, node.name: entry})
+
+
+class File(PositionedFile):
+    """One of `Files`. It cannot be used once it is deleted, or replaced by a rename."""
+
+    def __init__(self, files: Files, node: _Node, kind: str) -> None:
+        self._files = files
+        self._node = node
+        self._kind = kind
+        self._position = node.size if kind[0] == "a" else 0
+
+    @property
+    def name(self) -> str:
+        return self._node.name
+
+    @property
+    def size(self) -> int:
+        return self._node.size
+
+    def readable(self) -> bool:
+        return self._kind[0] == "r" or "+" in self._kind
+
+    def writable(self) -> bool:
+        return self._kind != "r"
+
+    def sync(self) -> None:
+        self._need_open()
+        self._files._sync(self._live_node())
+
+    def truncate(self, size: int | None = None, /) -> int:
+        self._need_writable()
+        size = self._position if size is None else operator.index(size)
+        if size < 0:
+            raise OSError(errno.EINVAL, f"a size cannot be negative, as {size} is")
+        self._files._resize(self._live_node(), size)
+        return size
+
+    def _read_at(self, offset: int, count: int) -> bytes:
+        return self._files._read(self._live_node(), offset, count)
+
+    def _write_at(self, offset: int, data: bytes) -> None:
+        if self._kind[0] == "a":
+            offset = self.seek(0, io.SEEK_END)
+        self._files._write(self._live_node(), offset, data)
+
+    def _live_node(self) -> _Node:
+        if self._files._nodes.get(self.name) is not self._node:
+            raise FileNotFoundError(errno.ENOENT, "the file was deleted while open", self.name)
+        return self._node
+
+
+def _need_name(name: str) -> None:
+    if not isinstance(name, str) or not 0 < len(name.encode()) <= LONGEST_NAME:
+        raise ValueError(f"a file's name must be text of 1 to {LONGEST_NAME} bytes, not {name!r}")

@@ -1,0 +1,186 @@
+import errno
+import io
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from storage_sim import DiskError, Emulator
+from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing.files import Files
+from tests.testing.crash.disks import campaign
+
+DISK = campaign(sectors=256, size=64)
+
+
+def everything(disk):
+    files = Files(disk)
+    return {name: files.open(name).read() for name in files.names()}
+
+
+def save(files, name, data, mode="wb"):
+    with files.open(name, mode) as file:
+        file.write(data)
+        file.sync()
+
+
+names = st.sampled_from(["a", "b", "é"])
+sizes = st.integers(0, 200)
+actions = st.one_of(
+    st.tuples(st.just("write"), names, st.sampled_from("wax") | st.just("r+"), sizes, sizes),
+    st.tuples(st.just("truncate"), names, sizes),
+    st.tuples(st.just("delete"), names),
+    st.tuples(st.just("rename"), names, names),
+)
+
+
+class RealFiles:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+
+    def open(self, name, mode):
+        return (self.folder / name).open(mode, buffering=0)
+
+    def delete(self, name):
+        (self.folder / name).unlink()
+
+    def rename(self, old, new):
+        (self.folder / old).replace(self.folder / new)
+
+
+def act(files, number, kind, name, *rest):
+    try:
+        if kind == "write":
+            with files.open(name, rest[0] + "b") as file:
+                file.seek(rest[1])
+                return file.write(bytes([number]) * rest[2]), file.tell()
+        if kind == "truncate":
+            with files.open(name, "r+b") as file:
+                return file.truncate(*rest)
+        return getattr(files, kind)(name, *rest)
+    except OSError as error:
+        return error.errno
+
+
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(st.lists(actions, min_size=4, max_size=20))
+def test_they_behave_as_real_files_do(steps):
+    disk = Emulator(DISK)
+    files = Files(disk)
+    with tempfile.TemporaryDirectory() as folder:
+        for number, step in enumerate(steps, 1):
+            assert act(files, number, *step) == act(RealFiles(folder), number, *step)
+        real = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    for name in files.names():
+        files.open(name).sync()
+    assert everything(disk) == real
+
+
+CHANGES = [
+    (lambda files: files.open("a", "xb"), {"a": b""}),
+    (lambda files: save(files, "a", b"1" * 100, "ab"), {"a": b"1" * 100}),
+    (lambda files: files.open("b" * 70, "xb"), {"a": b"1" * 100, "b" * 70: b""}),
+    (lambda files: files.delete("a"), {"b" * 70: b""}),
+    (lambda files: save(files, "b" * 70, b"2" * 128, "ab"), {"b" * 70: b"2" * 128}),
+    (lambda files: files.rename("b" * 70, "c"), {"c": b"2" * 128}),
+    (lambda files: files.open("c", "r+b").truncate(5), {"c": b"2" * 5}),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layers", [[], ["fail_fast"]], ids=str)
+def test_each_change_is_atomic_and_durable_through_two_torn_crashes(layers):
+    versions = [{}, *(after for _, after in CHANGES)]
+    met = []
+
+    def workload(disk):
+        files = Files(disk)
+        for change, _ in CHANGES:
+            change(files)
+            disk.mark("done")
+
+    def check(state):
+        found = everything(state.disk)
+        assert found in versions[len(state.marks) :][:2]
+        met.append(found)
+        if len(state.marks) in (0, 3):
+            again = state.crash_again(lambda disk: Files(disk).open("z", "xb"))
+            again.check(lambda second: everything(second.disk) in (found, {**found, "z": b""}))
+
+    crash_states(campaign(*layers, sectors=256, size=64), workload, torn=True).check(check)
+    assert all(version in met for version in versions)
+
+
+def test_a_rename_without_a_sync_leaves_the_classic_empty_file():
+    def workload(disk):
+        files = Files(disk)
+        save(files, "settings", b"old")
+        disk.mark("saved")
+        files.open("new", "wb").write(b"new")
+        files.rename("new", "settings")
+
+    with pytest.raises(CrashFailure, match="returned False") as failure:
+        states = crash_states(DISK, workload, start="saved")
+        states.check(lambda state: everything(state.disk)["settings"] in (b"old", b"new"))
+    assert everything(failure.value.state.disk) == {"settings": b""}
+
+
+def test_a_decayed_table_brings_no_deleted_file_back():
+    for copy in (0, 64):
+        disk = Emulator(campaign("fail_fast", sectors=256, size=64))
+        files = Files(disk)
+        save(files, "kept", b"data")
+        save(files, "gone", b"data")
+        files.delete("gone")
+        disk.inject("decay", sector=copy)
+        assert everything(disk) == {"kept": b"data"}
+    disk.inject("decay", sector=0)
+    with pytest.raises(DiskError):
+        Files(disk)
+
+
+def test_a_disk_with_other_content_is_not_taken_for_blank():
+    disk = Emulator(DISK)
+    disk.put(0, b"Something else".ljust(64))
+    with pytest.raises(DiskError, match="not blank"):
+        Files(disk)
+
+
+def test_a_full_disk_or_table_loses_nothing():
+    disk = Emulator(DISK)
+    files = Files(disk)
+    save(files, "a", b"x" * 128 * 64)
+    with pytest.raises(OSError, match="disk is full") as error:
+        save(files, "a", b"y", "ab")
+    assert error.value.errno == errno.ENOSPC
+    with pytest.raises(OSError, match="table of files is full"):
+        for number in range(20):
+            files.open(f"{number:255}", "xb")
+    assert Files(disk).names() == files.names()
+    assert everything(disk)["a"] == b"x" * 128 * 64
+
+
+def test_a_huge_disk_holds_files():
+    disk = Emulator({"disk": {"size": "4TB"}, "stack": ["raw"]})
+    save(Files(disk), "a", b"data")
+    assert everything(disk) == {"a": b"data"}
+
+
+def test_misuse_is_refused():
+    files = Files(Emulator(DISK))
+    with pytest.raises(ValueError, match="must be binary"):
+        files.open("a", "w")
+    with pytest.raises(ValueError, match="1 to 255 bytes"):
+        files.open("", "wb")
+    file = files.open("a", "wb")
+    with pytest.raises(io.UnsupportedOperation):
+        file.read(1)
+    with pytest.raises(io.UnsupportedOperation):
+        files.open("a").write(b"x")
+    files.delete("a")
+    with pytest.raises(FileNotFoundError, match="deleted while open"):
+        file.write(b"x")
+    with pytest.raises(ValueError, match="more than 512 sectors"):
+        Files(Emulator(campaign()))

@@ -1,0 +1,112 @@
+import gc
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from storage_sim import DiskError, Emulator
+from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing.files import Files
+from storage_sim.testing.sqlite import connect_sqlite
+from tests.testing.crash.disks import campaign
+
+apsw = pytest.importorskip("apsw")
+
+ROWS = [(number, chr(65 + number) * 300) for number in range(3)]
+
+
+def explore(mode, *, synchronous="full", lies=False, size=512, **options):
+    def connect(disk):
+        return closing(
+            connect_sqlite(disk, journal_mode=mode, synchronous=synchronous, page_size=512)
+        )
+
+    def workload(disk):
+        with connect(disk) as db:
+            db.execute("create table t(k integer primary key, v)")
+            disk.mark("created")
+            for row in ROWS:
+                db.execute("insert into t values (?, ?)", row)
+                disk.mark(row)
+
+    def check(state):
+        with connect(state.disk) as db:
+            assert db.pragma("integrity_check") == "ok"
+            if state.marks:
+                rows = db.execute("select * from t order by k").fetchall()
+                acknowledged = len(state.marks) - 1
+                assert rows in (ROWS[:acknowledged], ROWS[: acknowledged + 1])
+
+    stack = campaign({"cache": {"lies": lies}}, sectors=256, size=size)
+    return crash_states(stack, workload, **options), check, connect
+
+
+@pytest.mark.parametrize("mode", ["delete", "truncate", "persist", "wal"])
+def test_with_full_sync_every_state_is_sound_and_has_each_commit(mode):
+    states, check, _ = explore(mode, size=1024 if mode == "persist" else 512)
+    assert states.check(check).exhaustive
+    assert len(states) > 100
+
+
+@pytest.mark.filterwarnings("ignore:.*sampled")
+@pytest.mark.parametrize("mode", ["delete", "wal"])
+def test_it_survives_torn_sectors_larger_than_a_page_and_a_crash_in_recovery(mode):
+    states, check, connect = explore(mode, size=2048, torn=True, budget=60)
+
+    def recover(disk):
+        with connect(disk):
+            pass
+
+    states.check(check).check(lambda state: state.crash_again(recover, budget=4).check(check))
+
+
+@pytest.mark.filterwarnings("ignore:.*sampled")
+@pytest.mark.parametrize("mode", ["delete", "wal"])
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [({"synchronous": "off"}, "The power fails"), ({"lies": True}, "the cache lies")],
+)
+def test_without_real_flushes_the_loss_is_found(mode, options, reason):
+    states, check, _ = explore(mode, budget=100, **options)
+    with pytest.raises(CrashFailure, match=reason):
+        states.check(check)
+
+
+@pytest.mark.parametrize(("mode", "files"), [("delete", []), ("wal", ["main.db-wal"])])
+def test_the_journal_mode_is_real_and_so_is_the_database(mode, files, tmp_path):
+    disk = Emulator(campaign(sectors=256, size=512))
+    with closing(connect_sqlite(disk, journal_mode=mode.upper())) as db:
+        gc.collect()
+        db.execute("create table t(v); insert into t values (7); vacuum")
+        assert Files(disk).names() == ["main.db", *files]
+    (tmp_path / "copy.db").write_bytes(Files(disk).open("main.db").read())
+    with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:
+        assert copy.execute("select v from t").fetchall() == [(7,)]
+
+
+@pytest.mark.parametrize("mode", ["delete", "wal"])
+def test_a_disk_error_reaches_the_caller(mode):
+    disk = Emulator(campaign("cache", sectors=256, size=512))
+    with closing(connect_sqlite(disk, journal_mode=mode)) as db:
+        db.execute("create table t(v)")
+        disk.inject("flush_failure")
+        with pytest.raises(DiskError):
+            db.execute("insert into t values (1)")
+
+
+def test_no_vfs_is_left_behind():
+    gc.collect()
+    before = len(apsw.vfs_names())
+    connect_sqlite(Emulator(campaign(sectors=256, size=512))).close()
+    gc.collect()
+    assert len(apsw.vfs_names()) == before
+
+
+def test_what_sqlite_would_silently_ignore_is_refused():
+    disk = Emulator(campaign(sectors=256, size=512))
+    with pytest.raises(ValueError, match="synchronous must be one of"):
+        connect_sqlite(disk, synchronous="ful")
+    with pytest.raises(ValueError, match="page_size"):
+        connect_sqlite(disk, page_size=1000)
+    with pytest.raises(ValueError, match="power of 2"):
+        connect_sqlite(Emulator(campaign(sectors=256, size=520)))
