@@ -4,10 +4,13 @@ Whoever makes the choices, be it Hypothesis or a random stream, gets plain campa
 """
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cache
 from typing import Any
 
+from storage_sim.campaign.load import load_single
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import InputError
+from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import KINDS
 from storage_sim.inputs.names import suggestion
 from storage_sim.testing.tolerance import Promise, Tolerance
@@ -113,14 +116,19 @@ def usable_kinds(settings: Settings, kinds: Collection[str] | None) -> list[str]
 
 def likely_kinds(tolerance: Tolerance, kinds: Sequence[str], promise: Promise) -> list[str]:
     """Those of which one fault, at least, can leave the promise standing."""
-    settings = tolerance.claims.settings
+    return [
+        kind
+        for kind in kinds
+        if any(tolerance.after(fault).promise >= promise for fault in _mildest(kind))
+    ]
 
-    def is_likely(kind: str) -> bool:
-        plain = choose_fault(lambda options: options[0], settings, kind)
-        forms = [plain, plain | {"bits": 1}] if kind == "decay" else [plain]
-        return any(tolerance.after(settings.read_fault(f)).promise >= promise for f in forms)
 
-    return [kind for kind in kinds if promise is Promise.NOTHING or is_likely(kind)]
+@cache
+def _mildest(kind: str) -> list[Fault]:
+    mirrors = load_single({"disk": {"sectors": 1}, "stack": ["raw", {"durable": {"raid": 1}}]})
+    plain = choose_fault(lambda options: options[0], mirrors, kind)
+    forms = [plain, plain | {"bits": 1}] if kind == "decay" else [plain]
+    return [mirrors.read_fault(form) for form in forms]
 
 
 def choose_fault(choose: Choose, settings: Settings, kind: str) -> Data:
@@ -151,4 +159,4 @@ def choose_fault(choose: Choose, settings: Settings, kind: str) -> Data:
 def choose_power_failure(choose: Choose) -> Data:
     """One that waits for a write, or for the restart."""
     cut = {"after_writes": choose((0, 1, 2, 3, 4, 5, 7, 11))}
-    return cut | _options(choose, torn=(False, None), survival=(None, None, 0, 1))
+    return cut | _options(choose, torn=(False, None), survival=(0, None, None, 1))

@@ -98,6 +98,11 @@ class Claims:
                 return False
         return not any(cache.lies for cache in self.caches)
 
+    def may_tie_a_vote(self) -> bool:
+        """Whether a crash can leave voting mirrors without a majority for good."""
+        unjournalled = (array for array in self.arrays if array.vote and not array.journal)
+        return any(array.disks < 3 or self._cached_below(array) for array in unjournalled)
+
     def mends_torn_writes(self) -> bool:
         return any(a.journal or (a.parities and self.checks) for a in self.arrays)
 

@@ -12,7 +12,7 @@ from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing import choices
 from storage_sim.testing.checked import CheckedDisk
 from storage_sim.testing.extras import require
-from storage_sim.testing.strategies import chosen_by, stacks
+from storage_sim.testing.strategies import chooser, chosen_by, stacks
 from storage_sim.testing.tolerance import promise_kept_by
 
 if TYPE_CHECKING:
@@ -26,10 +26,12 @@ else:
 
 WAITS = ("1min", "1h", "2h", "1d", "3d", "2w")
 _BUSY_SECTORS = 24  # The first ones, so that operations and faults meet.
+_MACHINE = st.runner()
 
 
-def _by_machine(make: Callable[[Any, choices.Choose], Any]) -> st.SearchStrategy[Any]:
-    return st.runner().flatmap(lambda machine: chosen_by(lambda choose: make(machine, choose)))
+@st.composite
+def _by_machine(draw: st.DrawFn, make: Callable[[Any, choices.Choose], Any]) -> Any:
+    return make(draw(_MACHINE), chooser(draw))
 
 
 def _campaigns(machine: "DiskMachine") -> st.SearchStrategy[Any]:
@@ -69,7 +71,7 @@ class DiskMachine(stateful.RuleBasedStateMachine):
                 self.disk.restart()
                 self.recover()
 
-    @stateful.initialize(campaign=st.runner().flatmap(_campaigns))
+    @stateful.initialize(campaign=_MACHINE.flatmap(_campaigns))
     def start(self, campaign: Source) -> None:
         self._promise = promise_kept_by(self.severity)
         self.disk = self._disk = CheckedDisk(campaign)

@@ -19,14 +19,14 @@ else:
 _T = TypeVar("_T")
 
 
-def chosen_by(make: Callable[[choices.Choose], _T]) -> "st.SearchStrategy[_T]":
+def chooser(draw: st.DrawFn) -> choices.Choose:
     """Let Hypothesis make the choices, so that it shrinks each towards its first option."""
+    return lambda options: options[draw(st.integers(0, len(options) - 1))]
 
-    @st.composite
-    def chosen(draw: st.DrawFn) -> _T:
-        return make(lambda options: options[draw(st.integers(0, len(options) - 1))])
 
-    return chosen()
+@st.composite
+def chosen_by(draw: st.DrawFn, make: Callable[[choices.Choose], _T]) -> _T:
+    return make(chooser(draw))
 
 
 def stacks(

@@ -108,10 +108,12 @@ class Tolerance:
         claims = self.claims
         harmed = self.down or self.ruined or self.decayed or self.spoiled or cut.given_triggers()
         unharmed = self.masked and not harmed and claims.keeps_redundancy
-        if not claims.survives_crash(torn=cut.torn, unharmed=unharmed, wide=wide):
+        # A spoiled write that the power leaves no time to repeat is as bad as a torn one.
+        torn = cut.torn or "soft_write" in self.kinds
+        if not claims.survives_crash(torn=torn, unharmed=unharmed, wide=wide):
             return replace(self, masked=False, detected=False)
-        if not cut.torn or claims.mends_torn_writes():
-            return self
+        if not torn or claims.mends_torn_writes():
+            return replace(self, masked=self.masked and not claims.may_tie_a_vote())
         seen = claims.checks or claims.checks_at_top
         return replace(self, masked=False, detected=self.detected and seen)
 

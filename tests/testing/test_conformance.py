@@ -69,7 +69,7 @@ def test_right_layers_pass(layer, claims):
     ],
 )
 def test_each_mistake_is_caught_and_explained(layer, claims, check, words):
-    assert words in str(failed(layer, **claims)[check])
+    assert words in " ".join(str(failed(layer, **claims)[check]).split())
 
 
 def test_a_mistake_fails_only_its_own_check_and_the_story_shows_it():

@@ -40,7 +40,7 @@ class Guard(Layer):
         self._called(sector)
         if not isinstance(data, bytes) or len(data) != self.sector_size:
             raise Failure(
-                f"The layer put {described(data)} on a device with {self.sector_size}-byte sectors.",
+                f"The layer put {described(data)} in a sector of {self.sector_size} bytes.",
                 "Pass whole sectors down, as bytes. If the layer adds to each sector, set its "
                 "class attribute `trailer` to the number of bytes added.",
             )

@@ -1,7 +1,7 @@
 """What the conformance suite found."""
 
 from dataclasses import dataclass
-from textwrap import indent
+from textwrap import fill, indent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class LayerCheck:
         if self.passed:
             return f"pass  {self.name}"
         steps = ["Story:", *(f"  {step}" for step in self.story)] if self.story else []
-        details = "\n".join([self.problem, f"Hint: {self.hint}", *steps])
+        details = "\n".join([fill(self.problem, 94), fill(f"Hint: {self.hint}", 94), *steps])
         return f"FAIL  {self.name}\n{indent(details, ' ' * 6)}"
 
 

@@ -1,0 +1,78 @@
+"""A user's suite, run by a pytest of its own that finds the plugin as it was installed."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+SUITE = """
+import sys
+from hypothesis import Phase, given, settings, strategies as st
+
+RAW = {"disk": {"sectors": 200, "sector_size": 16}, "stack": ["raw"], "seed": 7}
+
+def test_unused(request):
+    assert request.config.pluginmanager.has_plugin("storage_sim")
+    ours = {name for name in sys.modules if name.startswith("storage_sim")}
+    assert ours == {"storage_sim", "storage_sim.testing", "storage_sim.testing.plugin"}
+    assert not {"numpy", "pydantic", "yaml", "scipy"} & set(sys.modules)
+
+def test_passes(emulator):
+    emulator(RAW).inject("bad_spot", sector=1)
+
+def test_fails(emulator):
+    disk = emulator(RAW, seed=41, trial=2)
+    disk.inject("decay", sector=3)
+    assert disk.get(3) == bytes(16)
+
+def test_unrelated():
+    assert False
+
+@settings(derandomize=True, database=None, phases=[Phase.generate, Phase.shrink])
+@given(sector=st.integers(0, 199))
+def test_given(emulator, sector):
+    emulator(RAW).inject("decay", sector=sector)
+    assert sector < 100
+
+def test_sweep():
+    from storage_sim.testing import error_sweep
+    for case in error_sweep(RAW, lambda disk: (disk.get(0), disk.get(9))):
+        assert case.number < 2
+"""
+
+
+@pytest.fixture(scope="module")
+def failures(tmp_path_factory):
+    """The report of each test that failed."""
+    folder = tmp_path_factory.mktemp("suite")
+    (folder / "test_user.py").write_text(SUITE, encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "--color=no", "--assert=plain"]
+    output = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+    assert "4 failed, 2 passed" in output, output
+    parts = re.split(r"^_+ (test_\w+) _+$", output, flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def test_a_suite_that_does_not_use_it_imports_nothing_heavy(failures):
+    assert "test_unused" not in failures
+
+
+def test_a_failure_shows_its_own_seed_and_timeline(failures):
+    report = failures["test_fails"]
+    assert "storage-sim: seed 41, trial 2" in report
+    assert "disk 0 sector 3: decay" in report
+    assert "sector 3: wrong bytes, and no error" in report
+    assert "bad_spot" not in report
+    assert "storage-sim" not in failures["test_unrelated"]
+
+
+def test_under_hypothesis_only_the_shrunk_example_is_shown(failures):
+    report = failures["test_given"]
+    assert "FailedHealthCheck" not in report
+    assert re.findall(r"sector (\d+): decay", report) == ["100"]
+    assert "seed 7, trial 0" in report
+
+
+def test_a_failure_in_an_error_sweep_names_the_case(failures):
+    assert "operation 2 (get sector 9) failed once" in failures["test_sweep"]
