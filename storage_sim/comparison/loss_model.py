@@ -15,6 +15,7 @@ from storage_sim.emulator.tally import Tally
 
 Values = Mapping[str, float]
 
+_SURE = 1 - 1e-6
 _MTTF_NOTE = (
     "Both sides are the time at risk for each loss within the trial's duration. That is the MTTF "
     "if the time to loss is exponential, or if every trial ends in a loss."
@@ -51,7 +52,8 @@ class LossModel(Model):
         """The chance of a loss in a trial, and a trial's mean time before any."""
         horizon = self.settings.mission
         lost = self.loss_by(values, horizon)
-        while lost > 1 - 1e-6 and self.loss_by(values, horizon / 2) > 1 - 1e-6:
+        shortest = horizon * 1e-20  # The loss may be certain from the very start.
+        while lost > _SURE and horizon > shortest and self.loss_by(values, horizon / 2) > _SURE:
             horizon /= 2
         # Over the square root of time, so that the nodes also catch a quick early fall.
         nodes, weights = gauss_legendre(6 if lost < 0.3 else 16)
