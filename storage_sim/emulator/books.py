@@ -57,12 +57,14 @@ class Books:
         self.machine = machine
         self.most = self.least = self.tolerated = failures_tolerated(machine.stack.top)
         self._since = self._down = 0.0
+        self._spans: list[tuple[int, float, float]] = []  # a reduced margin, from, until
         self._down_since: float | None = None
 
     def note_margin(self) -> None:
         tolerated = failures_tolerated(self.machine.stack.top)
         if tolerated != self.tolerated:
-            self._add_margin(self.machine.tally)
+            if self.tolerated != self.most:
+                self._spans.append((self.tolerated, self._since, self.machine.clock.now))
             self.tolerated, self._since = tolerated, self.machine.clock.now
             self.least = min(self.least, tolerated)
             self.machine.hint.note_margin(tolerated)
@@ -75,18 +77,24 @@ class Books:
             self._down += now - self._down_since
         self._down_since = None if self.machine.power.on and self.tolerated >= 0 else now
 
-    def _add_margin(self, tally: Tally) -> None:
-        start, now = self._since, self.machine.clock.now
-        if self.tolerated == self.most or now == start:
-            return
-        tally.add(f"margin.{self.tolerated}", now - start)
-        width = self.machine.end / PERIODS
-        for period in range(self._period(start), self._period(now) + 1) if width < math.inf else ():
-            overlap = min(now, (period + 1) * width) - max(start, period * width)
-            tally.add(f"margin_at.{period}.{self.tolerated}", max(overlap, 0.0))
+    def _add_margins(self, tally: Tally) -> None:
+        width = self._length / PERIODS
+        present = (self.tolerated, self._since, self.machine.clock.now)
+        for tolerated, start, end in (*self._spans, present):
+            if tolerated == self.most or end == start:
+                continue
+            tally.add(f"margin.{tolerated}", end - start)
+            for period in range(self._period(start), self._period(end) + 1):
+                overlap = min(end, (period + 1) * width) - max(start, period * width)
+                tally.add(f"margin_at.{period}.{tolerated}", max(overlap, 0.0))
+
+    @property
+    def _length(self) -> float:
+        """The trial's duration, or without one, as long as it has lasted."""
+        return self.machine.end if self.machine.end < math.inf else self.machine.clock.now
 
     def _period(self, time: float) -> int:
-        return min(PERIODS - 1, int(time / self.machine.end * PERIODS))
+        return min(PERIODS - 1, int(time / self._length * PERIODS)) if time else 0
 
     def note_lifetime(self, tally: Tally, bay: "Bay") -> None:
         failed = bay.died_at is not None
@@ -114,7 +122,7 @@ class Books:
                 if outage.is_repair:
                     tally.observe(f"repairs.{post.name}.cut_off", machine.clock.now - outage.began)
         self._add_layers(tally)
-        self._add_margin(tally)
+        self._add_margins(tally)
         tally[f"least_tolerated.{self.least}"] = 1
         self._add_losses(tally)
         self._add_down_time(tally)
