@@ -85,7 +85,7 @@ class Session:
         """Serve until a signal comes, and save. `announce` gets the URI once clients may come."""
         paths, server = self.paths, self.server
         with _stopping_at_signals(server), self._results_folder() as folder, ExitStack() as stack:
-            control = paths.control and stack.enter_context(unix_listener(paths.control))
+            control = stack.enter_context(unix_listener(paths.control)) if paths.control else None
             listener = stack.enter_context(listening)
             if paths.record:
                 server.disk.recording = LiveRecording(paths.record, self.machine, self.say)

@@ -6,6 +6,7 @@ from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.machine import Machine
 from storage_sim.layers.device import Health
 from storage_sim.nbd.live import LiveMachine
+from storage_sim.nbd.touched import members_of
 
 FORMAT = 1
 
@@ -33,8 +34,7 @@ def status_of(live: LiveMachine, *, name: str, clients: int) -> dict[str, Any]:
 def _disk(machine: Machine, disk: int) -> dict[str, Any]:
     """In an array of arrays, a sound disk shares the state of the member that it is part of."""
     state, rebuilt = "ok", None
-    members = (member for post in machine.crew.posts for member in post.array.members)
-    member = next((m for m in members if disk in m.device.disks and not m.whole), None)
+    member = next((m for m in members_of(machine) if disk in m.device.disks and not m.whole), None)
     if (health := machine.bays[disk].raw.state) is not Health.OK:
         state = "failed" if health is Health.DEAD else "offline"
     elif member and member.up:

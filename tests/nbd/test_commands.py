@@ -12,7 +12,7 @@ from storage_sim.campaign.store import open_results
 from storage_sim.cli import main
 from storage_sim.testing.recording import Record, Recording
 from tests.nbd import client as nbd
-from tests.nbd.serving import SECTOR, raid5, run
+from tests.nbd.serving import SECTOR, eventually, raid5, run
 
 A, B = b"a" * SECTOR, b"b" * SECTOR
 
@@ -43,6 +43,10 @@ def test_a_whole_session(serve_command, command, folder):
     assert command("inject --control control mark name=flushed")[0] == 0
     client.write(2 * SECTOR, B, nbd.FUA)
 
+    running.inject("disk_failure disk=3")
+    failed_at = running.status()["time"]
+    eventually(lambda: running.status()["time"] > failed_at)
+    running.inject("replace disk=3")
     status, out, _ = command("inject --control control disk_failure disk=0")
     assert (status, out.split(": ")[1]) == (0, "injected disk_failure on disk 0.\n")
     status, out, err = command("inject --control control decay disk=7")
@@ -66,6 +70,8 @@ def test_a_whole_session(serve_command, command, folder):
     for part in ("operations", "faults", "layers", "data_loss"):
         assert results["points"][0][part] == live["summary"][part]
     assert live["time"] <= results._measured[0].settings.duration < live["time"] + 3000
+    tally = results._measured[0].tally
+    assert sum(tally.under("margin_at").values()) == pytest.approx(tally["margin.0"])
     assert (folder / "out" / "report.html").stat().st_size
     assert list(Recording(folder / "log")) == [
         *(Record("base", sector, A) for sector in range(4)),

@@ -104,3 +104,10 @@ def test_the_wrong_socket_is_named_as_such(serve, folder):
     with pytest.raises(InputError, match=r"No server answers here.*--control PATH"):
         ask(folder / "missing", "status")
     eventually(lambda: running.status()["clients"] == 0)
+
+
+def test_status_shows_a_sound_disk_that_goes_with_its_inner_array(serve):
+    mirror = {"durable": {"raid": 1, "disks": 2, "replace_after": "never"}}
+    running = serve(plain({"durable": {"raid": 0, "disks": 2, "replace_after": "never"}}, mirror))
+    running.inject("disk_failure disk=0")
+    assert [state for state, _ in states(running)] == ["failed", "removed", "ok", "ok"]
