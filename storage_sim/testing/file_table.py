@@ -33,10 +33,14 @@ class Entry(NamedTuple):
     blocks: tuple[int, ...] = ()
 
 
+def copy_sectors(disk: Emulator) -> int:
+    return -(-TABLE_SIZE // disk.sector_size)
+
+
 class FileTable:
     def __init__(self, disk: Emulator) -> None:
         self.disk = disk
-        self.copy_sectors = -(-TABLE_SIZE // disk.sector_size)
+        self.copy_sectors = copy_sectors(disk)
         self.entries: dict[str, Entry] = {}
         self._generation = 0
         self._order = [0, 1]  # in which to write the copies

@@ -12,10 +12,12 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
+from weakref import WeakKeyDictionary, proxy
 
 from storage_sim.emulator.emulator import Emulator
 from storage_sim.testing.disk_file import PositionedFile, read_bytes, write_bytes
-from storage_sim.testing.file_table import LONGEST_NAME, Entry, FileTable
+from storage_sim.testing.file_table import LONGEST_NAME, Entry, FileTable, copy_sectors
 
 _MOST_BLOCKS = 1024  # so that their numbers fill no more than half of the table
 _MODES = ("r", "r+", "w", "w+", "a", "a+", "x", "x+")
@@ -30,24 +32,54 @@ class _Node:
     blocks: list[int] = field(default_factory=list)
 
 
+class _Mount(NamedTuple):
+    """What an operating system would keep in memory until the power fails."""
+
+    power_failures: int
+    table: FileTable
+    nodes: dict[str, _Node]
+
+
+_mounts: WeakKeyDictionary[Emulator, _Mount] = WeakKeyDictionary()
+
+
+def _mount(disk: Emulator) -> _Mount:
+    """Read the table. Growth that was not synced is still there, unless the power has failed."""
+    table = FileTable(proxy(disk))  # A strong reference would keep the key alive.
+    table.load()
+    failures, known = disk._machine.power.failures, _mounts.get(disk)
+    if known and known.power_failures == failures and known.table.entries == table.entries:
+        return known
+    nodes = {
+        name: _Node(name, size, list(blocks)) for name, (size, blocks) in table.entries.items()
+    }
+    _mounts[disk] = _Mount(failures, table, nodes)
+    return _mounts[disk]
+
+
 class Files:
     """The files that a disk holds; none on a blank one. Make a new `Files` after each restart."""
 
     def __init__(self, disk: Emulator) -> None:
         self._disk = disk
-        self._table = FileTable(disk)
-        reserved = 2 * self._table.copy_sectors
+        reserved = 2 * copy_sectors(disk)
         if disk.sectors <= reserved:
             raise ValueError(f"Files needs more than {reserved} sectors, not {disk.sectors}")
         block_sectors = -(-(disk.sectors - reserved) // _MOST_BLOCKS)
         self._start = reserved * disk.sector_size
         self._block_size = block_sectors * disk.sector_size
         self._block_count = (disk.sectors - reserved) // block_sectors
-        self._table.load()
-        self._nodes = {
-            name: _Node(name, entry.size, list(entry.blocks))
-            for name, entry in self._table.entries.items()
-        }
+        self._mount = _mount(disk)
+        self._table = self._mount.table
+
+    @property
+    def _nodes(self) -> dict[str, _Node]:
+        power = self._disk._machine.power
+        has_restarted = power.on and power.failures != self._mount.power_failures
+        if has_restarted or _mounts[self._disk] is not self._mount:
+            message = "the disk has restarted or changed since: make a new Files for it"
+            raise OSError(errno.ESTALE, message)
+        return self._mount.nodes
 
     def names(self) -> list[str]:
         return sorted(self._nodes)

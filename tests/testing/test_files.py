@@ -1,6 +1,8 @@
 import errno
+import gc
 import io
 import tempfile
+import weakref
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,11 @@ DISK = campaign(sectors=256, size=64)
 def everything(disk):
     files = Files(disk)
     return {name: files.open(name).read() for name in files.names()}
+
+
+def crash(disk):
+    disk.inject("power_failure", idle=True)
+    disk.restart()
 
 
 def save(files, name, data, mode="wb"):
@@ -73,8 +80,10 @@ def test_they_behave_as_real_files_do(steps):
         for number, step in enumerate(steps, 1):
             assert act(files, number, *step) == act(RealFiles(folder), number, *step)
         real = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    assert everything(disk) == real
     for name in files.names():
         files.open(name).sync()
+    crash(disk)
     assert everything(disk) == real
 
 
@@ -158,13 +167,37 @@ def test_a_full_disk_or_table_loses_nothing():
     with pytest.raises(OSError, match="table of files is full"):
         for number in range(20):
             files.open(f"{number:255}", "xb")
-    assert Files(disk).names() == files.names()
+    names = files.names()
+    crash(disk)
+    assert Files(disk).names() == names
     assert everything(disk)["a"] == b"x" * 128 * 64
+
+
+def test_growth_without_a_sync_lasts_until_the_power_fails():
+    disk = Emulator(DISK)
+    first, second = Files(disk), Files(disk)
+    first.open("a", "wb").write(b"one")
+    second.open("b", "wb").write(b"two")
+    assert everything(disk) == {"a": b"one", "b": b"two"}
+    crash(disk)
+    with pytest.raises(OSError, match="make a new Files"):
+        first.open("a")
+    assert everything(disk) == {"a": b"", "b": b""}
+
+
+def test_files_do_not_keep_their_disk_alive():
+    disk = Emulator(DISK)
+    save(Files(disk), "a", b"data")
+    reference = weakref.ref(disk)
+    del disk
+    gc.collect()
+    assert reference() is None
 
 
 def test_a_huge_disk_holds_files():
     disk = Emulator({"disk": {"size": "4TB"}, "stack": ["raw"]})
     save(Files(disk), "a", b"data")
+    crash(disk)
     assert everything(disk) == {"a": b"data"}
 
 

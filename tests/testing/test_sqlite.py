@@ -17,14 +17,13 @@ ROWS = [(number, chr(65 + number) * 300) for number in range(3)]
 
 def explore(mode, *, synchronous="full", lies=False, size=512, **options):
     def connect(disk):
-        return closing(
-            connect_sqlite(disk, journal_mode=mode, synchronous=synchronous, page_size=512)
-        )
+        return closing(connect_sqlite(disk, journal_mode=mode, page_size=512))
 
     def workload(disk):
         with connect(disk) as db:
             db.execute("create table t(k integer primary key, v)")
             disk.mark("created")
+            db.pragma("synchronous", synchronous)
             for row in ROWS:
                 db.execute("insert into t values (?, ?)", row)
                 disk.mark(row)
@@ -92,6 +91,15 @@ def test_a_disk_error_reaches_the_caller(mode):
         disk.inject("flush_failure")
         with pytest.raises(DiskError):
             db.execute("insert into t values (1)")
+
+
+def test_without_a_crash_even_unsynced_commits_stay():
+    disk = Emulator(campaign("cache", sectors=256, size=512))
+    with closing(connect_sqlite(disk, synchronous="off")) as db:
+        db.execute("create table t(v); insert into t values (7)")
+    assert disk.summary()["operations"]["flushes"] == 0
+    with closing(connect_sqlite(disk)) as db:
+        assert db.execute("select v from t").get == 7
 
 
 def test_no_vfs_is_left_behind():

@@ -19,32 +19,41 @@ def digest(sector: int, data: bytes) -> int:
     return hash(_PAIR.pack(sector, hash(data)))
 
 
-def fingerprint(machine: Machine) -> Hashable:
+def media_digest(machine: Machine) -> int:
+    """Stands for what has changed on the media since they were given their base."""
+    total = 0
+    for bay in machine.bays:
+        medium = bay.raw.medium
+        for sector, data in medium.items():
+            place = sector * len(machine.bays) + bay.disk
+            old = medium.base.get(sector) or medium.blank(sector)
+            total += digest(place, data) - digest(place, old)
+    return total
+
+
+def fingerprint(machine: Machine, base_digest: int) -> Hashable:
     stack = machine.stack
     kept = [
         _own(device) if level.settings.name == "own" else _kept(device)
         for level, devices in zip(stack.levels, stack.devices, strict=True)
         for device in devices.values()
     ]
-    return len(machine.ledger.injections), *kept
+    return base_digest + media_digest(machine), len(machine.ledger.injections), *kept
 
 
 def _kept(device: Device) -> Hashable:
     if isinstance(device, Raw):
-        medium = device.medium
-        changed = (
-            digest(sector, data)
-            for sector, data in medium.items()
-            if data != (medium.base.get(sector) or medium.blank(sector))
-        )
-        return device.state, sum(changed)
+        return device.state
     if isinstance(device, Careful):
         return frozenset(device.moved.items())
     if isinstance(device, Durable):
         # A record that is incomplete or retired is never read again.
         journal = device.stripes.journal
-        members = [(m.state, m.mark, m.missed_writes, m.bad, m.lost) for m in device.members]
-        return _frozen([members, journal and journal.unfinished()], _DEEPEST)
+        members = [
+            (m.state, m.mark, m.missed_writes, frozenset(m.bad), frozenset(m.lost))
+            for m in device.members
+        ]
+        return *members, journal and _frozen(journal.unfinished(), _DEEPEST)
     return None
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from storage_sim.emulator.machine import Machine
 from storage_sim.testing.crash import fates as choices
+from storage_sim.testing.crash.checkpoints import Checkpoints
 from storage_sim.testing.crash.fates import Fate
 from storage_sim.testing.crash.fingerprint import fingerprint
 from storage_sim.testing.crash.operations import PLAIN
@@ -35,6 +36,7 @@ class Plan(NamedTuple):
 class GeneralSpace(Space[Plan]):
     def __init__(self, job: Job) -> None:
         self.job = job
+        self._checkpoints = Checkpoints(job)
         # A mark, a fault or a wait sets apart the states after it, even with equal content.
         self._eras = [0, *accumulate(op.name not in PLAIN for op in job.operations)]
         widths = dict(self._each_point())
@@ -42,7 +44,7 @@ class GeneralSpace(Space[Plan]):
 
     def _each_point(self) -> Iterator[tuple[int, int]]:
         """The points and their unflushed sectors, but none whose next step only fills a cache."""
-        replay = Replay(self.job, self.job.start)
+        replay = Replay(self._checkpoints, self.job.start)
         machine = replay.machine
         for done, operation in enumerate(self.job.operations[self.job.start :], self.job.start):
             width, faults = replay.width(), len(machine.ledger.injections)
@@ -61,13 +63,15 @@ class GeneralSpace(Space[Plan]):
         self, done: int, steps: Steps, *, narrates: bool = False
     ) -> tuple[Replay, list[Stop]]:
         """The machine after the steps, and the stops that the last of them passed."""
-        replay, stops = Replay(self.job, done, narrates=narrates), []
+        replay, stops = Replay(self._checkpoints, done, narrates=narrates), []
         for step in steps:
             stops = replay.take(step).stops
         return replay, stops
 
     def _key(self, replay: Replay) -> Hashable:
-        return self._eras[replay.done + replay.is_inside], fingerprint(replay.machine)
+        return self._eras[replay.done + replay.is_inside], fingerprint(
+            replay.machine, replay.base_digest
+        )
 
     def _spilled(self, plan: Plan, *, narrates: bool = False) -> Replay:
         replay, _ = self._replay(plan.done, plan.steps, narrates=narrates)
@@ -99,7 +103,7 @@ class GeneralSpace(Space[Plan]):
 
     def draw(self, point: int, rng: Random) -> tuple[Hashable, Plan]:
         steps: Steps = ()
-        replay = Replay(self.job, point)
+        replay = Replay(self._checkpoints, point)
         while True:
             steps, was_stopped = self._wander(replay, steps, rng)
             replay, _ = self._replay(point, steps)

@@ -16,9 +16,9 @@ from storage_sim.faults.system import PowerCut
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Health
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.testing.crash.checkpoints import Checkpoints
 from storage_sim.testing.crash.fates import Fate, Outcome
 from storage_sim.testing.crash.operations import Operation
-from storage_sim.testing.crash.space import Job
 from storage_sim.testing.crash.story import Story, Unflushed
 from storage_sim.testing.crash.tap import NO_LEVEL, DeviceWrite, Stop, Tap
 
@@ -64,10 +64,9 @@ class Held:
 class Replay:
     """A step that is not possible is left out, so that no plan can lead to a false state."""
 
-    def __init__(self, job: Job, done: int, *, narrates: bool = False) -> None:
-        self.job = job
-        self.machine = job.new_machine()
-        self.done = 0
+    def __init__(self, checkpoints: Checkpoints, done: int, *, narrates: bool = False) -> None:
+        self.job = job = checkpoints.job
+        self.machine, self.done, self.base_digest = checkpoints.resume(done)
         self.is_inside = False  # whether the next operation has begun
         self.idle_level = len(self.machine.stack.levels)  # caches up to it can write back
         self.held: dict[Slot, Held] = {}
@@ -79,7 +78,7 @@ class Replay:
         names = [level.settings.name for level in self.machine.stack.levels]
         self._cache_levels = [level for level, name in enumerate(names) if name == "cache"]
         self._last_plain = next(n for n, name in enumerate(names) if name in _NOT_PLAIN)
-        for operation in job.operations[:done]:
+        for operation in job.operations[self.done : done]:
             if narrates:
                 self._narrate(operation)
             else:

@@ -114,7 +114,7 @@ class Story:
     def _reasons(self) -> Iterator[str]:
         harmed = {w.operation: w.outcome for w in self.unflushed if w.outcome not in _GOOD}
         if not (harmed or self.cut_short):
-            yield "This crash loses no write: the disk keeps all that were made before it."
+            yield "This crash loses no write that the disk had been given."
         by_reason: dict[str, list[int]] = {}
         for number, outcome in sorted(harmed.items()):
             by_reason.setdefault(self._reason(number, outcome), []).append(number)

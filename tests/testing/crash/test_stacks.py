@@ -7,6 +7,7 @@ import pytest
 
 from storage_sim import DiskError, Emulator, PowerFailure
 from storage_sim.layers.device import Device, Layer
+from storage_sim.testing.crash import checkpoints
 from storage_sim.testing.crash.states import CrashFailure, crash_states
 from tests.testing.crash.disks import block, campaign, content, raid, read, run, seen
 
@@ -202,3 +203,23 @@ def test_a_layer_that_swallows_flushes_is_named_as_the_reason():
     states = crash_states(campaign("cache", DropsFlushes), partial(run, steps), start="saved")
     with pytest.raises(CrashFailure, match="did not pass it on"):
         states.check(lambda state: read(state.disk, 0) == 1)
+
+
+@pytest.mark.parametrize(
+    "layers", [[raid(5, 3, resync=False)], ["cache", raid(1, 2, journal=True)]], ids=str
+)
+def test_starting_from_the_last_flush_changes_no_state(layers, monkeypatch):
+    steps = [("put", 0, [1, 2]), ("flush",), ("put", 0, [0]), ("flush",), ("mark", "a")]
+
+    def workload(disk):
+        run(steps, disk)
+        disk.inject("decay", disk=0, sector="written")
+        disk.put(1, block(3))
+
+    def explore():
+        states = crash_states(campaign(*layers), workload, torn=True)
+        return [(s.marks, media(s.disk), content(s.disk), s.disk._host.silent) for s in states]
+
+    resumed = explore()
+    monkeypatch.setattr(checkpoints, "_is_only_bytes", lambda machine: False)
+    assert resumed == explore()
