@@ -1,17 +1,12 @@
-"""What the models of data loss take for granted, each tested against the ledger.
-
-A biased tally can test nothing, so there the settings have to speak instead.
-"""
+"""What the models of data loss take for granted, each tested against the ledger."""
 
 import math
 from collections.abc import Callable, Iterator
 
-from storage_sim.analysis.distributions import Exponential
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import feeds
 from storage_sim.comparison.disk_lives import RESOLUTION, disk_weibull
-from storage_sim.comparison.estimates import is_unbiased
 from storage_sim.comparison.model import Assumption
 from storage_sim.emulator.tally import Tally
 from storage_sim.faults.fault import Fault
@@ -26,10 +21,6 @@ def counted(count: float, found: str, otherwise: str) -> Evidence:
     return (found.format(f"{count:,.0f}"), 0.0) if count else (otherwise, 1.0)
 
 
-def planned(contrary: bool, what: str) -> Evidence:
-    return f"The campaign {'has' if contrary else 'has no'} {what}.", float(not contrary)
-
-
 def fired(settings: Settings, tally: Tally, chosen: Callable[[Fault], bool]) -> int:
     """How often the chosen entries of the campaign struck."""
     return int(sum(tally[f"fired.{n}"] for n, each in enumerate(settings.faults) if chosen(each)))
@@ -37,11 +28,7 @@ def fired(settings: Settings, tally: Tally, chosen: Callable[[Fault], bool]) -> 
 
 def constant_failure_rate(settings: Settings, tally: Tally) -> Assumption:
     statement = "The model assumes that disks fail at a constant rate, whatever their age."
-    if is_unbiased(tally):
-        evidence = _weibull_shape(settings, tally)
-    else:
-        ageing = not all(map(feeds.is_memoryless, feeds.disk_failures(settings)))
-        evidence = planned(ageing, "disk failures that depend on age")
+    evidence = _weibull_shape(settings, tally)
     return Assumption("constant_failure_rate", statement, *evidence)
 
 
@@ -65,18 +52,14 @@ def _weibull_shape(settings: Settings, tally: Tally) -> Evidence:
     return f"{text}.", p_value
 
 
-def independent_failures(settings: Settings, tally: Tally) -> Assumption:
+def independent_failures(tally: Tally) -> Assumption:
     statement = "The model assumes that disks fail independently of each other."
-    if is_unbiased(tally):
-        evidence = counted(
-            tally["disks.simultaneous"],
-            f"In the ledger {{}} of {tally['disks.failures']:,.0f} failures came at the same "
-            "moment as an earlier one, so they have a common cause.",
-            "No two failures in the ledger came at the same moment.",
-        )
-    else:
-        together = any(fault.together for fault in feeds.disk_failures(settings))
-        evidence = planned(together, "disks that fail together")
+    evidence = counted(
+        tally["disks.simultaneous"],
+        f"In the ledger {{}} of {tally['disks.failures']:,.0f} failures came at the same "
+        "moment as an earlier one, so they have a common cause.",
+        "No two failures in the ledger came at the same moment.",
+    )
     return Assumption("independent_failures", statement, *evidence)
 
 
@@ -85,27 +68,27 @@ def disks_alike(settings: Settings, tally: Tally) -> Assumption:
         some = fault.disk is not None and len(fault.disk) < settings.disk_count
         return some and fault.kind == "disk_failure"
 
-    if is_unbiased(tally):
-        evidence = counted(
-            fired(settings, tally, singles_out),
-            "Failures from faults that strike only some of the disks: {}.",
-            "No failure came from a fault that strikes only some of the disks.",
-        )
-    else:
-        evidence = planned(any(map(singles_out, settings.faults)), "failures of only some disks")
+    evidence = counted(
+        fired(settings, tally, singles_out),
+        "Failures from faults that strike only some of the disks: {}.",
+        "No failure came from a fault that strikes only some of the disks.",
+    )
     return Assumption("disks_alike", "The model assumes that all disks are alike.", *evidence)
 
 
 def only_causes(
     tally: Tally, name: str, statement: str, is_modelled: Callable[[set[str]], bool]
 ) -> Assumption:
-    causes = tally.under("losses.cause")
-    lacking = {cause: n for cause, n in causes.items() if not is_modelled(set(cause.split(" + ")))}
+    scores = tally.under("rare.cause")  # Splitting sees losses that the plain trials miss.
+    causes = scores or tally.under("losses.cause")
+    lacking = {
+        cause: n for cause, n in causes.items() if n and not is_modelled(set(cause.split(" + ")))
+    }
     if not lacking:
         return Assumption(name, statement, "No loss in the ledger had another cause.", 1.0)
     count, total = sum(lacking.values()), sum(causes.values())
     commonest = ", ".join(sorted(lacking, key=lambda cause: (-lacking[cause], cause))[:3])
-    share = f"{count:,.0f} of {total:,.0f}" if is_unbiased(tally) else "some"
+    share = f"{count / total:.1%} of" if scores else f"{count:,.0f} of {total:,.0f}"
     evidence = f"In the ledger {share} losses had other causes: {commonest}."
     return Assumption(name, statement, evidence, 0.0, minor=count < total / 20)
 
@@ -125,51 +108,39 @@ def of_failures_and_repairs(settings: Settings, tally: Tally) -> Iterator[Assump
     array = settings.layer(DurableSettings)
     if not array or not feeds.disk_failures(settings):
         return
-    yield independent_failures(settings, tally)
+    yield independent_failures(tally)
     yield disks_alike(settings, tally)
     if feeds.repair_time(settings, tally):
-        yield _spares_at_hand(array, tally)
-        yield _only_failed_disks_replaced(array, tally)
-        yield _exponential_repairs(settings, array, tally)
+        yield _spares_at_hand(tally)
+        yield _only_failed_disks_replaced(tally)
+        yield _exponential_repairs(tally)
 
 
-def _spares_at_hand(array: DurableSettings, tally: Tally) -> Assumption:
-    if is_unbiased(tally):
-        evidence = counted(
-            tally["repairs.durable.without_spare"],
-            "Replacements in the ledger that found that the spares had run out: {}.",
-            "No replacement in the ledger had to wait for a spare.",
-        )
-    else:
-        evidence = planned(array.spares is not None, "limit on the spares")
+def _spares_at_hand(tally: Tally) -> Assumption:
+    evidence = counted(
+        tally["repairs.durable.without_spare"],
+        "Replacements in the ledger that found that the spares had run out: {}.",
+        "No replacement in the ledger had to wait for a spare.",
+    )
     return Assumption("spares_at_hand", "The model assumes that spares never run out.", *evidence)
 
 
-def _only_failed_disks_replaced(array: DurableSettings, tally: Tally) -> Assumption:
+def _only_failed_disks_replaced(tally: Tally) -> Assumption:
     statement = "The model assumes that a disk is taken out only when it has failed."
-    if is_unbiased(tally):
-        evidence = counted(
-            max(tally["layers.durable.replacements"] - tally["disks.failures"], 0),
-            "The ledger's replacements outnumber its failures by {}.",
-            "The ledger has no more replacements than failures.",
-        )
-    else:
-        evidence = planned(array.replace_at_age is not None, "replacement by age")
+    evidence = counted(
+        max(tally["layers.durable.replacements"] - tally["disks.failures"], 0),
+        "The ledger's replacements outnumber its failures by {}.",
+        "The ledger has no more replacements than failures.",
+    )
     return Assumption("only_failed_disks_replaced", statement, *evidence)
 
 
-def _exponential_repairs(settings: Settings, array: DurableSettings, tally: Tally) -> Assumption:
+def _exponential_repairs(tally: Tally) -> Assumption:
     statement = (
         "The model assumes that repair times are exponential, which matters only if a second "
         "failure often comes during one."
     )
-    if is_unbiased(tally):
-        evidence = _repair_spread(tally)
-    else:
-        parts = [array.replace_after, array.rebuild_duration(settings.disk)]
-        lasting = [part for part in parts if not isinstance(part, str) and part.mean]
-        plain = len(lasting) == 1 and isinstance(lasting[0], Exponential)
-        evidence = planned(not plain, "repair times of another shape")
+    evidence = _repair_spread(tally)
     return Assumption("exponential_repairs", statement, *evidence, minor=True)
 
 

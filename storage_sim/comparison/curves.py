@@ -7,8 +7,8 @@ from typing import Any
 
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.intervals import proportion
-from storage_sim.campaign.loss_estimate import sampling_method
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.feeds import is_split
 from storage_sim.comparison.model import models_at
 from storage_sim.emulator.books import PERIODS
 from storage_sim.emulator.tally import Tally
@@ -19,10 +19,10 @@ def survival(settings: Settings, tally: Tally) -> dict[str, Any] | None:
 
     The times run from 0 to the trial's duration, in seconds. The band is Clopper and Pearson's at
     95% for each time by itself: all trials are watched to the end, so none is censored before it.
-    None without a duration or a trial, or if the sampling was biased.
+    None without a duration or a trial, or if the losses were too rare for plain sampling.
     """
     trials = int(tally["trials"])
-    if not trials or settings.mission == math.inf or sampling_method(tally) != "plain sampling":
+    if not trials or settings.mission == math.inf or is_split(tally):
         return None
     times = [settings.mission * period / PERIODS for period in range(PERIODS + 1)]
     lost = accumulate((int(tally[f"losses.period.{n}"]) for n in range(PERIODS)), initial=0)

@@ -1,7 +1,6 @@
 """What the ledger says of the parameters that models need.
 
-A key is left out if the campaign has nothing of its kind, and all are if the sampling was biased.
-Every leaf is an estimate.
+A key is left out if the campaign has nothing of its kind. Every leaf is an estimate.
 
 | key | unit |
 |---|---|
@@ -20,7 +19,6 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
-from storage_sim.campaign.loss_estimate import sampling_method
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
@@ -32,13 +30,8 @@ from storage_sim.inputs.quantities import YEAR
 Json = dict[str, Any]
 
 
-def is_unbiased(tally: Tally) -> bool:
-    """Whether the tally's counts can be taken at face value."""
-    return sampling_method(tally) == "plain sampling"
-
-
 def estimates(settings: Settings, tally: Tally) -> Json:
-    if not tally["trials"] or not is_unbiased(tally):
+    if not tally["trials"]:
         return {}
     kinds = sorted({key.split(".")[0] for key in tally.under("fates")})
     arrays = [x.name for x in settings.levels if isinstance(x.settings, DurableSettings)]

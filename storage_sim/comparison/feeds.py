@@ -8,12 +8,18 @@ import numpy as np
 from storage_sim.analysis.distributions import Exponential
 from storage_sim.analysis.estimators.intervals import mean_time, proportion
 from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.loss_estimate import PLAIN, sampling_method
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf
-from storage_sim.comparison.estimates import is_unbiased, reconfigurations
+from storage_sim.comparison.estimates import reconfigurations
 from storage_sim.comparison.prediction import Input, from_ledger, from_settings
 from storage_sim.emulator.tally import Tally
 from storage_sim.faults.fault import Fault
+
+
+def is_split(tally: Tally) -> bool:
+    """If so, the loss probability is known far better than the plain trials know any input."""
+    return sampling_method(tally) != PLAIN
 
 
 def disk_failures(settings: Settings) -> list[Fault]:
@@ -61,7 +67,7 @@ def disk_life(settings: Settings, tally: Tally) -> Input | None:
     if not failure_rate:
         return None
     redundant = any(array.needed < array.disks for array in settings.layers(DurableSettings))
-    if redundant and is_unbiased(tally):
+    if redundant and not is_split(tally):
         return from_ledger(disk_mttf(tally), "s", otherwise=1 / failure_rate)
     return from_settings(1 / failure_rate, "s")
 
@@ -84,7 +90,7 @@ def repair_time(settings: Settings, tally: Tally) -> Input | None:
     planned = max(planned + (array.heartbeat or 0.0) / 2, 1e-15 * settings.mission)
     spent = tally["repairs.durable.completed.sum"] + tally["repairs.durable.cut_off.sum"]
     never_end = settings.on_data_loss == "continue" and tally["losses.trials"]
-    if not spent or never_end or not is_unbiased(tally):
+    if not spent or never_end or is_split(tally):
         return from_settings(planned, "s")
     spoiled = tally["losses.cause.disk_failure + unrecoverable_read"]
     ended = int(tally["repairs.durable.completed.count"] + spoiled)
@@ -96,7 +102,7 @@ def coverages(array: DurableSettings, layer: str, tally: Tally) -> list[Input]:
     listed = array.coverage[: array.disks - array.needed]
     if all(planned == 1 for planned in listed):
         return []
-    seen = reconfigurations(tally, layer) if is_unbiased(tally) else {}
+    seen = {} if is_split(tally) else reconfigurations(tally, layer)
     found = []
     for place, planned in enumerate(listed):
         counts = [both for down, both in seen.items() if min(down, len(listed) - 1) == place]

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time
 from storage_sim.analysis.numerics import gauss_legendre
 from storage_sim.campaign.loss_estimate import loss_probability
-from storage_sim.comparison.estimates import is_unbiased
+from storage_sim.comparison.feeds import is_split
 from storage_sim.comparison.model import Comparison, Model
 from storage_sim.comparison.prediction import Input, predict
 from storage_sim.emulator.books import PERIODS
@@ -71,16 +71,19 @@ class LossModel(Model):
             return lived / lost if lost else math.inf
 
         chance = predict(lambda x: outcome(*x.values())[0], self.inputs, is_probability=True)
-        expected = chance.value * tally["trials"]
+        expected, observed = chance.value * tally["trials"], None
+        if is_split(tally) and tally["rare.squares"]:  # As many equal scores would tell as much.
+            expected = observed = tally["rare.sum"] ** 2 / tally["rare.squares"]
         yield Comparison(
             quantity="loss_probability",
             unit="probability",
             predicted=chance,
             measured=lambda confidence: loss_probability(tally, confidence),
             expected_events=expected,
+            observed_events=observed,
             note=self.note(),
         )
-        if is_unbiased(tally) and tally["time.before_loss"] and chance.value > 1e-250:
+        if not is_split(tally) and tally["time.before_loss"] and chance.value > 1e-250:
             scatter = _overdispersion(tally)
             yield Comparison(
                 quantity="mttf",

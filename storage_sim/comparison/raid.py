@@ -15,7 +15,7 @@ from storage_sim.analysis.models.raid_cycles import DiskArray
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.comparison import assumptions, feeds
 from storage_sim.comparison.assumptions import counted, fired
-from storage_sim.comparison.estimates import is_unbiased, reconfigurations
+from storage_sim.comparison.estimates import reconfigurations
 from storage_sim.comparison.loss_model import LossModel, Values
 from storage_sim.comparison.model import Assumption
 from storage_sim.comparison.prediction import Input, from_ledger, from_settings
@@ -68,7 +68,7 @@ class Raid(LossModel):
         planned = feeds.planned_rate(self.settings, self._decays)
         if not planned:
             return None
-        if not parity or not is_unbiased(self.tally):  # Without parity each decay is a loss.
+        if not parity or feeds.is_split(self.tally):  # Without parity each decay is a loss.
             return from_settings(planned, "1/s")
         struck = fired(self.settings, self.tally, self._erases)
         return from_ledger(rate(struck, self.tally["disks.exposure"]), "1/s", otherwise=planned)
@@ -168,9 +168,6 @@ class Raid(LossModel):
             "Reconfigurations in the ledger that failed, and took the array with them: {}.",
             "No reconfiguration in the ledger failed.",
         )
-        if not is_unbiased(self.tally):
-            imperfect = min(self.settings.layers(DurableSettings)[0].coverage) < 1
-            evidence = assumptions.planned(imperfect, "coverage below 100%")
         statement = "The model assumes that the array survives each failure that its parity covers."
         return Assumption("perfect_coverage", statement, *evidence)
 
@@ -189,8 +186,6 @@ class Raid(LossModel):
             f"In the ledger {{}} of {total:,} came at set times or places, with age, or in groups.",
             "The ledger has no others.",
         )
-        if not is_unbiased(self.tally):
-            evidence = assumptions.planned(any(map(is_patterned, self._decays)), "others")
         statement = "The model assumes that sector faults come singly, at random times and places."
         return Assumption("random_decay", statement, *evidence, minor=patterned < total / 4)
 
