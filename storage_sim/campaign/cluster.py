@@ -38,7 +38,9 @@ class _Task:
         except KilledWorker:
             message = "Several workers in turn died on the same trials. See their logs for why."
             raise RunError(message) from None
-        except (CancelledError, OSError) as error:
+        except CancelledError as error:
+            raise _lost(getattr(error, "reason", "the work was cancelled")) from None
+        except OSError as error:
             raise _lost(error) from None
         except ImportError as error:
             raise RunError(f"A worker cannot import storage-sim ({error}). Install it.") from None
@@ -83,7 +85,13 @@ class Cluster:
         return _Task(self._client.submit(_run_if_same_version, parcel, version(), pure=False))
 
     def close(self) -> None:
-        self._client.close()
+        # Closing a client that is trying to reconnect makes Dask log a traceback.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def _count_threads(self) -> int:
         try:

@@ -45,6 +45,13 @@ def without_a_report():
     return mock.patch("storage_sim.report.html.render", return_value="<p>")
 
 
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with without_a_report():
+        yield
+
+
 def command(*arguments):
     """The status, output and errors of a command, run in this process."""
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", newline="\n") for _ in range(2))

@@ -19,16 +19,14 @@ from storage_sim.campaign.store import open_results
 from storage_sim.campaign.trial import run_trial
 from storage_sim.emulator.tally import Tally
 from storage_sim.layers.device import Layer
-from tests.campaign.running import mirror, query, stored, without_a_report
+from tests.campaign.running import (
+    in_an_empty_folder,  # noqa: F401
+    mirror,
+    query,
+    stored,
+)
 
 SWEEP = {"faults.0.mttf": ["1y", "2y"]}
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with without_a_report():
-        yield
 
 
 @pytest.fixture

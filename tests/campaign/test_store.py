@@ -10,16 +10,14 @@ from storage_sim.campaign.replay import replay_trial
 from storage_sim.campaign.runner import run_watched
 from storage_sim.campaign.store import open_results, save_machine
 from storage_sim.layers.device import Layer
-from tests.campaign.running import mirror, query, saved, without_a_report
+from tests.campaign.running import (
+    in_an_empty_folder,  # noqa: F401
+    mirror,
+    query,
+    saved,
+)
 
 SMALL = mirror(trials=8, sweep={"faults.0.mttf": ["1y", "2y"]})
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with without_a_report():
-        yield
 
 
 @pytest.fixture

@@ -5,16 +5,14 @@ from pathlib import Path
 import pytest
 
 from storage_sim import run_campaign
-from tests.campaign.running import command, mirror, refusal, without_a_report
+from tests.campaign.running import (
+    command,
+    in_an_empty_folder,  # noqa: F401
+    mirror,
+    refusal,
+)
 
 FORMULA = '=HYPERLINK("x"),\nnaïve'
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with without_a_report():
-        yield
 
 
 @pytest.fixture

@@ -1,7 +1,14 @@
 import pytest
 
 from storage_sim import run_campaign
-from tests.campaign.running import as_json, command, mirror, query, refusal, without_a_report
+from tests.campaign.running import (
+    as_json,
+    command,
+    in_an_empty_folder,  # noqa: F401
+    mirror,
+    query,
+    refusal,
+)
 
 STORY = [
     {"note": "One disk fails."},
@@ -12,13 +19,6 @@ STORY = [
     {"note": "The only copy decays."},
     {"inject": {"kind": "decay", "disk": 1, "sector": 3}},
 ]
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with without_a_report():
-        yield
 
 
 @pytest.fixture

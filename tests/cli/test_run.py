@@ -10,20 +10,13 @@ from tests.campaign.running import (
     COMMAND,
     as_json,
     command,
+    in_an_empty_folder,  # noqa: F401
     mirror,
     refusal,
     saved,
-    without_a_report,
 )
 
 SMALL = mirror(trials=4)
-
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with without_a_report():
-        yield
 
 
 def files():
