@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -66,14 +67,12 @@ def label_y(axes: "Axes", show: Show) -> None:
 
 def image_of(axes: "Axes") -> str:
     """An SVG data URL. As an image, its styles and ids cannot reach the page around it."""
-    import warnings
-
     import matplotlib
 
     figure, drawn = axes.get_figure(), io.BytesIO()
     assert isinstance(figure, matplotlib.figure.Figure)
-    style = {"svg.fonttype": "none", "svg.hashsalt": "storage-sim"}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rc("svg", fonttype="none", hashsalt="storage-sim")  # The same ids every time.
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts draw the text.
         figure.savefig(drawn, format="svg", facecolor="white", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode("ascii")

@@ -11,7 +11,7 @@ from storage_sim.inputs.units import format_duration
 from storage_sim.report import wording
 from storage_sim.report.wording import counted
 
-MOST_LISTED = 60
+MOST_LISTED = 200
 _MOST_CAUSES = 12
 
 

@@ -26,8 +26,8 @@ class Selection:
     @property
     def headings(self) -> list[str]:
         keys = [printable(key) for key in self.every[0]["parameters"]]
-        endings = [key.rpartition(".")[2] for key in keys]
-        tell_apart = len(set(endings)) == len(keys) and not any(map(str.isdigit, endings))
+        endings = list(map(_ending, keys))
+        tell_apart = len(set(endings)) == len(keys)
         return self._columns("point", endings if self.short_keys and tell_apart else keys)
 
     def _columns(self, number: str, values: list[str]) -> list[str]:
@@ -41,6 +41,13 @@ class Selection:
             f"Showing {len(self.numbers)} of {len(self.every):,} points: the most troubling, "
             "and an even spread of the rest. summary.json has them all."
         )
+
+
+def _ending(key: str) -> str:
+    """Its last word, or two if that alone says nothing or could be taken for a result."""
+    words = key.split(".")
+    is_vague = words[-1].isdigit() or words[-1] in ("probability", "precision", "count", "mean")
+    return ".".join(words[-1 - is_vague :])
 
 
 def select(points: Sequence[Point], most: int) -> Selection:

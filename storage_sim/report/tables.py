@@ -144,7 +144,8 @@ def data_loss(selection: Selection) -> Table:
 
 def _loss_cells(point: Point) -> list[str]:
     loss, operations = point["data_loss"], point["operations"]
-    chance = [percent(loss["probability"]), interval(*loss["interval"], show=percent)]
+    low, high = loss["interval"]
+    chance = [percent(loss["probability"]), interval(low, high, percent)]
     reached = point.get("precision", {}).get("reached")
     return [
         f"{loss['trials']:,} of {point['trials']:,}" if wording.is_plain(point) else NOTHING,

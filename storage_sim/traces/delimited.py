@@ -8,7 +8,7 @@ from itertools import islice, takewhile
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.tables import Table, open_table
 from storage_sim.traces.layouts import NAMES, Layout, is_header, layout_of
-from storage_sim.traces.request import Action, Reading, Request, lines_of, unreadable
+from storage_sim.traces.request import Action, Reading, Request, is_comment, lines_of, unreadable
 from storage_sim.traces.source import TraceSource
 
 _LINES_SEARCHED = 50
@@ -91,7 +91,7 @@ def _requests(source: TraceSource, header: bool, layout: Layout) -> Iterator[Req
     width = max(columns.values()) + 1
     with _opened(source, header) as table:
         for line, cells in table:
-            if cells[0].startswith("#"):
+            if is_comment(cells[0]):
                 continue
             if len(cells) < width:
                 message = f"This row has {len(cells)} of {width} cells. Mend or remove the line."

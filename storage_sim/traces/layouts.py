@@ -93,8 +93,8 @@ def layout_of(table: Table, source: TraceSource, format: str) -> Layout:
     columns = (layout.columns if layout else _by_heading(table, named)) | named
     for role in _NEEDED:
         if role not in columns:
-            example = "NAME" if table.header else "NUMBER"
-            fix = f"Set 'columns: {{{role}: {example}}}'."
+            example, other = ("NAME", "") if table.header else ("NUMBER", ", or name its 'format'")
+            fix = f"Set 'columns: {{{role}: {example}}}'{other}."
             raise table.refusal(table.header_line, f"No column is known to hold the {role}. {fix}")
     layout = layout or _with_units(table, columns)
     return Layout(

@@ -11,12 +11,12 @@ from storage_sim.traces.request import Reading, Request, lines_of, refusal
 from storage_sim.traces.source import Format, TraceSource
 
 _LINES_SEARCHED = 50
-_TIME = r"[\d.]+(,\d+)?(e[+-]?\d+)?"
+_N = r"\d[\d.e+-]*"
 # The cells of a row without a header, with spaces between them.
 _ROWS: dict[Format, re.Pattern[str]] = {
-    "msr": re.compile(r"\d+ \S+ \d+ (read|write) \d+ \d+( |$)", re.IGNORECASE),
-    "spc": re.compile(rf"\d+ \d+ \d+ [rw] {_TIME}( |$)", re.IGNORECASE),
-    "alibaba": re.compile(r"\d+ [rw] \d+ \d+ \d{16}$", re.IGNORECASE),
+    "msr": re.compile(rf"{_N} .+ {_N} (read|write) {_N} {_N}( |$)", re.IGNORECASE),
+    "spc": re.compile(rf"{_N} {_N} {_N} [rw] {_N}( |$)", re.IGNORECASE),
+    "alibaba": re.compile(rf"{_N} [rw] {_N} {_N} \d{{16}}$", re.IGNORECASE),
 }
 _ONLY_FOR = {
     "event": ("blkparse",),

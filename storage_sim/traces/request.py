@@ -1,5 +1,6 @@
 """What a reader gives, and the little that all readers share."""
 
+import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,8 @@ BLOCK = 512
 """The bytes in what traces call a sector, whatever the disk's own are."""
 
 Action = Literal["read", "write", "flush", "trim", "other"]
+
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)(?=[,;\t|]|$)")
 
 
 class Request(NamedTuple):
@@ -37,6 +40,11 @@ class Reading:
     assumed: list[str] = field(default_factory=list)
 
 
+def is_comment(text: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, begin with # too, but stand where data was."""
+    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
+
+
 def lines_of(path: Path) -> Generator[tuple[int, str], None, None]:
     """Numbered and trimmed, without blank lines and `#` comments."""
     with open_text(path) as file:
@@ -46,7 +54,7 @@ def lines_of(path: Path) -> Generator[tuple[int, str], None, None]:
                 raise refusal(path, number, message)
             if not line.isascii():  # Files joined end to end keep their byte-order marks.
                 line = line.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
-            if (text := line.strip()) and not text.startswith("#"):
+            if (text := line.strip()) and not is_comment(text):
                 yield number, text
 
 

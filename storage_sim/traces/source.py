@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from storage_sim.configs import FOLDER
-from storage_sim.faults.fault import one_or_many
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.quantities import PositiveDuration, Size
 from storage_sim.inputs.schema import Section
+from storage_sim.inputs.variants import one_or_many
 
 Format = Literal["blkparse", "fio", "disksim", "csv", "msr", "spc", "alibaba"]
 

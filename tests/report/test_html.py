@@ -74,6 +74,7 @@ def test_a_large_sweep_stays_small_and_says_what_it_leaves_out():
     page = render(runs.repeated(lost, 10_000), Path("out"))
     assert len(page) < 500_000
     assert "Showing 40 of 10,000 points" in page
+    assert page.count("<code>") == MOST_LISTED
     assert "60 of 10,000 points are drawn" in page
     assert f"Only {MOST_LISTED} of the 20,000 trials that lost data are listed" in page
 

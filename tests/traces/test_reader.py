@@ -100,6 +100,8 @@ def test_a_bad_line_is_reported_by_number_wherever_it_is(source, name):
         ("0,r,0,512\ntime,op,offset,size\n1,r,0,512\n", 1, "a title or the header"),
         ("time,op,lba,offset,size\n", 1, "Both 'lba' and 'offset'"),
         ("time,op,where,size\n", 1, "columns: {offset: NAME}"),
+        ("time,op,offset,size\n#DIV/0!,r,0,512\n", 2, "Expected a number"),
+        ("#N/A,h,1,Read,0,512,1\n5,h,1,Read,0,512,1\n", 1, "Expected a request"),
         ("", None, "empty"),
         ("Dear reader\n", None, "Set 'format'"),
     ],
@@ -153,6 +155,11 @@ def test_another_blkparse_event_can_be_replayed(source):
     assert read(source(BLKPARSE, event="d")) == TWO_REQUESTS[:1]
     with pytest.raises(InputError, match="'event' means nothing for disksim"):
         read(source(SAMPLES["disksim"], event="D"))
+
+
+def test_a_blkparse_device_is_named_by_its_two_numbers(source):
+    other = "8,16 1 1 0.0 9 Q W 8 + 8 [dd]\n"
+    assert read(source(other + BLKPARSE, device="8,0")) == TWO_REQUESTS
 
 
 def test_a_windows_file_time_keeps_its_last_digit(source):
