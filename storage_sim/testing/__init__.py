@@ -5,37 +5,50 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from storage_sim.testing.conformance.suite import check_layer
-    from storage_sim.testing.crash.states import crash_states
+    from storage_sim.testing.crash.state import CrashState
+    from storage_sim.testing.crash.states import CrashFailure, SampledWarning, crash_states
     from storage_sim.testing.disk_file import DiskFile
     from storage_sim.testing.files import Files
+    from storage_sim.testing.littlefs import mount_littlefs
     from storage_sim.testing.machines import DiskMachine, StackMachine
+    from storage_sim.testing.sqlite import connect_sqlite
     from storage_sim.testing.strategies import campaigns, fault_schedules, stacks
     from storage_sim.testing.sweep import error_sweep
 
 __all__ = [
+    "CrashFailure",
+    "CrashState",
     "DiskFile",
     "DiskMachine",
     "Files",
+    "SampledWarning",
     "StackMachine",
     "campaigns",
     "check_layer",
+    "connect_sqlite",
     "crash_states",
     "error_sweep",
     "fault_schedules",
+    "mount_littlefs",
     "stacks",
 ]
 
 # Imported on first use: pytest loads the plugin in every suite, and Hypothesis is optional.
 _HOMES = {
+    "CrashFailure": "crash.states",
+    "CrashState": "crash.state",
     "DiskFile": "disk_file",
     "DiskMachine": "machines",
     "Files": "files",
+    "SampledWarning": "crash.states",
     "StackMachine": "machines",
     "campaigns": "strategies",
     "check_layer": "conformance.suite",
+    "connect_sqlite": "sqlite",
     "crash_states": "crash.states",
     "error_sweep": "sweep",
     "fault_schedules": "strategies",
+    "mount_littlefs": "littlefs",
     "stacks": "strategies",
 }
 

@@ -57,37 +57,43 @@ def emulator(pytestconfig: pytest.Config) -> "Callable[..., Emulator]":
     return make
 
 
-@pytest.hookimpl(wrapper=True)
+# The older kind of wrapper: this loads into whichever pytest is installed beside us.
+@pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
-) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-    report = yield
+) -> Generator[None, Any, None]:
+    report = (yield).get_result()
     if report.failed and call.excinfo and "storage_sim.emulator.emulator" in sys.modules:
         made = item.config.stash.get(_MADE, _Made()).disks
         report.sections += _sections(made, call.excinfo.tb)
     if call.when == "teardown" and _MADE in item.config.stash:
         del item.config.stash[_MADE]
-    return report
 
 
-def _sections(made: "list[Emulator]", traceback: TracebackType) -> list[tuple[str, str]]:
-    """The fixture's disks, and those of the cases that the failing code had in hand."""
-    from storage_sim.testing.sweep import ErrorCase
+def _sections(made: "list[Emulator]", traceback: TracebackType) -> Iterator[tuple[str, str]]:
+    """The fixture's disks, and the error cases and crash states that the failing code held."""
+    values = list({id(value): value for value in _locals(traceback)}.values())
+    for disk in made:
+        yield _timeline(disk)
+    for case in _instances(values, "sweep", "ErrorCase"):
+        title, text = _timeline(case.disk)
+        yield title, f"{case}\n{text}"
+    for state in _instances(values, "crash.state", "CrashState"):
+        yield "storage-sim: crash state", str(state)
 
-    titles = dict.fromkeys(made, "")
-    for value in _locals(traceback):
-        if type(value) is ErrorCase:
-            titles[value.disk] = f"{value}\n"
-    return [
-        (
-            f"storage-sim: seed {disk._machine.settings.seed}, trial {disk._machine.trial}",
-            title + ("\n".join(disk.timeline()) or "No fault struck."),
-        )
-        for disk, title in titles.items()
-    ]
+
+def _timeline(disk: "Emulator") -> tuple[str, str]:
+    title = f"storage-sim: seed {disk._machine.settings.seed}, trial {disk._machine.trial}"
+    return title, "\n".join(disk.timeline()) or "No fault struck."
+
+
+def _instances(values: list[Any], module: str, name: str) -> list[Any]:
+    kind = getattr(sys.modules.get(f"storage_sim.testing.{module}"), name, None)
+    return [value for value in values if type(value) is kind]
 
 
 def _locals(traceback: TracebackType | None) -> Iterator[Any]:
     while traceback is not None:
-        yield from list(traceback.tb_frame.f_locals.values())
-        traceback = traceback.tb_next
+        frame, traceback = traceback.tb_frame, traceback.tb_next
+        if not frame.f_globals.get("__name__", "").startswith("storage_sim."):
+            yield from list(frame.f_locals.values())

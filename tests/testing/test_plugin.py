@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from storage_sim import testing
+
 SUITE = """
 import sys
 from hypothesis import Phase, given, settings, strategies as st
@@ -39,17 +41,28 @@ def test_sweep():
     from storage_sim.testing import error_sweep
     for case in error_sweep(RAW, lambda disk: (disk.get(0), disk.get(9))):
         assert case.number < 2
+
+def test_crash():
+    from storage_sim.testing import crash_states
+    for state in crash_states(RAW, lambda disk: (disk.put(5, b"x" * 16), disk.mark("saved"))):
+        with open("story.txt", "w", encoding="utf-8") as story:
+            story.write(str(state))
+        assert not state.marks or any(state.disk.get(5))
 """
 
 
 @pytest.fixture(scope="module")
-def failures(tmp_path_factory):
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("suite")
+
+
+@pytest.fixture(scope="module")
+def failures(folder):
     """The report of each test that failed."""
-    folder = tmp_path_factory.mktemp("suite")
     (folder / "test_user.py").write_text(SUITE, encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "--color=no", "--assert=plain"]
     output = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
-    assert "4 failed, 2 passed" in output, output
+    assert "5 failed, 2 passed" in output, output
     parts = re.split(r"^_+ (test_\w+) _+$", output, flags=re.MULTILINE)
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
@@ -76,3 +89,13 @@ def test_under_hypothesis_only_the_shrunk_example_is_shown(failures):
 
 def test_a_failure_in_an_error_sweep_names_the_case(failures):
     assert "operation 2 (get sector 9) failed once" in failures["test_sweep"]
+
+
+def test_a_failure_in_a_crash_state_explains_the_state(failures, folder):
+    story = (folder / "story.txt").read_text(encoding="utf-8")
+    assert "sector 5" in story
+    assert story in failures["test_crash"]
+
+
+def test_every_export_is_there():
+    assert [getattr(testing, name).__name__ for name in dir(testing)] == sorted(testing.__all__)

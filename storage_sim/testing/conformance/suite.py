@@ -37,11 +37,11 @@ def check_layer(
     subject = Subject(layer, [below] if isinstance(below, str) else below, seed)
     claims = [(claim, True) for claim in _read(masks, subject)]
     claims += [(claim, False) for claim in _read(detects, subject)]
-    checks = [
+    checks: list[tuple[str, str, Callable[[Bench], None]]] = [
         (check.__name__.replace("_", " "), " ".join((inspect.getdoc(check) or "").split()), check)
         for check in BASICS
     ]
-    tries = [
+    checks += [
         (
             f"{'masks' if masked else 'detects'} {_named(claim)}",
             hint_for(claim["kind"], masks=masked),
@@ -50,13 +50,13 @@ def check_layer(
         for claim, masked in claims
     ]
     results = [_run(subject, *checks[0])]
-    for name, hint, check in [*checks[1:], *tries]:
+    for name, hint, check in checks[1:]:
         results.append(_run(subject, name, hint, check) if results[0].passed else _untried(name))
     return LayerReport(layer=subject.settings.levels[-1].name, checks=tuple(results))
 
 
 def _read(claims: Iterable[str | Mapping[str, Any]], subject: Subject) -> list[Claim]:
-    read = []
+    read: list[Claim] = []
     for given in [claims] if isinstance(claims, str | Mapping) else claims:
         claim = {"kind": given} if isinstance(given, str) else dict(given)
         fault = subject.settings.read_fault(claim)
