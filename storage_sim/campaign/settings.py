@@ -116,9 +116,13 @@ class Settings(Section):
     def disk_count(self) -> int:
         return self.levels[-1].disks
 
-    @property
+    @cached_property
     def sectors(self) -> int:
-        """What the top of the stack offers. A layer of the user's may make it differ."""
+        """What the top of the stack offers."""
+        if self.has_own_layer:  # Only building it can tell.
+            from storage_sim.emulator.machine import Machine
+
+            return Machine(self).sectors
         return self.levels[-1].sectors
 
     @cached_property

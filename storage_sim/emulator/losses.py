@@ -78,8 +78,8 @@ class Losses:
             return
         unnoticed = any(next(top.versions(sector), None) is not None for sector in fresh)
         causes = self._causes(row, fresh)
-        if self._has_broken:  # Already counted, with the disks.
-            self._blame(causes)
+        if self._has_broken:  # Already counted, with the disks, which explain the rest.
+            self._blame([hit for hit in causes if hit.marks])
         else:
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
 
