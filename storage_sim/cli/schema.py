@@ -11,6 +11,9 @@ def schema(
     models: Annotated[
         bool, typer.Option("--models", help="For model files, and not for campaigns.")
     ] = False,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="A campaign's keys as tables, for people.")
+    ] = False,
     _as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:
     """Print the JSON Schema of campaign files, for an editor to check and complete them."""
@@ -18,6 +21,10 @@ def schema(
         from storage_sim.modelfile import model_json_schema
 
         print_json(model_json_schema())
+    elif markdown:
+        from storage_sim.report.reference import reference
+
+        typer.echo(reference(), nl=False)
     else:
         from storage_sim.campaign.json_schema import campaign_json_schema
 
