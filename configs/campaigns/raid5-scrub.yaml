@@ -17,12 +17,12 @@ stack:
   - end_to_end
 
 workload:
-  random: {rate: 1/mo, reads: 70%, working_set: 50}
+  random: {rate: 5/y, reads: 70%, working_set: 20}
 
 faults:
   - {kind: disk_failure, mttf: 100000h}
   - {kind: decay, rate: 0.1/y}
-  - {kind: soft_read, probability: 1e-12}
+  - {kind: soft_read, probability: 1e-13}
   - {kind: bad_spot, at: 3y, disk: 0, sector: 17}
 
 sweep:
