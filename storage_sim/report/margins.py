@@ -1,5 +1,6 @@
 """How many more disk failures an array could have borne, and for how long it was short."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -48,10 +49,17 @@ def name_of(margin: int) -> str:
     return f"{counted(margin, 'failure')} to spare" if margin else "no failure to spare"
 
 
+def length(measured: Measured) -> float:
+    """The time that the margin's periods divide: the duration, or without one a mean trial."""
+    mission, tally = measured.settings.mission, measured.tally
+    return mission if mission < math.inf else tally["time.total"] / tally["trials"]
+
+
 def over_time(measured: Measured) -> dict[int, list[float]]:
     """By reduced margin: in each step, the share of the running trials' time spent there."""
-    tally, width = measured.tally, measured.settings.mission / PERIODS
-    stops = measured.settings.on_data_loss == "stop"
+    tally, width = measured.tally, length(measured) / PERIODS
+    # Without a duration each trial has periods of its own length, and so lasts through them all.
+    stops = measured.settings.on_data_loss == "stop" and measured.settings.mission < math.inf
     running, watched = tally["trials"], [0.0] * STEPS
     for period in range(PERIODS):
         stopped = tally[f"losses.period.{period}"] * stops  # On average, half way through it.

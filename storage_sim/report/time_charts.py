@@ -1,5 +1,6 @@
 """Charts over a trial's time, and of how long things took."""
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate
 
@@ -58,7 +59,7 @@ def margin_chart(points: Named) -> Chart | None:
     lines = []
     for name, measured in points:
         shares = margins.over_time(measured)
-        mission = measured.settings.mission
+        mission = margins.length(measured)
         if len(points) == 1:
             lines += [(margins.name_of(level), mission, each) for level, each in shares.items()]
         elif shares:
@@ -76,6 +77,8 @@ def margin_chart(points: Named) -> Chart | None:
     axes.set_ylim(bottom=0)
     label_y(axes, percent)
     caption = "The share of the time with a disk missing or being rebuilt, in trials still running."
+    if any(m.settings.mission == math.inf and m.tally["trials"] > 1 for _, m in points):
+        caption += " Each trial is stretched to their mean length."
     return Chart("Time with less than the full margin", image_of(axes), keys, caption)
 
 

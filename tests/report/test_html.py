@@ -13,6 +13,7 @@ from storage_sim.cli import app
 from storage_sim.errors import InputError
 from storage_sim.report.html import render
 from storage_sim.report.lost_trials import MOST_LISTED, lost_trials
+from storage_sim.report.margins import over_time
 from storage_sim.report.sweep_charts import sweep_charts
 from tests.report import runs
 
@@ -61,6 +62,13 @@ def test_a_run_without_faults_draws_nothing():
     page = render(run_campaign(runs.mirror(faults=[])), None)
     assert charts_in(page) == []
     assert "No, not in 2 trials." in page
+
+
+def test_a_script_without_a_duration_has_its_margin_drawn():
+    results = run_campaign(runs.mirror(duration=None, workload={"script": [{"wait": "10d"}]}))
+    assert charts_in(render(results, None)) == ["Time with less than the full margin"]
+    with_duration = run_campaign(runs.mirror())._measured[0]
+    assert over_time(results._measured[0]) == over_time(with_duration)
 
 
 def test_rare_losses_have_no_survival_curve():
