@@ -206,6 +206,10 @@ class Replay:
         machine, host = self.machine, self.machine.host
         for cache in machine.stack.caches():
             self._rows.update(machine.stack.row_in(cache, sector) for sector in cache.empty())
+        for countdown in list(machine.power.countdowns):
+            if countdown.waiting:  # This failure has come first, and takes its place.
+                machine.power.countdowns.remove(countdown)
+                machine.ledger.overwritten(countdown.waiting)
         hit = machine.ledger.inject(_POWER_CUT, None, None, None, machine.stream("crash"))
         for disk, sector, _ in self._torn:
             machine.bays[disk or 0].mark(sector, hit)

@@ -153,6 +153,16 @@ def test_a_workload_may_have_a_power_failure_of_its_own():
     assert {content(state.disk, 3) for state in states} == {(1, 0, 0), (1, 0, 3)}
 
 
+def test_a_power_failure_that_was_still_waiting_does_not_strike_the_state():
+    def workload(disk):
+        disk.inject("power_failure", after_writes=0)
+        disk.mark("armed")
+
+    (state,) = crash_states(campaign(), workload, start="armed")
+    state.disk.put(0, block(1), force=True)
+    assert read(state.disk, 0) == 1
+
+
 class Mirror(Device):
     """Writes both copies, and never compares them."""
 
