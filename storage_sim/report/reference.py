@@ -58,7 +58,7 @@ def _table(section: type[BaseModel], without: Collection[str]) -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    if field.default is None or field.default_factory:
+    if not isinstance(field.default, str | int | float):
         return ""
     return f"`{str(field.default).lower() if isinstance(field.default, bool) else field.default}`"
 

@@ -24,6 +24,7 @@ from storage_sim.emulator.tally import Tally
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import Duration, Positive, PositiveCount, Rate
 from storage_sim.inputs.schema import Section
+from storage_sim.inputs.variants import written
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.workloads.cycles import add_cycle, quotient
 from storage_sim.workloads.workload import Workload, fresh_block
@@ -44,7 +45,7 @@ class RetryWorkload(Section, Workload):
     maintain_after: PositiveCount = Field(le=100, description="So many masked errors.")
     maintenance_time: TimeDistribution
     repair_time: TimeDistribution
-    retry_time: Duration = 0.0
+    retry_time: Duration = written("0s", "For each retry.")
     working_set: PositiveCount = Field(8, le=4096, description="It uses the first so many sectors.")
 
     def prepare(self, machine: "Machine") -> None:

@@ -19,6 +19,7 @@ from storage_sim.inputs.quantities import (
     format_duration,
 )
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.variants import written
 from storage_sim.workloads.checkpoint.run import Run
 from storage_sim.workloads.checkpoint.store import HEADERS, SMALLEST_SECTOR
 from storage_sim.workloads.cycles import quotient
@@ -57,8 +58,8 @@ class CheckpointWorkload(Section, Workload):
     )
     spacing: Literal["best", "even"] = Field("best", description="Of the checkpoints in a phase.")
     checkpoint_time: PositiveDuration
-    transaction_time: PositiveDuration = 1.0
-    restart_time: PositiveDuration = Field(1.0, description="From a failure until the power is on.")
+    transaction_time: PositiveDuration = written("1s", "The work of one transaction.")
+    restart_time: PositiveDuration = written("1s", "From a failure until the power is on.")
     update_share: Probability = Field(0.8, gt=0, description="The other transactions only read.")
     redo_ratio: PositiveNumber = Field(
         1.0, description="The time to redo or undo an update, over the time that it first took."
