@@ -49,6 +49,7 @@ def _loss(results: Results) -> _Reply:
         sentences.append(f"It was estimated by {listed(methods)}.")
         return "warn", f"It can be, with a chance of {chance}.", " ".join(sentences)
     lost = sum(point["data_loss"]["trials"] for point in points)
+    sentences += filter(None, [tables.whose_view(points)])
     return "bad", f"Yes, in {_of(lost, trials)}.", " ".join(sentences)
 
 
@@ -82,6 +83,7 @@ def _silence(results: Results) -> _Reply:
     if silent:
         detail = f"Out of {counted(reads, 'read')}, and with no error."
         detail += f" The faults that got through: {listed(kinds)}." if kinds else ""
+        detail = f"{detail} {tables.whose_view(points)}".rstrip()
         return "bad", f"Yes: {counted(silent, 'read')} gave wrong bytes.", detail
     if unnoticed:
         return "bad", "No read was misled, but one could be.", waiting

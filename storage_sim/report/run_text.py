@@ -49,7 +49,8 @@ def _tables(results: Results) -> Iterator[Table]:
         rows = [[*names, wording.settings_of(point)] for names, point in selection]
         yield Table("Points", ["point", "settings"], rows, remarks=1)
     loss = tables.data_loss(selection)
-    loss.notes += filter(None, [selection.note, _causes(results), _operations(results)])
+    notes = [selection.note, _causes(results), _operations(results), tables.whose_view(points)]
+    loss.notes += filter(None, notes)
     yield loss
     yield tables.io_latency(selection)
     yield tables.workload(selection, measured)

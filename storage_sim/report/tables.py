@@ -246,3 +246,18 @@ def expectations(points: Sequence[Point]) -> str:
     if all(met):
         return f"All {len(met):,} expectations held."
     return f"{met.count(False):,} of {len(met):,} expectations failed."
+
+
+def whose_view(points: Sequence[Point]) -> str:
+    """A caveat for workloads that check and mend data themselves, if the stack let them down."""
+    is_defended = any(
+        name in point.get("workload", {})
+        for point in points
+        for name in ("corrupted", "corrected", "found_by")
+    )
+    if is_defended and any(p["data_loss"]["trials"] or p["operations"]["silent"] for p in points):
+        return (
+            "That is the stack's view. This workload has defences of its own, "
+            "and its table shows what got past them."
+        )
+    return ""

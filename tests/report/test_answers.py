@@ -1,6 +1,6 @@
 import pytest
 
-from storage_sim import run_campaign
+from storage_sim import load_campaign, run_campaign
 from storage_sim.report import margins
 from storage_sim.report.answers import answers
 from tests.report import runs
@@ -74,3 +74,10 @@ def test_the_margin_over_time_is_short_from_the_failure_to_the_end_of_the_rebuil
     shares = margins.over_time(run_campaign(runs.mirror())._measured[0])
     # Steps of 0.4 days: day 1 falls in the middle of the third, and day 2 ends the fifth.
     assert shares == {0: pytest.approx([0, 0, 0.5, 1, 1] + [0] * 20)}
+
+
+def test_a_workload_with_defences_of_its_own_qualifies_the_stacks_losses():
+    campaign = load_campaign("hamming-checks", changes={"trials": 8, "sweep": None})
+    lost = answers(run_campaign(campaign))[0]
+    assert lost.headline.startswith("Yes")
+    assert "the stack's view" in lost.detail
