@@ -10,7 +10,9 @@ the probability, and adds these keys to the tally. All its other keys count unbi
 | `rare.cause.CAUSE`, `rare.period.N` | the parts of `rare.sum`, named as under `losses` |
 """
 
-from storage_sim.analysis.estimators.intervals import Estimate, mean_of, proportion
+import math
+
+from storage_sim.analysis.estimators.intervals import Estimate, mean_of, proportion, tail_of
 from storage_sim.emulator.tally import Tally
 
 PLAIN = "plain sampling"
@@ -23,9 +25,16 @@ _FEWEST_SCORES = 50
 def loss_probability(tally: Tally, confidence: float = 0.95) -> Estimate:
     if tally["rare.scored"] < 2:
         return proportion(int(tally["losses.trials"]), int(tally["trials"]), confidence)
-    mean = mean_of(int(tally["rare.trials"]), tally["rare.sum"], tally["rare.squares"], confidence)
-    value, high = (min(1.0, x) if x is not None else 1.0 for x in (mean.value, mean.high))
-    return Estimate(value, min(mean.low, value), high, int(tally["rare.scored"]))
+    trials = int(tally["rare.trials"])
+    mean = mean_of(trials, tally["rare.sum"], tally["rare.squares"], confidence)
+    assert mean.value is not None and mean.high is not None
+    # Scores may be all alike, yet this share of trials could differ without any having shown up.
+    unseen = -math.log(tail_of(confidence)) / trials
+    reach = max(mean.high - mean.value, unseen * mean.value)
+    value = min(mean.value, 1.0)
+    return Estimate(
+        value, max(value - reach, 0.0), min(value + reach, 1.0), int(tally["rare.scored"])
+    )
 
 
 def sampling_method(tally: Tally) -> str:

@@ -139,11 +139,9 @@ class Books(Watcher):
         waited = self.state.now[trials] - self.failed_at[trials, disk]
         self.sums.observe("fault_dormant.disk_failure", waited[unseen])
 
-    def reconfigured(
-        self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
-    ) -> None:
-        self.sums.count(f"reconfigurations.{tier.name}", down, ".attempts")
-        self.sums.count(f"reconfigurations.{tier.name}", down[works], ".successes")
+    def reconfigured(self, tier: Tier, trials: Ints, member: Ints, down: int, works: Flags) -> None:
+        self.sums.add(f"reconfigurations.{tier.name}.{down}.attempts", len(works))
+        self.sums.add(f"reconfigurations.{tier.name}.{down}.successes", works.sum())
 
     def retired(self, tier: Tier, trials: Ints, members: Ints) -> None:
         self._end_repairs(tier, trials[:, None], members, "cut_off")
@@ -184,8 +182,8 @@ class Books(Watcher):
     def margin_changes(self, trials: Ints, tolerated: Ints) -> None:
         before, now = self.state.tolerated[trials], self.state.now[trials]
         for margin in np.unique(before[before < self.plan.most_tolerated]).tolist():
-            spell = before == margin
-            self.sums.margin(margin, self.margin_since[trials[spell]], now[spell])
+            since = self.margin_since[trials[before == margin]]
+            self.sums.margin(margin, since, now[before == margin] - since)
         self.margin_since[trials] = now
         self.least[trials] = np.minimum(self.least[trials], tolerated)
 

@@ -7,7 +7,7 @@ above can fill.
 
 import numpy as np
 
-from storage_sim.lifetime.plan import MEND, Flags, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import MEND, Floats, Ints, Plan, Tier
 from storage_sim.lifetime.state import DECAY, KEPT, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, data_index, scrub_order
 from storage_sim.lifetime.watcher import Watcher
@@ -79,7 +79,8 @@ class Spots:
         delay = scrub.pass_time * (scrub_order(scrub, rows, row, to_rows=False) + 1) / rows
         now = self.state.now[trials]
         when = np.maximum(np.floor((now - delay) / scrub.every) + 1, 1) * scrub.every + delay
-        return np.where(when > now, when, when + scrub.every)
+        later: Floats = np.where(when > now, when, when + scrub.every)
+        return later
 
     def _rebuilds(self, tier: Tier, trials: Ints, disk: Ints, row: Ints) -> tuple[Floats, Floats]:
         """When the row was or will be given to the disk's member, and next to any other."""
@@ -104,13 +105,14 @@ class Spots:
             times[GIVEN_UP] = np.where(broken & is_read, times[BY_REBUILD], np.inf)
             times[BY_REBUILD, broken] = np.inf
             outer_own, times[BY_OUTER] = self._rebuilds(self.plan.outer, trials, disk, row)
-            times[np.ix_((BY_SCRUB, BY_OUTER), outer_own > -np.inf)] = np.inf
+            half_built = outer_own > -np.inf
+            times[BY_SCRUB, half_built] = times[BY_OUTER, half_built] = np.inf
             written = (outer_own >= now) & (is_hole | ~self.state.dead[trials, disk])
             times[OVERWRITTEN, written] = np.minimum(times[OVERWRITTEN], outer_own)[written]
         if self.plan.read_error:  # A read of its row may meet errors, even if it mends nothing.
             reads = np.minimum(scrub, np.where(other > now, other, np.inf))
             times[PASSED] = np.where(may_pass & ~is_read, reads, np.inf)
-        times[np.ix_((BY_SCRUB, BY_REBUILD, BY_OUTER), ~is_read)] = np.inf
+        times[BY_SCRUB : BY_OUTER + 1, ~is_read] = np.inf
         return times.min(axis=0), times.argmin(axis=0)
 
     def mend(self, trials: Ints) -> None:

@@ -14,7 +14,8 @@ def remaining(time: Distribution, rng: np.random.Generator, age: Floats) -> Floa
     for mode in modes_of(time):
         hazard = mode.cumulative_hazard(age) + rng.standard_exponential(age.shape)
         end = np.minimum(end, mode.inverse_cumulative_hazard(hazard))
-    return np.maximum(end - age, 0.0)
+    left: Floats = np.maximum(end - age, 0.0)
+    return left
 
 
 class Dice:
@@ -33,7 +34,7 @@ class Dice:
     def time(self, time: Distribution | None, count: int) -> Floats:
         return time.sample(self.rng, count) if time else np.full(count, np.inf)
 
-    def covers(self, trials: Ints, coverage: Floats) -> Flags:
+    def covers(self, trials: Ints, coverage: float) -> Flags:
         """Whether each reconfiguration works."""
         return self.rng.random(len(trials)) < coverage
 

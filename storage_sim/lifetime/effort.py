@@ -35,4 +35,4 @@ def latent_decays(plan: Plan) -> float:
 
 def width(plan: Plan) -> float:
     """About how many numbers make up a trial's state."""
-    return 20 + plan.end + plan.tiers[-1].spares.stop + 10 * latent_decays(plan)
+    return 20 + plan.end + int(plan.tiers[-1].spares.stop) + 10 * latent_decays(plan)

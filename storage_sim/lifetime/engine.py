@@ -21,7 +21,9 @@ from storage_sim.lifetime.sums import Sums
 STORIES_PER_BLOCK = 10
 
 _TRIALS, _COPIES, _PILOT = range(3)  # the random streams
-_MOST_PLAIN_BLOCKS = 50
+_MOST_PLAIN_BLOCKS = 25
+_COMMON = 0.01  # a share of trials lost at which splitting has nothing to gain
+_MOST_EVENTS = 8e6  # in a block, whose books hold a number or two for each
 _MOST_REMEMBERED = 256
 
 
@@ -67,7 +69,7 @@ def retell(settings: Settings, trial: int) -> Story:
 def _run(
     plan: Plan, method: _Method, trials: range, narrate: int | None = None, stream: int = _TRIALS
 ) -> Block:
-    rng = np.random.default_rng([stream, trials.start, plan.settings.seed])
+    rng = _random(plan, stream, trials)
     sums, dice = Sums(plan.mission), Dice(rng)
     numbers: Ints = np.arange(trials.start, trials.stop)
     if method.name == "sieve":
@@ -80,13 +82,17 @@ def _run(
     fleet = Fleet(plan, state, dice, books)
     fleet.start()
     if method.name == "splitting" and index is None:
-        rng = np.random.default_rng([_COPIES, trials.start, plan.settings.seed])
-        Splitting(plan, rng, sums, len(trials)).run(fleet)
+        Splitting(plan, _random(plan, _COPIES, trials), sums, len(trials)).run(fleet)
     else:
         fleet.run()
     lost = books.close()
     told = lost.trials[:STORIES_PER_BLOCK].tolist() if index is None else [index]
     return Block(sums.total(), [story_of(books, lost, i, int(numbers[i])) for i in told])
+
+
+def _random(plan: Plan, stream: int, trials: range) -> np.random.Generator:
+    seed = np.random.SeedSequence(plan.settings.seed, spawn_key=(stream, trials.start))
+    return np.random.Generator(np.random.SFC64(seed))
 
 
 def _method(plan: Plan) -> _Method:
@@ -99,25 +105,32 @@ def _method(plan: Plan) -> _Method:
         if len(_methods) >= _MOST_REMEMBERED:
             _methods.clear()
         rare = _is_rare(plan, plain, plan.settings.precision)
-        _methods[key] = _Method("splitting", _fitting(plan, 2048, 4e6, 4e5)) if rare else plain
+        size = _power_of_two(_fitting(plan, most=2048, work=4e6, memory=4e5))
+        _methods[key] = _Method("splitting", size) if rare else plain
     return _methods[key]
 
 
 def _plain(plan: Plan) -> _Method:
-    if sieve.suits(plan):
-        return _Method("sieve", _fitting(plan, 131_072, 2e8, 6e6))
-    return _Method("fleet", _fitting(plan, 16_384, 1e8, 1e6))
+    fleet = _fitting(plan, most=16_384, work=1e8, memory=1e6)
+    if not sieve.suits(plan):
+        return _Method("fleet", _power_of_two(fleet))
+    sifted = _fitting(plan, most=262_144, work=4e8, memory=12e6)
+    return _Method("sieve", _power_of_two(min(sifted, fleet / max(sieve.overlaps(plan), 1e-9))))
 
 
-def _fitting(plan: Plan, most: int, work: float, memory: float) -> int:
-    """A power of two: as many trials as fit both the time and the memory meant for a block."""
+def _fitting(plan: Plan, *, most: int, work: float, memory: float) -> float:
+    """As many trials as fit both the time and the memory meant for a block, in numbers handled."""
     width, events = effort.width(plan), effort.events(plan)
-    fit = min(most, max(work / (events * width), 64), memory / width, 4e6 / events)
-    return 1 << int(math.log2(max(fit, 8)))
+    return min(most, max(work / (events * width), 64), memory / width, _MOST_EVENTS / events)
+
+
+def _power_of_two(trials: float) -> int:
+    return 1 << int(math.log2(max(trials, 8)))
 
 
 def _is_rare(plan: Plan, plain: _Method, precision: float) -> bool:
-    """Whether a pilot block loses data too seldom for plain sampling to reach the precision."""
-    lost = _run(plan, plain, range(plain.block_size), stream=_PILOT).tally["losses.trials"]
-    needed = (2 / precision) ** 2
-    return lost * _MOST_PLAIN_BLOCKS < needed and lost < 0.01 * plain.block_size
+    """Whether a pilot run loses data too seldom for plain sampling to reach the precision soon."""
+    trials = plain.block_size // 4
+    share = _run(plan, plain, range(trials), stream=_PILOT).tally["losses.trials"] / trials
+    losses_needed = (2 / precision) ** 2
+    return share < _COMMON and share * plain.block_size * _MOST_PLAIN_BLOCKS < losses_needed

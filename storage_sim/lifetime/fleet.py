@@ -169,18 +169,17 @@ class Fleet:
         self._retire(tier, trials, member)
         dies = after.sum(axis=1) > tier.parities
         tries = np.flatnonzero(was_whole & ~dies)
-        failed = tries[~self._reconfigure(tier, trials[tries], member[tries], down[tries])]
-        if failed.size:
-            state.phase[array[0][failed], array[1][failed]] = ABANDONED
-            dies[failed] = True
+        for already in np.flatnonzero(np.bincount(down[tries])).tolist():
+            turn = tries[down[tries] == already]
+            turn = turn[state.phase[trials[turn], place[turn]] != ABANDONED]
+            failed = turn[~self._reconfigure(tier, trials[turn], member[turn], already)]
+            state.phase[array[0][failed], array[1][failed]], dies[failed] = ABANDONED, True
         dead = np.unique(trials[dies] * tier.arrays + member[dies] // tier.width)
         return dead // tier.arrays, dead % tier.arrays
 
-    def _reconfigure(self, tier: Tier, trials: Ints, member: Ints, down: Ints) -> Flags:
-        coverage = np.take(tier.array.coverage, down, mode="clip")
-        works: Flags = coverage == 1
-        if not works.all():
-            works[~works] = self.dice.covers(trials[~works], coverage[~works])
+    def _reconfigure(self, tier: Tier, trials: Ints, member: Ints, down: int) -> Flags:
+        coverage = tier.array.coverage_with(down)
+        works = np.ones(len(trials), bool) if coverage == 1 else self.dice.covers(trials, coverage)
         self.watcher.reconfigured(tier, trials, member, down, works)
         return works
 

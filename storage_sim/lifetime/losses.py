@@ -51,19 +51,19 @@ def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
 
 
 def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
-    spots = Spots(plan, state, Watcher())
-    owner, place = spots.in_lost_rows(lost.trials, every_spot=True)
-    lost.spots[lost.trials.searchsorted(owner), place] = True
+    spots, inner = Spots(plan, state, Watcher()), plan.tiers[0]
+    at = spots.in_lost_rows(lost.trials, every_spot=True)
+    lost.spots[lost.trials.searchsorted(at[0]), at[1]] = True
     which = np.flatnonzero(state.lost_row[lost.trials] >= 0)
     trials = lost.trials[which]
-    place_of_loss = trials, state.lost_near[trials], state.lost_row[trials]
-    lost.spots[which] |= spots.stripes.spots_in(*place_of_loss, plan.group)
+    near, row = state.lost_near[trials], state.lost_row[trials]
+    lost.spots[which] |= spots.stripes.spots_in(trials, near, row, plan.group)
     lost.spots[:] &= ~state.spots["is_hole"][lost.trials]
-    lost.disks[which] = (
-        np.arange(plan.disks) // plan.group == place_of_loss[1][:, None] // plan.group
-    )
+    lost.disks[which] = np.arange(plan.disks) // plan.group == near[:, None] // plan.group
+    spot = state.spots[at]
+    owner, group, row = np.unique([at[0], spot["disk"] // plan.group, spot["row"]], axis=1)
+    counts = spots.stripes.lost_sectors(owner, group * plan.group, row)
     # A stripe broken by read errors has an erasure more than parities, each as likely to be data.
-    inner = plan.tiers[0]
     misread = (inner.parities + 1) * inner.array.data_disks / inner.width
-    counted = spots.stripes.lost_sectors(*place_of_loss)
-    lost.sectors[which] = np.where(state.loss[trials] & READ_ERROR, misread, counted)
+    by_decay = np.bincount(owner, counts, len(state))[trials]
+    lost.sectors[which] = np.where(state.loss[trials] & READ_ERROR, misread, by_decay)

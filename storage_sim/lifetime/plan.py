@@ -134,7 +134,7 @@ class Plan:
         self.verifies_writes = bool(checks and checks.verify_writes)
         self.members = self.tiers[-1].members.stop
         self.first_timer = self.sources[-1].clocks.stop if self.sources else FIRST_FAULT
-        self.end = self.first_timer + self.members
+        self.end: int = self.first_timer + self.members
         """The last clock: the end of the mission. Before it stands a timer for each member."""
         self.most_tolerated = math.prod(tier.parities + 1 for tier in self.tiers) - 1
 

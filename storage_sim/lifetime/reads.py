@@ -45,7 +45,7 @@ class _Reads(NamedTuple):
 
 
 class Risks(NamedTuple):
-    """For each trial, these amounts add up to an unbiased estimate of its chance of a fatal read."""
+    """A trial's amounts add up to an unbiased estimate of its chance of a fatal read."""
 
     trial: Ints
     amount: Floats
@@ -104,7 +104,8 @@ class ReadErrors:
         def read_by(time: Floats) -> Floats:
             passes = np.floor(time / every)
             done = np.floor((time - passes * every) / takes * rows).clip(0, rows) if takes else rows
-            return np.maximum((passes - 1) * rows + done, 0).repeat(arrays)
+            read: Floats = np.maximum((passes - 1) * rows + done, 0).repeat(arrays)
+            return read
 
         disk = np.tile(np.arange(arrays) * self.tier.width, len(trials))
         span = read_by(self.state.now[trials]), read_by(until)
@@ -165,13 +166,15 @@ class ReadErrors:
         greatest = self._risk[np.where(walks.kind == DECAYED, -1, self._down(walks))]
         number, left = walks.first.copy(), np.flatnonzero(greatest > 0)
         fatal = np.zeros(len(number), bool)
+        earliest = np.full(len(self.state), np.inf)
         while left.size:
             with np.errstate(over="ignore"):
                 number[left] += self.rng.standard_exponential(len(left)) / greatest[left]
             left = left[number[left] < walks.last[left]]
-            risk = self._look_at(walks.only(left), number[left]).risk
-            fatal[left] = self.rng.random(len(left)) * greatest[left] < risk
-            left = left[~fatal[left]]
+            reads, trial = self._look_at(walks.only(left), number[left]), walks.trial[left]
+            fatal[left] = hit = self.rng.random(len(left)) * greatest[left] < reads.risk
+            np.minimum.at(earliest, trial[hit], reads.time[hit])
+            left = left[~hit & (reads.time <= earliest[trial])]
         return self._note_earliest(walks.only(fatal), number[fatal])
 
     def _note_earliest(self, walks: _Walks, number: Floats) -> tuple[Floats, Floats]:
@@ -188,7 +191,8 @@ class ReadErrors:
 
     def _cause(self, walks: _Walks) -> Ints:
         disks = self.state.missing_disks(self.plan, walks.trial, walks.disk)
-        return READ_ERROR | disks | np.where(walks.kind == DECAYED, DECAY, 0)
+        loss: Ints = READ_ERROR | disks | np.where(walks.kind == DECAYED, DECAY, 0)
+        return loss
 
     def _report_masked(self, walks: _Walks, reads: _Reads, count: Floats) -> None:
         expected = count * (self.tier.width - self._down(walks)) * self._masked[reads.erasures]

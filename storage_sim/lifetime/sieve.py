@@ -5,6 +5,9 @@ all of those at once, books the trials in which none overlap, and leaves the few
 fleet, which replays the same draws.
 """
 
+import math
+from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,28 +19,30 @@ from storage_sim.lifetime.dice import Dice, remaining
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier
 from storage_sim.lifetime.sums import Sums
 
-_MOST_OVERLAPS = 0.5  # expected in a trial; beyond it, too few trials are quiet
-_BATCH = 32_768  # bays or failures at a time, so that the arrays stay in the processor's cache
+_MOST_OVERLAPS = 1.0  # expected in a trial; beyond it, too few trials are quiet
+_BATCH = 65_536  # bays or failures at a time, so that the arrays stay in the processor's cache
 
 
 def suits(plan: Plan) -> bool:
-    tier = plan.tiers[0]
-    if (
-        len(plan.sources) != 1
-        or plan.decays
-        or plan.read_error
-        or not (tier.parities and tier.wait)
-    ):
+    if len(plan.sources) != 1 or plan.decays or plan.read_error:
         return False
-    source = plan.sources[0]
-    overlaps = effort.strikes(plan, source) ** 2 * (tier.wait.mean + tier.rebuild.mean)
+    source, tier = plan.sources[0], plan.tiers[0]
     return (
         source.follows_disks
         and np.array_equal(source.disks, np.arange(plan.disks))
         and all(tier.array.spares is None for tier in plan.tiers)
+        and tier.parities > 0
         and tier.array.coverage_with(0) == 1
-        and overlaps < _MOST_OVERLAPS * plan.mission
+        and overlaps(plan) < _MOST_OVERLAPS
     )
+
+
+def overlaps(plan: Plan) -> float:
+    """About how many repairs in a trial run into another, or past the end of the mission."""
+    tier, failures = plan.tiers[0], effort.strikes(plan, plan.sources[0])
+    if tier.wait is None:
+        return math.inf
+    return failures * (failures + 1) * (tier.wait.mean + tier.rebuild.mean) / plan.mission
 
 
 class _Failures(NamedTuple):
@@ -76,80 +81,90 @@ def sift(
 class _Batch:
     def __init__(self, plan: Plan, rng: np.random.Generator, crowded: Flags) -> None:
         self.plan = plan
+        self.tier = tier = plan.tiers[0]
         self.crowded = crowded
         self.last_entry = np.zeros(len(crowded) * plan.disks)  # when each bay's last disk came in
-        rounds = self._draw(rng)
-        self.first_disks = len(rounds[0].bay)  # the failures of those that were there at the start
-        self.failures = _Failures.joined(rounds)
-        self.trial = self.failures.bay // plan.disks
-        self.repair = self.failures.wait + self.failures.rebuild
+        bays, *times = zip(*self._draw(rng), strict=True)
+        self.opened = bays[0]  # the bays whose first disk fails
+        bay, (life, failed_at, wait) = np.concatenate(bays), map(np.concatenate, times)
+        self.failures = _Failures(bay, life, failed_at, wait, tier.rebuild.sample(rng, len(bay)))
+        self.trial = bay.astype(np.int32) // plan.disks
+        self.repair: Floats | float
+        if isinstance(tier.wait, Fixed) and isinstance(tier.rebuild, Fixed):
+            self.repair = tier.wait.value + tier.rebuild.value
+        else:
+            self.repair = wait + self.failures.rebuild
 
-    def _draw(self, rng: np.random.Generator) -> list[_Failures]:
-        """Round n has the failures of the nth disk in each bay."""
-        plan, tier, lives = self.plan, self.plan.tiers[0], self.plan.sources[0].life
-        assert tier.wait is not None
+    def _draw(self, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
+        """Round n has the bay, life, time and wait of each failure of a bay's nth disk."""
+        plan, lives = self.plan, self.plan.sources[0].life
+        assert self.tier.wait is not None
         ages = np.broadcast_to(plan.ages, (len(self.crowded), plan.disks))
         life = remaining(lives, rng, ages) if plan.ages.any() else lives.sample(rng, ages.shape)
         bay: Ints = np.flatnonzero(life <= plan.mission)
         life = failed_at = life.take(bay)
-        rounds = []
         while True:
-            wait, rebuild = tier.wait.sample(rng, len(bay)), tier.rebuild.sample(rng, len(bay))
-            rounds.append(_Failures(bay, life, failed_at, wait, rebuild))
+            wait = self.tier.wait.sample(rng, len(bay))
+            yield bay, life, failed_at, wait
             self.last_entry[bay] = entered_at = failed_at + wait
             life = lives.sample(rng, len(bay))
             failed_at = entered_at + life
             fails = (failed_at <= plan.mission).nonzero()[0]
             if not fails.size:
-                return rounds
+                return
             bay, life, failed_at = bay.take(fails), life.take(fails), failed_at.take(fails)
 
     def mark_crowded(self) -> None:
         """Lay the trials end to end on a grid, and sort. The grid can only add overlaps."""
         mission, starts = self.plan.mission, self.failures.failed_at
-        ends = starts + self.repair
-        unfinished = np.flatnonzero(ends > mission)
-        self.crowded[self.trial[unfinished]] = True
-        ends[unfinished] = mission
-        stride = (2**31 - 1) // len(self.crowded)
-        shift = self.trial.astype(np.int32) * stride
-        first, last = ((t * ((stride - 1) / mission)).astype(np.int32) for t in (starts, ends))
-        for ticks in (first, last):
-            ticks += shift
+        self.crowded[self.trial[starts > mission - self.repair]] = True
+        stride = 2**30 // len(self.crowded)
+        scale = (stride - 1) / mission
+
+        def in_order(times: Floats) -> Ints:
+            ticks = (times * scale).astype(np.int32)
+            ticks += self.trial * stride
             ticks.sort()
+            return ticks
+
+        first = in_order(starts)
+        if isinstance(self.repair, np.ndarray):
+            last = in_order(np.minimum(starts + self.repair, mission))
+        else:
+            last = first + (int(min(self.repair, mission) * scale) + 2)
         self.crowded[first[1:][first[1:] <= last[:-1]] // stride] = True
 
     def book_the_quiet(self, sums: Sums) -> _Failures:
         """Gives the failures of the crowded trials."""
-        plan, tier, quiet = self.plan, self.plan.tiers[0], ~self.crowded
+        plan, quiet = self.plan, ~self.crowded
         ours = quiet.take(self.trial)
-        start, repair = self.failures.failed_at[ours], self.repair[ours]
-        sums.margin(plan.most_tolerated - 1, start, start + repair)
-        key = f"repairs.{tier.name}.completed"
-        if isinstance(tier.wait, Fixed) and isinstance(tier.rebuild, Fixed):
-            sums.observe_same(key, tier.wait.value + tier.rebuild.value, len(repair))
-        else:
+        start, key = self.failures.failed_at[ours], f"repairs.{self.tier.name}.completed"
+        if isinstance(self.repair, np.ndarray):
+            repair = self.repair[ours]
             sums.observe(key, repair)
+        else:
+            repair = np.full(len(start), self.repair)
+            sums.observe_same(key, self.repair, len(start))
+        sums.margin(plan.most_tolerated - 1, start, repair)
         self._book_lives(sums, quiet, ours)
         had_failure = np.zeros(len(quiet), bool)
-        had_failure[self.trial[: self.first_disks]] = True
+        had_failure[self.trial[: len(self.opened)]] = True
         counts = (int(np.count_nonzero(flags)) for flags in (quiet, had_failure & quiet, ours))
         self._book_counts(sums, *counts)
         others = np.flatnonzero(~ours)
         return _Failures._make(column[others] for column in self.failures)
 
     def _book_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
-        plan = self.plan
-        entered_at = self.last_entry.reshape(-1, plan.disks).compress(quiet, axis=0).ravel()
-        age_of_dead: Floats | float = 0.0
-        age_of_living: Floats | float = 0.0
-        if plan.ages.any():
-            firsts = self.failures.bay[: self.first_disks]
-            of_dead, of_living = np.zeros(len(ours)), np.tile(plan.ages, len(quiet))
-            of_dead[: len(firsts)], of_living[firsts] = of_living[firsts], 0.0
-            age_of_dead, age_of_living = of_dead[ours], of_living[quiet.repeat(plan.disks)]
-        sums.lives(age_of_dead, self.failures.life[ours], failed=True)
-        sums.lives(age_of_living, plan.mission - entered_at, failed=False)
+        plan, opened = self.plan, self.opened[ours[: len(self.opened)]]
+        lives = self.failures.life[ours]
+        ages = plan.ages[opened % plan.disks] if plan.ages.any() else 0.0
+        sums.lives(ages, lives[: len(opened)], failed=True)
+        sums.lives(0.0, lives[len(opened) :], failed=True)
+        sums.lives(0.0, plan.mission - self.last_entry.take(opened), failed=False)
+        trials = int(np.count_nonzero(quiet))
+        for age, disks in Counter(plan.ages.tolist()).items():
+            died = len(opened) if isinstance(ages, float) else int(np.count_nonzero(ages == age))
+            sums.survivors(age, trials * disks - died)
 
     def _book_counts(self, sums: Sums, trials: int, with_failures: int, failures: int) -> None:
         plan, name = self.plan, self.plan.tiers[0].name

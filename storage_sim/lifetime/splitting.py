@@ -60,8 +60,8 @@ class _LoadedDice(Dice):
         super().__init__(rng)
         self.paths = paths
 
-    def covers(self, trials: Ints, coverage: Floats) -> Flags:
-        loaded = np.minimum(coverage, 1 - _LEAST_CHANCE_UNCOVERED)
+    def covers(self, trials: Ints, coverage: float) -> Flags:
+        loaded = min(coverage, 1 - _LEAST_CHANCE_UNCOVERED)
         works = super().covers(trials, loaded)
         ratio = np.where(works, coverage, 1 - coverage) / np.where(works, loaded, 1 - loaded)
         np.multiply.at(self.paths.weight, trials, ratio)

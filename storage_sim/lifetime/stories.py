@@ -100,9 +100,7 @@ class Narrator(Books):
             if carries_on:
                 self._tell_of(tier, one, "masked", "the array carries on without it")
 
-    def reconfigured(
-        self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
-    ) -> None:
+    def reconfigured(self, tier: Tier, trials: Ints, member: Ints, down: int, works: Flags) -> None:
         super().reconfigured(tier, trials, member, down, works)
         for (one,) in self._ours(trials[~works], member[~works]):
             self._tell_of(tier, one, "note", "the reconfiguration fails, and the array with it")

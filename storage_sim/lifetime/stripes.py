@@ -98,8 +98,8 @@ class Stripes:
         """How many of the sectors that depend on each stripe are beyond recovery."""
         inner, outer = self.inner, self.plan.outer
         if outer is None:
-            count: Ints = self.unreadable(trials, disk, row).sum(axis=1)
-            return count
+            unreadable: Ints = self.unreadable(trials, disk, row).sum(axis=1)
+            return unreadable
         members = outer.siblings(disk // outer.span)
         each = trials.repeat(outer.width), members.ravel() * outer.span, row.repeat(outer.width)
         gone = self.unreadable(*each).reshape(len(trials), outer.width, inner.width)
@@ -110,5 +110,5 @@ class Stripes:
         outer_stripe = (turn * inner.array.data_disks + index) * chunk + offset
         beyond_repair = (gone.sum(axis=2) > outer.parities) & (index >= 0)
         lost = gone & beyond_repair[:, :, None] & (data_index(outer.array, outer_stripe) >= 0)
-        count = lost.sum(axis=(1, 2))
+        count: Ints = lost.sum(axis=(1, 2))
         return count

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +11,20 @@ from storage_sim.emulator.books import PERIODS
 from storage_sim.emulator.tally import Tally, bin_of
 from storage_sim.lifetime.plan import Floats, Ints
 
-_ZERO_BIN = bin_of(0.0)
-_BINS_PER_DECADE = bin_of(10.0)
+_BINS_PER_E = bin_of(10.0) / math.log(10)
+_LOWEST_BIN = bin_of(1e-46)  # below anything but zero, in single precision
 
 
-def bins_of(values: Floats) -> Ints:
-    """As `bin_of`, in single precision, which is ample for bins so wide and much faster."""
+def _histogram(values: Floats) -> tuple[Ints, Ints]:
+    """The bins of `bin_of` and their counts. Single precision is ample, and much faster."""
     with np.errstate(divide="ignore"):
-        scaled = np.log(values.astype(np.float32))
-    scaled *= _BINS_PER_DECADE / math.log(10)
-    scaled[scaled < _ZERO_BIN] = _ZERO_BIN
-    return np.rint(scaled, out=scaled).astype(np.intp)
+        scaled = np.log(values, dtype=np.float32)
+    scaled *= _BINS_PER_E
+    scaled += 0.5 - _LOWEST_BIN
+    scaled[scaled < 0] = 0
+    counts = np.bincount(scaled.astype(np.intp))
+    found = np.flatnonzero(counts > 0)
+    return np.where(found, found + _LOWEST_BIN, bin_of(0.0)), counts[found]
 
 
 def period_of(times: Floats, mission: float) -> Ints:
@@ -45,18 +49,15 @@ class Sums:
         self._counts: dict[tuple[str, str], list[tuple[Ints, Ints]]] = defaultdict(list)
         self._seconds: dict[int, Floats] = defaultdict(lambda: np.zeros(PERIODS))
 
-    def add(self, key: str, amount: float | np.number) -> None:
+    def add(self, key: str, amount: float | np.integer[Any]) -> None:
         if amount:
-            self._tally.add(key, amount.item() if isinstance(amount, np.number) else amount)
+            self._tally.add(
+                key, amount.item() if isinstance(amount, np.integer | np.floating) else amount
+            )
 
-    def count(self, prefix: str, numbers: Ints, suffix: str = "") -> None:
+    def count(self, prefix: str, numbers: Ints) -> None:
         """Add 1 to `PREFIX.N` for each N."""
-        if not numbers.size:
-            return
-        least = int(numbers.min())
-        counts = np.bincount(numbers - least)
-        found = np.flatnonzero(counts)
-        self._counts[prefix, suffix].append((found + least, counts[found]))
+        self._counts[prefix, ""].append(np.unique(numbers, return_counts=True))
 
     def observe(self, key: str, values: Floats) -> None:
         self._samples[key].append(values)
@@ -75,9 +76,14 @@ class Sums:
         for entry in np.unique(age).tolist():
             self._lives[entry, failed].append(served[age == entry])
 
-    def margin(self, tolerated: int, start: Floats, end: Floats) -> None:
+    def survivors(self, age: float, count: int) -> None:
+        """Disks that came in at an age, and served the whole mission."""
+        self.add("disks.exposure", count * self.mission)
+        self.add(f"lifetimes.{bin_of(age)}.{bin_of(age + self.mission)}.0", count)
+
+    def margin(self, tolerated: int, start: Floats, length: Floats) -> None:
         """Spells during which `tolerated` more failures could be borne."""
-        self._margins[tolerated].append((start, end))
+        self._margins[tolerated].append((start, length))
 
     def condense(self) -> None:
         for key, parts in self._samples.items():
@@ -85,13 +91,13 @@ class Sums:
             self.add(f"{key}.count", len(values))
             self.add(f"{key}.sum", values.sum())
             self.add(f"{key}.squares", np.square(values).sum())
-            self.count(f"{key}.bin", bins_of(values))
+            self._counts[f"{key}.bin", ""].append(_histogram(values))
         for (age, failed), parts in self._lives.items():
             served = _joined(parts)
             self.add("disks.exposure", served.sum())
             self.add("disks.failures", len(served) * failed)
-            left_at = bins_of(served + age if age else served)
-            self.count(f"lifetimes.{bin_of(age)}", left_at, f".{failed:d}")
+            left_at = _histogram(served + age if age else served)
+            self._counts[f"lifetimes.{bin_of(age)}", f".{failed:d}"].append(left_at)
         for tolerated, spells in self._margins.items():
             self._seconds[tolerated] += self._by_period(*map(_joined, zip(*spells, strict=True)))
         for waiting in (self._samples, self._lives, self._margins):
@@ -102,24 +108,27 @@ class Sums:
         tally = Tally(self._tally)
         for (prefix, suffix), parts in self._counts.items():
             numbers, counts = map(np.concatenate, zip(*parts, strict=True))
-            least = int(numbers.min())
-            for number, count in enumerate(np.bincount(numbers - least, counts).tolist(), least):
-                if count:
-                    tally[f"{prefix}.{number}{suffix}"] += int(count)
+            distinct, index = np.unique(numbers, return_inverse=True)
+            totals = np.bincount(index, counts).tolist()
+            for number, count in zip(distinct.tolist(), totals, strict=True):
+                tally.add(f"{prefix}.{number}{suffix}", int(count))
         for tolerated, seconds in self._seconds.items():
             for period in np.flatnonzero(seconds):
                 tally.add(f"margin.{tolerated}", float(seconds[period]))
                 tally.add(f"margin_at.{period}.{tolerated}", float(seconds[period]))
         return tally
 
-    def _by_period(self, start: Floats, end: Floats) -> Floats:
+    def _by_period(self, start: Floats, length: Floats) -> Floats:
+        """Book each spell to the period in which it starts, then move what runs over."""
         width = self.mission / PERIODS
         first = period_of(start, self.mission)
-        edge = (first + 1) * width
-        seconds = np.bincount(first, np.minimum(end, edge) - start, PERIODS).astype(float)
-        longer = np.flatnonzero((end > edge) & (first < PERIODS - 1))
-        first, end = first[longer], end[longer]
-        last = np.maximum(period_of(end, self.mission), first + 1)
+        seconds = np.bincount(first, length, PERIODS).astype(float)
+        end = start + length
+        last = period_of(end, self.mission)
+        longer = np.flatnonzero(last != first)
+        first, last, end = first[longer], last[longer], end[longer]
+        seconds -= np.bincount(first, end - (first + 1) * width, PERIODS)
         seconds += np.bincount(last, end - last * width, PERIODS)
         opened = np.bincount(first + 1, minlength=PERIODS) - np.bincount(last, minlength=PERIODS)
-        return np.maximum(seconds + width * np.cumsum(opened), 0.0)
+        total: Floats = np.maximum(seconds + width * np.cumsum(opened), 0.0)
+        return total

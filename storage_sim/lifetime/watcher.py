@@ -28,9 +28,7 @@ class Watcher:
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         """Arrays have noticed dead members, and carry on where `masked`."""
 
-    def reconfigured(
-        self, tier: Tier, trials: Ints, member: Ints, down: Ints, works: Flags
-    ) -> None:
+    def reconfigured(self, tier: Tier, trials: Ints, member: Ints, down: int, works: Flags) -> None:
         """Arrays with `down` members down already have tried to do without another."""
 
     def retired(self, tier: Tier, trials: Ints, members: Ints) -> None:
