@@ -3,7 +3,8 @@
 Tolerates: soft read, write and seek errors that pass within `tries` attempts, and bad spots under
 a write for as long as good spares are left.
 Detects: hard errors, which outlast the attempts: decay, torn writes, a bad spot with no spare.
-Lets through: whatever the layer below lets through.
+Lets through: whatever the layer below lets through. If the power fails before a spoiled write is
+tried again, the sector is as good as torn.
 
 The table of revectored sectors is kept in memory that survives a power failure.
 """

@@ -1,7 +1,8 @@
 """A storage fault-injection emulator and testbed."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from storage_sim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from storage_sim.campaign.load import load_campaign
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["DiskError", "Emulator", "InputError", "PowerFailure", "load_campaign", "run_campaign"]
 
-# Imported on first use, so that `--help` and the pytest plugin do not wait for numpy.
 _HOMES = {
     "DiskError": "layers.errors",
     "Emulator": "emulator.emulator",
@@ -23,11 +23,5 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'storage_sim' has no attribute {name!r}")
-        return getattr(import_module(f"storage_sim.{_HOMES[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__
+    __getattr__ = lazy_exports(__name__, _HOMES)
+    __dir__ = __all__.copy

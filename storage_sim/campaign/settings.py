@@ -163,6 +163,14 @@ class Settings(Section):
             return self.duration
         return float("inf") if self.workload and self.workload.ends else YEAR
 
+    def with_cache(self, cache: CacheSettings) -> "Settings":
+        """With `cache` on top if there is none, since a missing flush would otherwise pass."""
+        if self.has_cache:
+            return self
+        fields = {name: getattr(self, name) for name in Settings.model_fields}
+        fields["stack"] = [*self.stack, cache]
+        return Settings.model_construct(self.model_fields_set, **fields)
+
     def read_fault(self, fault: Mapping[str, Any]) -> Fault:
         """A fault to inject into a running machine of these settings."""
         document = Document.from_mapping({"inject": fault})

@@ -1,7 +1,8 @@
 """Test your own storage code on the faulty disk."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from storage_sim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from storage_sim.testing.conformance.suite import check_layer
@@ -53,11 +54,5 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'storage_sim.testing' has no attribute {name!r}")
-        return getattr(import_module(f"storage_sim.testing.{_HOMES[name]}"), name)
-
-    def __dir__() -> list[str]:
-        return __all__
+    __getattr__ = lazy_exports(__name__, _HOMES)
+    __dir__ = __all__.copy

@@ -58,7 +58,7 @@ def error_sweep(
     """
     operations = _chosen("operations", operations, _OPERATIONS)
     modes = _chosen("modes", modes, _MODES)
-    settings = _with_cache(load_single(campaign))
+    settings = load_single(campaign).with_cache(CacheSettings())
 
     def prepared() -> _FailingDisk:
         disk = _FailingDisk(settings, failed_puts_land)
@@ -86,14 +86,6 @@ def _chosen(name: str, given: Collection[str], known: tuple[str, ...]) -> tuple[
     if not chosen or not chosen <= set(known):
         raise InputError(f"{name}: cannot use {given!r}. Choose from {', '.join(known)}.")
     return tuple(item for item in known if item in chosen)
-
-
-def _with_cache(settings: Settings) -> Settings:
-    if settings.has_cache:
-        return settings
-    fields = {name: getattr(settings, name) for name in Settings.model_fields}
-    fields["stack"] = [*settings.stack, CacheSettings()]
-    return Settings.model_construct(settings.model_fields_set, **fields)
 
 
 def _run(

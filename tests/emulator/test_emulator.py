@@ -5,7 +5,7 @@ import pytest
 
 import storage_sim
 from storage_sim import DiskError, Emulator, InputError
-from storage_sim.layers import Layer
+from storage_sim.layers import Device, Layer
 from tests.disks import SIZE, block, blocks, counts, make
 
 
@@ -80,3 +80,21 @@ def test_the_timeline_keeps_its_ends():
     assert "soft_read" in lines[0]
     assert any("events left out" in line for line in lines)
     assert lines[-1].endswith("mark: the end")
+
+
+class Concatenation(Device):
+    def __init__(self, parts):
+        super().__init__(parts)
+        self.sectors *= len(parts)
+
+    def get(self, sector):
+        return self.parts[sector // 16].get(sector % 16)
+
+    def put(self, sector, data):
+        self.parts[sector // 16].put(sector % 16, data)
+
+
+def test_a_script_reaches_all_of_a_users_array():
+    stack = ["raw", {Concatenation: {"disks": 3}}]
+    campaign = {"disk": {"sectors": 16}, "stack": stack, "workload": {"script": [{"get": 47}]}}
+    assert storage_sim.run_campaign(campaign).points[0]["operations"]["reads"] == 1

@@ -135,3 +135,23 @@ def test_what_a_trial_does_after_a_loss(policy, arrays, hours):
     assert (tally["losses.arrays"], tally["time.total"]) == (arrays, hours * 3600)
     assert bool(tally["operations.failed"]) == (policy == "continue")
     assert tally["operations.silent"] == 0
+
+
+def test_after_a_failed_flush_a_read_settles_the_sector_and_a_new_write_is_held_to():
+    oracle = Oracle(1, volatile=True)
+    for sector in (0, 1):
+        oracle.wrote(sector, b"a")
+    oracle.flush_failed()
+    assert oracle.judge(0, b"\0")
+    assert not oracle.accepts(0, b"a")
+    oracle.wrote(1, b"b")
+    assert not oracle.accepts(1, b"\0")
+
+
+def test_a_correction_does_not_excuse_another_fault_in_the_same_sector():
+    disk = make({"fail_fast": {"ecc": True}})
+    disk.inject("undetectable_decay", sector=0)
+    disk.inject("soft_read", bits=1)
+    assert disk.get(0) != bytes(disk.sector_size)
+    assert fates(disk, "undetectable_decay") == {"silent": 1}
+    assert fates(disk, "soft_read") == {"masked": 1}

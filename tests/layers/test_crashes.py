@@ -157,3 +157,12 @@ def test_nothing_works_until_the_restart():
     disk.restart()
     disk.wait("1d")
     assert counts(disk, "durable")["rebuilds"] == 1
+
+
+@pytest.mark.parametrize("writes", range(3))
+def test_resync_breaks_the_tie_that_a_crash_leaves_among_voting_mirrors(writes):
+    disk = make({"durable": {"raid": 1, "disks": 3, "vote": "fail-vote"}})
+    disk.put(3, block(3))
+    assert cut_short(disk, lambda: disk.put(3, block(103)), writes, torn=True)
+    disk.restart()
+    assert disk.get(3) == block(103 if writes else 3)

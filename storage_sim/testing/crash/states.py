@@ -9,7 +9,6 @@ from typing import Any
 
 from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.load import Source, load_single
-from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
@@ -54,7 +53,7 @@ def crash_states(
     """
     _need_count("cuts", cuts)
     _need_count("budget", budget)
-    settings = _with_cache(load_single(campaign))
+    settings = load_single(campaign).with_cache(_ENDLESS_CACHE)
     content: Mapping[int, bytes] = {}
 
     def new_machine() -> Machine:
@@ -73,9 +72,8 @@ def crash_states(
     first = 0 if start is None else done_at_mark(operations, start)
     job = Job(new_machine, operations, first, cuts if torn else 0)
     space = quick.QuickSpace(job) if quick.suits(settings, operations) else GeneralSpace(job)
-    return CrashStates(space, _Limits(budget, settings.seed if seed is None else seed))._announced(
-        3
-    )
+    limits = _Limits(budget, settings.seed if seed is None else seed)
+    return CrashStates(space, limits)._announced(stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -172,21 +170,12 @@ class CrashStates:
         limits = self._limits if budget is None else replace(self._limits, budget=budget)
         _need_count("budget", limits.budget)
         machine = state._new_machine()
-        operations = observe(
-            machine, recovery
-        )  # A replayed machine is off: it begins by restarting.
+        # A replayed machine is off: it begins by restarting.
+        operations = observe(machine, recovery)
         job = Job(state._new_machine, operations, 0, self._space.job.cuts)
         is_quick = quick.suits(machine.settings, operations)
         space = quick.QuickSpace(job) if is_quick else GeneralSpace(job)
-        return CrashStates(space, limits, state)._announced(4)
-
-
-def _with_cache(settings: Settings) -> Settings:
-    if settings.has_cache:
-        return settings
-    fields = {name: getattr(settings, name) for name in Settings.model_fields}
-    fields["stack"] = [*settings.stack, _ENDLESS_CACHE]
-    return Settings.model_construct(settings.model_fields_set, **fields)
+        return CrashStates(space, limits, state)._announced(stacklevel=4)
 
 
 def _need_count(name: str, value: object) -> None:
