@@ -24,6 +24,7 @@ from storage_sim.lifetime.dice import Dice, remaining
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.plan import READ, Flags, Floats, Ints, Plan, Source, modes_of
 from storage_sim.lifetime.reads import Risks
+from storage_sim.lifetime.seasons import Seasons
 from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.lifetime.watcher import Watcher
@@ -90,6 +91,7 @@ class Splitting:
         self.scores = np.zeros(trials)
         self.population = _COPIES_PER_TRIAL * trials
         self.sources = [source for source in plan.sources if source.has_hazard]
+        self.seasons = Seasons(plan)
         self.by_chance = np.zeros(plan.end + 1, bool)
         for source in self.sources:
             self.by_chance[source.clocks] = True
@@ -120,7 +122,10 @@ class Splitting:
         """For each path: the margin used up, the decays in one stripe, and the spares taken."""
         parts = [self.plan.most_tolerated - state.tolerated[which]]
         if self.plan.decays:
-            parts.append(state.spots["rank"][which].max(axis=1).clip(max=self.plan.disks))
+            rank, is_hole = state.spots["rank"][which], state.spots["is_hole"][which]
+            # For its row, a hole is as bad as the death of its array.
+            parts[0] += (self.plan.tiers[0].parities + 1) * (is_hole & (rank > 0)).any(axis=1)
+            parts.append((rank * ~is_hole).max(axis=1).clip(max=self.plan.disks))
         for tier in self.plan.tiers:
             if tier.array.spares:
                 parts.append(tier.array.spares - state.spares_left(tier, which).min(axis=1))
@@ -161,9 +166,11 @@ class Splitting:
 
     def _branch(self, paths: _Paths, which: Ints, until: Floats, floor: Ints) -> None:
         """Send off a copy of each path for each way in which a fault could strike by `until`."""
-        for source in self.sources if which.size else ():
+        piece, start, end = self.seasons.cut(paths.state.now[which], until)
+        for source in self.sources if piece.size else ():
             for mode in modes_of(source.life):
-                chosen, clock, time, weight = self._force(paths.state, which, until, source, mode)
+                forced = self._force(paths.state, which[piece], start, end, source, mode)
+                chosen, clock, time, weight = forced
                 copies = paths.copy_of(chosen)
                 copies.weight *= weight
                 copies.floor = floor[chosen]
@@ -172,12 +179,18 @@ class Splitting:
             self._strike()
 
     def _force(
-        self, state: State, which: Ints, until: Floats, source: Source, mode: Distribution
+        self,
+        state: State,
+        which: Ints,
+        start: Floats,
+        end: Floats,
+        source: Source,
+        mode: Distribution,
     ) -> tuple[Ints, Ints, Floats, Floats]:
         """The paths that can be struck, and for each a clock, a time and a weight."""
-        origin, now = state.origin[which, source.clocks], state.now[which]
-        before = mode.cumulative_hazard(now[:, None] - origin)
-        hazard = mode.cumulative_hazard(until[:, None] - origin) - before
+        origin = state.origin[which, source.clocks]
+        before = mode.cumulative_hazard(start[:, None] - origin)
+        hazard = mode.cumulative_hazard(end[:, None] - origin) - before
         favour = np.ones(hazard.shape)
         if source.follows_disks:
             tier = self.plan.tiers[0]
@@ -191,7 +204,7 @@ class Splitting:
         pick = (shares[able] > (total * self.rng.random(len(able)))[:, None]).argmax(axis=1)
         reached = before[able, pick] + hazard[able, pick] * self.rng.random(len(able))
         time = origin[able, pick] + mode.inverse_cumulative_hazard(reached)
-        time = time.clip(now[able], until[able])
+        time = time.clip(start[able], end[able])
         return which[able], source.first + pick, time, total / favour[able, pick]
 
     def _strike(self) -> None:
@@ -212,13 +225,12 @@ class Splitting:
             self._next = [self._resampled(self._next, thin_only=True)]
 
     def _resampled(self, parts: list[_Paths], *, thin_only: bool = False) -> _Paths:
-        """Paths of equal strain get equal weights, and each degree of strain equally many."""
+        """Each degree of strain, in each season, gets equally many paths, of equal weight."""
         paths = _Paths.joined(parts)
         everyone = np.arange(len(paths.state))
-        strain = self._strain(paths.state, everyone)
-        degree = np.unique(
-            np.ravel_multi_index(tuple(strain.T), strain.max(axis=0) + 1), return_inverse=True
-        )[1]
+        kind = [*self._strain(paths.state, everyone).T, self.seasons.kind_at(paths.state.now)]
+        numbered = np.ravel_multi_index(kind, [int(part.max()) + 1 for part in kind])
+        degree = np.unique(numbered, return_inverse=True)[1]
         totals = np.bincount(degree, paths.weight)
         share = self.population * (3 if thin_only else 1) / len(totals)
         # A path can score no more than about its weight, so the very light are not worth many.

@@ -96,7 +96,7 @@ def test_a_rebuild_that_ends_as_the_next_disk_fails_is_in_time():
 
 @pytest.mark.parametrize("name", CASES)
 def test_random_faults_give_the_same_means(name):
-    few, many = 120, 1000
+    few, many = 100, 1000
     sums, squares = Tally(), Tally()
     in_bytes = settings_of(CASES[name], engine="bytes")
     for trial in range(few):

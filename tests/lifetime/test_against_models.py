@@ -24,7 +24,7 @@ from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.sums import Sums
 from storage_sim.lifetime.watcher import Watcher
-from tests.lifetime.cases import array, campaign, decay, failures, settings_of, weibull
+from tests.lifetime.cases import CASES, array, campaign, decay, failures, settings_of, weibull
 
 MISSION, SECTORS = 100, 10**9  # Times here are in days.
 
@@ -82,6 +82,23 @@ def overlapping_repairs(disks, parity, shape, scale, repair):
     return ways * repair**parity * np.sum(density ** (parity + 1)) * edges[1]
 
 
+def around_a_known_failure(disks, mttf, repair):
+    """RAID 6, where one disk fails at a set time, and two of the others within a repair of it.
+
+    Each of the three may come first, and the other two follow within its repair.
+    """
+    return 3 * math.comb(disks - 1, 2) * (repair / mttf) ** 2
+
+
+def dying_young(disks, parity, shape, scale, repair):
+    """For lives so long that no new disk fails: n C(n-1, m) times the integral of f (dF)^m."""
+    life = stats.weibull_min(shape, scale=scale)
+    edges = np.geomspace(1e-12, MISSION, 4000)
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    within = life.cdf(np.minimum(middles + repair, MISSION)) - life.cdf(middles)
+    return disks * math.comb(disks - 1, parity) * np.diff(life.cdf(edges)) @ within**parity
+
+
 def with_bad_sectors(disks, parity, *, mttf, rate=0.0, scrub=None, errors=0.0, sectors=SECTORS):
     faults = [failures(mttf=f"{mttf}d"), decay(rate=f"{rate}/d")]
     faults.append({"kind": "unrecoverable_read", "bit_error_rate": errors})
@@ -136,6 +153,14 @@ RARE = {
         campaign(array(6, 2, "0.004d", "0.006d"), faults=[failures(lifetime=weibull(2, "120d"))]),
         overlapping_repairs(6, 2, 2, 120, 0.01),
     ),
+    "a known failure": lambda: (
+        failing(array(6, 2, "0.005d", "0s"), mttf=1e6, more=[failures(at="50d", disk=0)]),
+        around_a_known_failure(6, 1e6, 0.005) + k_plus_m(6, 2, 1e6, 0.005),
+    ),
+    "infant deaths": lambda: (
+        campaign(array(8, 3, "0.001d", "0s"), faults=[failures(lifetime=weibull(0.7, "1e6d"))]),
+        dying_young(8, 3, 0.7, 1e6, 0.001),
+    ),
     "raid 60": lambda: (
         failing(memoryless(4, 2, 0.05), {"raid": 0, "disks": 5}, mttf=500),
         -math.expm1(5 * math.log1p(-k_plus_m(4, 2, 500, 0.05))),
@@ -181,6 +206,15 @@ def test_plain_sampling_finds_the_exact_answer(name):
 def test_splitting_counts_nothing_twice_where_losses_are_common(name):
     document, exact = COMMON[name]()
     assert_near(split(settings_of(document), 3000), exact, within=0.15)
+
+
+@pytest.mark.parametrize("name", ["together", "few spares", "sieve with old disks"])
+def test_splitting_agrees_with_plain_sampling_where_no_model_applies(name):
+    settings = settings_of(CASES[name])
+    plain = loss_probability(run_block(settings, range(10_000)).tally)
+    found = loss_probability(split(settings, 2000))
+    errors = (estimate.high - estimate.value for estimate in (plain, found))
+    assert abs(found.value - plain.value) < 1.7 * math.hypot(*errors) < 0.2 * plain.value
 
 
 @pytest.mark.parametrize("name", RARE)
