@@ -1,0 +1,1 @@
+"""Teaching labs: seeded handouts, worked answers and marks. Nothing here prints."""

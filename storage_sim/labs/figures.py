@@ -1,0 +1,102 @@
+"""Pictures in text, drawn from the real codes and the real stack."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+from storage_sim.coding.hamming import HammingCode
+from storage_sim.emulator.emulator import Emulator
+from storage_sim.labs.text import Figure, figure
+from storage_sim.layers.device import Device
+from storage_sim.layers.errors import DiskError
+
+
+def syndrome_table(code: HammingCode, word: int) -> Figure:
+    """Each check with the bits that it covers, and the syndrome that they spell."""
+    positions = range(code.length, 0, -1)
+    syndrome = code.syndrome(word)
+
+    def row(label: str, cells: list[object]) -> str:
+        return f"{label:<9}" + "".join(f"{cell:>3}" for cell in cells)
+
+    lines = [row("position", [*positions]), row("word", [word >> p - 1 & 1 for p in positions])]
+    for check in reversed(code.check_positions):
+        covered: list[object] = [word >> p - 1 & 1 if p & check else "." for p in positions]
+        verdict = "odd  -> 1" if syndrome & check else "even -> 0"
+        lines.append(f"{row(f'check {check}', covered)}   {verdict}")
+    return figure([*lines, f"syndrome {syndrome:0{code.check_bits}b} = {syndrome}"])
+
+
+def stripe_map(
+    disk: Emulator,
+    *,
+    dead: int | None = None,
+    decayed: Collection[tuple[int, int]] = (),
+    named_stripes: int | None = None,
+) -> Figure:
+    """What each disk holds in each stripe. `decayed` has pairs of a disk and a stripe."""
+    names = {
+        (place.disk, place.sector): "P" if place.role == "parity" else str(sector)
+        for sector in range(disk.sectors)
+        for place in disk.locate(sector)
+    }
+    members, stripes = (range(1 + max(numbers)) for numbers in zip(*names, strict=True))
+
+    def cell(member: int, stripe: int) -> str:
+        name = names[member, stripe] if named_stripes is None or stripe < named_stripes else "."
+        if member == dead:
+            return f"#{name:>2}#"
+        return f"[{name:>2}]" if (member, stripe) in decayed else f" {name:>2} "
+
+    lines = ["disk     " + "".join(f"  {member:>3} " for member in members)]
+    lines += [f"stripe {s:<2}" + "".join(f"  {cell(m, s)}" for m in members) for s in stripes]
+    key = ["P parity"] + ["#..# dead disk"] * (dead is not None) + ["[..] decayed"] * bool(decayed)
+    return figure([*lines, "", "    ".join(key)])
+
+
+def traced_read(disk: Emulator, sector: int) -> Figure:
+    """Read a sector, and show each call on its way down and each reply on its way up."""
+    lines: list[str] = []
+    stack = disk._machine.stack
+    depth = 0
+
+    def watched(name: str, device: Device, verb: str) -> Callable[..., object]:
+        real = getattr(device, verb)
+        where = f" on disk {device.disks.start}" if len(device.disks) == 1 else ""
+
+        def call(number: int, *data: bytes) -> object:
+            nonlocal depth
+            margin, line = "|  " * depth, len(lines)
+            lines.append(f"{margin}{name}.{verb}({number}){where}")
+            depth += 1
+            reply = "PowerFailure"
+            try:
+                result = real(number, *data)
+                reply = "done" if result is None else f"{len(result)} bytes"
+                return result
+            except DiskError as error:
+                reply = f"ERROR: {str(error.strerror).rpartition(': ')[2]}"
+                raise
+            finally:
+                depth -= 1
+                if len(lines) == line + 1:
+                    lines[line] += f" <- {reply}"
+                else:
+                    lines.append(f"{margin}<- {reply}")
+
+        return call
+
+    taps = [
+        (device, verb, watched(level.name, device, verb))
+        for level, devices in zip(stack.levels, stack.devices, strict=True)
+        for device in devices.values()
+        for verb in ("get", "put")
+    ]
+    for device, verb, tap in taps:
+        setattr(device, verb, tap)
+    try:
+        with suppress(DiskError):
+            disk.get(sector)
+    finally:
+        for device, verb, _ in taps:
+            delattr(device, verb)
+    return figure(lines)

@@ -1,0 +1,77 @@
+"""Marks one file of answers."""
+
+from dataclasses import dataclass
+
+from storage_sim.errors import InputError, Problem
+from storage_sim.inputs.text import read_text
+from storage_sim.labs.answers import Submission
+from storage_sim.labs.lab import Lab, Question
+from storage_sim.labs.layer_task import LayerTask, try_layer
+from storage_sim.labs.topics.own_layer import OwnLayer
+from storage_sim.labs.variant import Variant
+
+LAYER = "layer"
+
+
+@dataclass(frozen=True)
+class Mark:
+    key: str
+    points: int | None
+    """None if the student's code would have to run, and may not."""
+    out_of: int = 1
+    given: str = ""
+    hints: tuple[str, ...] = ()
+
+
+def mark_keys(lab: Lab) -> list[str]:
+    return [question.key for question in lab.questions] + [LAYER] * isinstance(lab, OwnLayer)
+
+
+def total(marks: list[Mark]) -> tuple[int, int]:
+    """The points, and how many the marked parts could have earned."""
+    marked = [(mark.points, mark.out_of) for mark in marks if mark.points is not None]
+    return sum(points for points, _ in marked), sum(out_of for _, out_of in marked)
+
+
+def mark(variant: Variant, submission: Submission, *, run_for: float | None = None) -> list[Mark]:
+    """A student's code runs only if `run_for` gives it so many seconds."""
+    if submission.fingerprint not in (None, variant.fingerprint):
+        cause = (
+            "Put back the seed that the template had."
+            if isinstance(variant.owner, int)
+            else "Check that the secret is the one that made the handouts, and that the "
+            "'student' line was not changed."
+        )
+        message = f"These answers are to other questions. {cause}"
+        raise InputError(Problem(message, str(submission.path), key="variant"))
+    lab = variant.lab
+    marks = [_answer(lab, question, submission) for question in lab.questions]
+    if isinstance(lab, OwnLayer):
+        marks.append(_layer(lab.task, submission, run_for))
+    return marks
+
+
+def _answer(lab: Lab, question: Question, submission: Submission) -> Mark:
+    key, form = question.key, question.form
+    if key not in submission.answers:
+        return Mark(key, 0, hints=(question.hint,))
+    given = submission.answers[key]
+    right = any(form.accepts(given, value) for value in lab.solution.answers[key].accepted)
+    return Mark(key, int(right), given=form.show(given), hints=() if right else (question.hint,))
+
+
+def _layer(task: LayerTask, submission: Submission, run_for: float | None) -> Mark:
+    # The file's name comes from the answers' own, so that nothing in them can choose what runs.
+    path, out_of = submission.path.with_suffix(".py"), len(task.claims)
+    if run_for is None:
+        hint = f"Marking the layer runs the Python in {path.name}. Allow that with --run-code."
+        return Mark(LAYER, None, out_of, path.name, (hint,))
+    if not path.is_file():
+        return Mark(
+            LAYER, 0, out_of, hints=(f"Save the layer as {path.name}, beside the answers.",)
+        )
+    try:
+        points, problems = try_layer(task, read_text(path), run_for)
+    except InputError as error:
+        points, problems = 0, [str(error)]
+    return Mark(LAYER, points, out_of, path.name, tuple(problems))

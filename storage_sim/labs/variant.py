@@ -1,0 +1,34 @@
+"""One set of a lab's questions: for practice from a seed, or for a student from a secret."""
+
+import hmac
+from dataclasses import dataclass
+
+from storage_sim.labs.dice import Dice
+from storage_sim.labs.lab import Lab
+from storage_sim.labs.roster import Student, identity
+
+
+@dataclass(frozen=True)
+class Variant:
+    lab: Lab
+    owner: int | Student
+    """A practice seed, or the student whose work is graded."""
+    fingerprint: str
+
+    @property
+    def stem(self) -> str:
+        """The name that its handout, program and answers share."""
+        owner = self.owner
+        return f"{self.lab.name}-{owner.slug if isinstance(owner, Student) else owner}"
+
+
+def practice(lab: type[Lab], seed: int) -> Variant:
+    dice = Dice(f"{lab.name}\n{seed}\n".encode(), graded=False)
+    return Variant(lab(dice), seed, dice.fingerprint())
+
+
+def graded(lab: type[Lab], student: Student, secret: str) -> Variant:
+    """The whole of the HMAC sets the questions, and it is never shown or saved."""
+    message = f"{lab.name}\n{identity(student.id)}".encode(errors="replace")
+    dice = Dice(hmac.digest(secret.encode(errors="replace"), message, "sha256"), graded=True)
+    return Variant(lab(dice), student, dice.fingerprint())
