@@ -19,7 +19,16 @@ from storage_sim.layers.log import Log
 class Careful(Layer):
     """The last `spare_sectors` sectors of the device below are its spares."""
 
-    counted = ("reads", "writes", "detected", "masked", "retries", "seek_retries", "revectored")
+    counted = (
+        "reads",
+        "writes",
+        "detected",
+        "masked",
+        "retries",
+        "seek_retries",
+        "revectored",
+        "bad_spares",
+    )
 
     def __init__(
         self, below: Device, *, tries: int = 3, spare_sectors: int = 0, log: Log | None = None

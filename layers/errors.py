@@ -21,5 +21,9 @@ class DiskGone(DiskError):
     """The whole disk does not answer, so trying again is of no use."""
 
 
+class BeyondRepair(DiskError):
+    """Too few members of an array could do their part."""
+
+
 class PowerFailure(Exception):
     """The power is off. Not an `OSError`: no error handler would still be running."""

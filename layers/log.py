@@ -29,5 +29,9 @@ class Log:
         """The layer noticed wrong bytes that the device gave without an error."""
         self.counts["detected"] += 1
 
+    def gave_up(self, device: "Device", sector: int) -> None:
+        """The layer has declared a sector lost."""
+        self.note(device, sector, "lost: it fails until rewritten")
+
     def note(self, device: "Device", sector: int | None, what: str) -> None:
         """A step worth telling in a timeline."""

@@ -44,6 +44,11 @@ class Durable(Device):
         "reconstruct_writes",
         "replacements",
         "rebuilds",
+        "rows_rebuilt",
+        "resyncs",
+        "rows_checked",
+        "mismatches",
+        "journal_replays",
     )
 
     def __init__(

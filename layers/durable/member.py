@@ -48,6 +48,7 @@ class Member:
         self.mark = 0  # the rows before it are rebuilt
         self.bad: set[int] = set()  # stripes whose last write failed here
         self.missed_writes = False  # its generation count is behind the array's
+        self.untouched = False  # whether the last write that failed left a good sector as it was
         self.called_for = False
         self.revectored_before = device.revectored()
         self.revectored_lately = 0
@@ -70,12 +71,15 @@ class Member:
             return None
 
     def write(self, stripe: int, data: bytes, *, force: bool = False) -> bool:
+        arrived = False
         try:
             self.device.put(stripe, data)
+            arrived = True
             if force or stripe in self.bad:  # Trust it again only once it is on the medium.
                 self.device.force(stripe)
                 self.bad.discard(stripe)
         except DiskError as error:
+            self.untouched = isinstance(error, DiskGone) and not arrived and stripe not in self.bad
             self.distrust([stripe])
             self._failed(stripe, error, "write")
             return False

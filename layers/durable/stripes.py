@@ -8,7 +8,7 @@ from storage_sim.layers.device import Block, Device
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
-from storage_sim.layers.errors import DiskError
+from storage_sim.layers.errors import BeyondRepair, DiskError
 from storage_sim.layers.log import Log
 
 _MOST_RECONSTRUCTIONS = 2000
@@ -83,7 +83,7 @@ class Stripes:
 
     def unrecoverable(self, stripe: int) -> DiskError:
         self.counts["unrecoverable"] += 1
-        return DiskError(f"too few members can give their part of stripe {stripe}")
+        return BeyondRepair(f"too few members can give their part of stripe {stripe}")
 
     def report_mismatch(self, stripe: int, guilty: int | None, log: Log) -> None:
         log.counts["mismatches"] += 1
@@ -109,7 +109,7 @@ class Stripes:
             block = blocks[position] if self.data > 1 else None
             if block is None and not members[position].is_lost(stripe):
                 members[position].lose(stripe)
-                self.log.note(members[position].device, stripe, "lost: it fails until rewritten")
+                self.log.gave_up(members[position].device, stripe)
             data.append(block or self.zeros)
         return data + self.code.encode(data)
 

@@ -38,6 +38,7 @@ class Writer:
         self.stripes.interrupted = None
         if not (wrote_data and wrote_parity):
             failed = [position] * (not wrote_data) + [self.data] * (not wrote_parity)
+            self._note_absences(stripe, failed, attempted=2)
             self._judge_partial_write(
                 stripe, self.stripes.members_of(stripe), {position: data}, failed
             )
@@ -184,9 +185,22 @@ class Writer:
             if not members[position].write(stripe, data, force=journal is not None)
         ]
         self.stripes.interrupted = None
+        if failed:
+            self._note_absences(stripe, failed, attempted=len(blocks))
         if journal:
             journal.retire()
         return failed
+
+    def _note_absences(self, stripe: int, failed: list[int], *, attempted: int) -> None:
+        """Deal with members that turned out to be gone only when they were written to."""
+        members = self.stripes.members_of(stripe)
+        gone = [members[position] for position in failed if not members[position].up]
+        if len(gone) == attempted and all(member.untouched for member in gone):
+            for member in gone:  # Nothing was written, so the stripe is as good as it was.
+                member.bad.discard(stripe)
+        elif len(members) - len(self.stripes.missing) >= self.stripes.needed:
+            for member in gone:
+                self.stripes.on_skipped(member, stripe)
 
     def _judge_partial_write(
         self, stripe: int, members: list[Member], new: dict[int, bytes], failed: list[int]

@@ -21,6 +21,7 @@ _COMPARISONS = {
     "=": operator.eq,
 }
 _VERDICTS = ("agrees", "disagrees", "too little data")
+_RETRY = re.compile(r"succeeded_at_retry_[1-9][0-9]*")
 _FORM = re.compile(r"\s*(<=|>=|==|!=|<|>|=)?\s*(.*?)\s*", re.DOTALL)
 
 
@@ -32,7 +33,7 @@ class Expectation:
 
     def holds(self, value: object) -> bool:
         if isinstance(self.bound, str):
-            return (value == self.bound) == (self.comparison != "!=")
+            return value in _VERDICTS and (value == self.bound) == (self.comparison != "!=")
         return isinstance(value, int | float) and _COMPARISONS[self.comparison](value, self.bound)
 
 
@@ -77,15 +78,39 @@ def look_up(point: Mapping[str, Any], dotted_key: str) -> Any:
     return value
 
 
+def _value(point: Mapping[str, Any], dotted_key: str) -> Any:
+    """Results list only the causes, fates and retries that occurred. Any other is zero."""
+    try:
+        return look_up(point, dotted_key)
+    except ValueError:
+        if _is_a_count_of(point, [word.strip().lower() for word in dotted_key.split(".")]):
+            return 0
+        raise
+
+
+def _is_a_count_of(point: Mapping[str, Any], words: list[str]) -> bool:
+    match words:
+        case ["data_loss", "causes", cause]:
+            return all(kind in point["faults"] for kind in cause.split(" + "))
+        case ["fates_by_layer", kind, layer, "masked" | "detected"]:
+            return kind in point["faults"] and layer in point["layers"]
+        case ["layers", "careful", count]:
+            return "careful" in point["layers"] and bool(_RETRY.fullmatch(count))
+    return False
+
+
+def unknown_key(point: Mapping[str, Any], dotted_key: str) -> str | None:
+    """Why the results have no such value, if they have none."""
+    try:
+        _value(point, dotted_key)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
 def judged(expect: Mapping[str, Expectation], point: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """A value that is missing meets no expectation."""
     for key, expectation in expect.items():
-        try:
-            value = look_up(point, key)
-        except ValueError:
-            value = None
-        yield {
-            "key": key,
-            "expected": expectation.text,
-            "actual": value,
-            "met": expectation.holds(value),
-        }
+        value = None if unknown_key(point, key) else _value(point, key)
+        met = expectation.holds(value)
+        yield {"key": key, "expected": expectation.text, "actual": value, "met": met}

@@ -14,6 +14,7 @@ MOST_FAULTS = 2_000_000
 """The ledger keeps each one until the trial ends."""
 MOST_STEPS = 200_000_000
 """Operations, scrub passes, replacements, or rows walked one by one."""
+_REBUILDING = ("disk_failure", "offline", "wrong_disk_replaced")
 
 
 def excesses(settings: Settings) -> Iterator[Finding]:
@@ -24,12 +25,17 @@ def excesses(settings: Settings) -> Iterator[Finding]:
     scrub = settings.layer(ScrubSettings)
     passes = time / scrub.every if scrub else 0.0
     rows = settings.disk.sector_count
-    failures = sum(_by_time(f, time) for f in settings.faults if f.kind == "disk_failure")
-    rebuilds = failures * settings.disk_count if settings.layers(DurableSettings) else 0.0
+    scripted = settings.workload.injected() if settings.workload else []
+    faults = [*settings.faults, *scripted]
+    rebuilds = resyncs = 0.0
+    if settings.layers(DurableSettings):
+        rebuilds = sum(_strikes(settings, f, time) for f in faults if f.kind in _REBUILDING)
+        resyncs = sum(_strikes(settings, f, time) for f in faults if f.kind == "power_failure")
     if operations > MOST_STEPS:
         yield ("workload",), _too_many(operations, "operations", MOST_STEPS, "Lower the rate")
     if passes > MOST_STEPS:
         yield ("stack",), _too_many(passes, "scrub passes", MOST_STEPS, "Scrub less often")
+    passes += resyncs
     if (settings.exhaustive or settings.has_own_layer) and (passes + rebuilds) * rows > MOST_STEPS:
         walked = (passes + rebuilds) * rows
         yield ("disk",), _too_many(walked, "rows to walk", MOST_STEPS, "Use smaller disks")
@@ -39,17 +45,19 @@ def excesses(settings: Settings) -> Iterator[Finding]:
             and (swaps := time / array.replace_at_age * array.disks) > MOST_FAULTS
         ):
             yield ("stack",), _too_many(swaps, "replacements", MOST_FAULTS, "Raise replace_at_age")
-    for number, fault in enumerate(settings.faults):
+    for number, fault in enumerate(faults):
         walked = (rebuilds + (passes if fault.fits & READ else 0)) * rows
         count = _expected(settings, fault, time, operations, walked)
         if count > MOST_FAULTS:
-            yield ("faults", number), _too_many(count, "of these", MOST_FAULTS, "Make it rarer")
+            path = ("faults", number) if number < len(settings.faults) else ("workload",)
+            what = f"faults of the kind {fault.kind}"
+            yield path, _too_many(count, what, MOST_FAULTS, "Make them rarer")
 
 
 def _expected(
     settings: Settings, fault: Fault, time: float, operations: float, walked: float
 ) -> float:
-    disks = len(fault.disk or range(settings.disk_count)) if fault.per_disk else 1
+    disks = _disks(settings, fault)
     each = _by_time(fault, time)
     if chance := fault.chance(settings.disk.sector_size):
         anywhere = fault.per_disk and not (fault.rides and isinstance(fault.sector, int))
@@ -57,6 +65,17 @@ def _expected(
     if fault.kind == "disk_failure":  # A disk cannot fail again before it is replaced.
         each = min(each, _most_lives(settings, time))
     return each * disks * (fault.burst if isinstance(fault, MediaFault) else 1)
+
+
+def _disks(settings: Settings, fault: Fault) -> int:
+    return len(fault.disk or range(settings.disk_count)) if fault.per_disk else 1
+
+
+def _strikes(settings: Settings, fault: Fault, time: float) -> float:
+    each = _by_time(fault, time)
+    if fault.kind == "disk_failure":
+        each = min(each, _most_lives(settings, time))
+    return each * _disks(settings, fault)
 
 
 def _most_lives(settings: Settings, time: float) -> float:
@@ -68,11 +87,11 @@ def _most_lives(settings: Settings, time: float) -> float:
 
 
 def _by_time(fault: Fault, time: float) -> float:
-    if fault.rate:
+    if fault.rate is not None:
         return fault.rate * time
     if fault.life and fault.keeps_its_age:
         return float(fault.life.cumulative_hazard(time))
-    return time / fault.life.mean if fault.life else 0.0
+    return time / fault.life.mean if fault.life else 1.0
 
 
 def _too_many(count: float, what: str, limit: int, fix: str) -> str:

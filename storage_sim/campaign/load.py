@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.campaign import limits, sense
-from storage_sim.campaign.expect import look_up
+from storage_sim.campaign.expect import unknown_key
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.tally import Tally
@@ -18,7 +18,12 @@ from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.schema import MAX_PROBLEMS, in_order, validate
 from storage_sim.inputs.sweep import sweep_points
 
-_KNOWN_ONLY_AFTER_THE_RUN = ("comparisons", "estimates", "fates_by_layer", "workload")
+_KNOWN_ONLY_AFTER_THE_RUN = ("estimates", "assumptions", "precision", "stopped_by")
+_A_COMPARISON = dict.fromkeys(("predicted", "measured", "verdict", "p_value", "trials_needed")) | {
+    "interval": [0, 0],
+    "predicted_interval": [0, 0],
+    "events": {"observed": 0, "expected": 0},
+}
 
 
 @dataclass(frozen=True)
@@ -133,11 +138,10 @@ def _beyond_the_engine(settings: Settings) -> Iterator[sense.Finding]:
 
 def _unknown_results(settings: Settings) -> Iterator[sense.Finding]:
     shape = summarise(settings, Tally()) if settings.expect else {}
+    shape["comparisons"] = [_A_COMPARISON] * 100  # How many there are shows only in the run.
     for key in settings.expect:
         first = normal_name(key.split(".")[0])
         if first in _KNOWN_ONLY_AFTER_THE_RUN or (first == "layers" and settings.has_own_layer):
             continue
-        try:
-            look_up(shape, key)
-        except ValueError as error:
-            yield ("expect", key), str(error)
+        if why := unknown_key(shape, key):
+            yield ("expect", key), why

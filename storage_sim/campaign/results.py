@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from storage_sim.campaign.engine import Story
-from storage_sim.campaign.expect import judged
+from storage_sim.campaign.expect import judged, unknown_key
 from storage_sim.campaign.load import Campaign
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.summary import summarise
@@ -60,11 +60,13 @@ def conclude(campaign: Campaign, measured: Sequence[Measured]) -> Results:
         if each.settings.precision:
             point["precision"] = {"asked": each.settings.precision, "reached": _precision(point)}
         point["expect"] = list(judged(each.settings.expect, point))
+    warnings = [*campaign.warnings, *_never_fired(campaign, measured), *_cut_short(points)]
+    warnings += [*_misgivings(campaign, measured), *_unanswered(campaign, points)]
     summary = {
         "format": FORMAT,
         "name": campaign.name,
         "seed": measured[0].settings.seed,
-        "warnings": [*campaign.warnings, *_never_fired(campaign, measured), *_cut_short(points)],
+        "warnings": list(dict.fromkeys(warnings)),
         "notes": [],
         "points": points,
     }
@@ -107,3 +109,17 @@ def _never_fired(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[s
                 "Make it more likely, run longer, or add a workload that it can strike."
             )
             yield str(campaign._document.problem(("faults", number), message))
+
+
+def _misgivings(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
+    for each in measured:
+        if workload := each.settings.workload:
+            for path, message in workload.misgivings(each.tally):
+                yield str(campaign._document.problem(("workload", workload.name, *path), message))
+
+
+def _unanswered(campaign: Campaign, points: list[dict[str, Any]]) -> Iterator[str]:
+    for point in points:
+        for check in point["expect"]:
+            if why := unknown_key(point, check["key"]):
+                yield str(campaign._document.problem(("expect", check["key"]), why))

@@ -13,7 +13,9 @@ from storage_sim.campaign.layer_settings import (
     ScrubSettings,
 )
 from storage_sim.faults.fault import Fault
+from storage_sim.faults.media import MediaFault
 from storage_sim.faults.operations import Misdirected
+from storage_sim.inputs.units import format_duration
 
 if TYPE_CHECKING:
     from storage_sim.campaign.settings import Settings
@@ -97,6 +99,15 @@ def fault_mistakes(settings: "Settings", fault: Fault) -> Iterator[Finding]:
         yield ("lifetime",), "A lifetime of zero would strike without end. Use 'at' for a time."
 
 
+def lateness(fault: Fault, now: float) -> str | None:
+    if fault.at is None or fault.at >= now * (1 - 1e-12):
+        return None
+    return (
+        f"That time has passed: it is {format_duration(now)} since the start. "
+        "Give a later one, or leave 'at' out to strike now."
+    )
+
+
 def _no_such_disk(settings: "Settings", disk: object) -> str:
     last = settings.disk_count - 1
     return f"There is no disk {disk}. " + (f"Use one from 0 to {last}." if last else "Use disk 0.")
@@ -109,7 +120,23 @@ def replacement_mistake(settings: "Settings", disk: int) -> str | None:
 
 
 def doubts(settings: "Settings") -> Iterator[Finding]:
-    yield from _stack_doubts(settings)
+    yield from stack_doubts(settings)
+    if settings.has_own_layer:
+        yield (
+            ("stack",),
+            (
+                "With a layer of your own, data counts as lost only when a read goes wrong, "
+                "and scrubs and rebuilds walk every sector."
+            ),
+        )
+    arrays = settings.layers(DurableSettings)
+    is_blind = not (settings.layers(FailFastSettings) or settings.has_own_layer)
+    if (
+        is_blind
+        and any(isinstance(fault, MediaFault) for fault in settings.faults)
+        and any(array.parities and not array.vote for array in arrays)
+    ):
+        yield ("stack",), "The array cannot tell that a sector is bad. Put 'fail_fast' below it."
     if settings.precision and "trials" in settings.model_fields_set:
         yield ("trials",), "This is not used, since 'precision' decides how many trials run."
     for number, fault in enumerate(settings.faults):
@@ -124,7 +151,7 @@ def doubts(settings: "Settings") -> Iterator[Finding]:
             yield ("workload", settings.workload.name, *key), message
 
 
-def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
+def stack_doubts(settings: "Settings") -> Iterator[Finding]:
     checks = settings.layer(FailFastSettings)
     detects = checks or settings.has_own_layer
     redundant = any(array.parities for array in settings.layers(DurableSettings))
@@ -143,11 +170,15 @@ def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
             yield where, "'careful' has no errors to retry. Put 'fail_fast' below it."
         if isinstance(layer, ScrubSettings) and not (redundant or settings.has_own_layer):
             yield where, "'scrub' has nothing to repair from. Put a redundant 'durable' below it."
-    if settings.has_own_layer:
-        yield (
-            ("stack",),
-            (
-                "With a layer of your own, data counts as lost only when a read goes wrong, "
-                "and scrubs and rebuilds walk every sector."
-            ),
-        )
+        if isinstance(layer, DurableSettings):
+            for key, why in _unused_keys(layer):
+                yield (*where, "durable", key), f"This is of no use, since {why}. Remove it."
+
+
+def _unused_keys(array: DurableSettings) -> Iterator[tuple[str, str]]:
+    if array.layout != "left-symmetric" and (array.raid in (1, 4) or not array.parities):
+        yield "layout", "this array has no parity that rotates"
+    if array.chunk > 1 and array.raid == 1:
+        yield "chunk", "mirrors are not striped"
+    if array.journal and not array.parities:
+        yield "journal", "there is no parity or copy to keep in step"

@@ -19,7 +19,6 @@ from storage_sim.campaign.layer_settings import (
     DurableSettings,
     LayerSettings,
     OwnLayer,
-    ScrubSettings,
 )
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
@@ -145,8 +144,11 @@ class Settings(Section):
         return not (self.has_own_layer or any(array.heartbeat for array in arrays))
 
     @cached_property
-    def walks_rows(self) -> bool:
-        return bool(self.layers(DurableSettings) or self.layers(ScrubSettings))
+    def walks_through_a_cache(self) -> bool:
+        """Whether scrubs and rebuilds are served by a cache, which they otherwise go past."""
+        names = [layer.name for layer in self.stack]
+        above = set(names[names.index("cache") :]) if self.has_cache else set()
+        return bool(above & {"fail_fast", "careful"} and above & {"durable", "scrub"})
 
     @cached_property
     def writes_per_put(self) -> int:

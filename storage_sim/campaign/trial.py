@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 
+from storage_sim.campaign.limits import MOST_FAULTS
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.machine import Machine, TrialOver
 
@@ -14,6 +15,7 @@ def run_trial(
     machine = Machine(settings, trial, keep_events=keep_events)
     workload = settings.workload
     machine.end = settings.mission
+    machine.ledger.most = 2 * MOST_FAULTS  # The estimate that admitted the campaign can be wrong.
     machine.on_data_loss = settings.on_data_loss
     machine.power.restarts_itself = not (workload and workload.restarts_by_hand)
     machine.power.waits_for_writes = bool(workload and workload.keeps_writing)
@@ -27,4 +29,6 @@ def run_trial(
             workload.drive(machine, machine.stream("workload"))
         if machine.end < math.inf:
             machine.run_until(machine.end)
+    if workload:
+        workload.finish(machine)
     return machine

@@ -169,7 +169,7 @@ class Books:
 def _add_fault(tally: Tally, hit: Injection, now: float) -> None:
     kind = hit.fault.kind
     tally.add(f"fates.{kind}.{_FATES[hit.fate]}.{hit.layer or 'none'}")
-    if hit.number is not None and (hit.first_effect_at is not None or not hit.fault.rides):
+    if hit.number is not None and hit.has_fired:
         tally.add(f"fired.{hit.number}")
     watched_until = hit.fate_at if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None else now
     if hit.first_effect_at is None:

@@ -1,9 +1,11 @@
 """A faulty disk to put under your own code."""
 
 import operator
+import warnings
 from typing import Any
 
 from storage_sim.campaign.load import Source, load_single
+from storage_sim.campaign.sense import stack_doubts
 from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
@@ -19,7 +21,10 @@ class Emulator:
     """
 
     def __init__(self, campaign: Source, *, trial: int = 0) -> None:
-        self._attach(Machine(load_single(campaign), trial))
+        settings = load_single(campaign)
+        for _, doubt in stack_doubts(settings):
+            warnings.warn(doubt, stacklevel=2)
+        self._attach(Machine(settings, trial))
         self._machine.start()
 
     def _attach(self, machine: Machine) -> None:

@@ -37,6 +37,9 @@ class FaultHint(Hint):
             if bay.raw.medium or bay.raw.medium.base:
                 rows |= bay.raw.medium.written()
                 rows.update(bay.careful.moved if bay.careful else ())
+        stack = self.machine.stack
+        for cache in stack.caches():
+            rows.update(r for s in cache.dirty if (r := stack.row_in(cache, s)) is not None)
         return rows
 
     def visited(self, row: int, clean_on: range | None) -> None:
@@ -53,5 +56,12 @@ class FaultHint(Hint):
         return not (
             any(post.outages for post in machine.crew.posts)
             or any(bay.watches(row) for bay in machine.bays)
-            or any(cache.dirty for cache in machine.stack.caches())
+            or (machine.settings.walks_through_a_cache and self._is_cached(row))
         )
+
+    def _is_cached(self, row: int) -> bool:
+        for cache in self.machine.stack.caches():
+            spare = self.machine.bays[cache.disks.start].sector_of(row)
+            if any(sector in cache.dirty for sector in (*cache.row(row), spare)):
+                return True
+        return False

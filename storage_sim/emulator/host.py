@@ -7,7 +7,7 @@ from storage_sim.emulator.ledger import Fate, Injection, Outcome
 from storage_sim.emulator.stack import WriteBuffer
 from storage_sim.emulator.timeline import Event
 from storage_sim.layers.device import Health
-from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.layers.errors import BeyondRepair, DiskError, PowerFailure
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
@@ -23,7 +23,7 @@ class Host:
         self.oracle = machine.oracle
         self.reads = self.writes = self.flushes = self.failed = self.silent = 0
         # A walk counts differently where a cache holds a sector.
-        self._writes_are_suspect = machine.settings.has_cache and machine.settings.walks_rows
+        self._writes_are_suspect = machine.settings.walks_through_a_cache
 
     def get(self, sector: int) -> bytes:
         if self.machine.wary:
@@ -185,7 +185,7 @@ class Host:
             machine.power.fail(map(top.row_of, written))
         else:
             self.ledger.tell("failed", error.strerror or str(error), sector=at)
-            for hit in machine.outages(top.disks) if top.health() is not Health.OK else ():
+            for hit in self._absences_behind(error, sector if at is None else at):
                 self.ledger.settle(hit, Fate.DETECTED)
             if at is None:
                 machine.settle("failed")
@@ -193,3 +193,12 @@ class Host:
                 self._settle_read("failed", at)
         self._end(name, sector, count, succeeded=False)
         raise error
+
+    def _absences_behind(self, error: DiskError, sector: int | None) -> list[Injection]:
+        """The faults that keep away the disks for want of which an operation failed."""
+        top = self.stack.top
+        if top.health() is not Health.OK:
+            return self.machine.outages(top.disks)
+        if sector is None or not (isinstance(error, BeyondRepair) and self.ledger.has_caught):
+            return []
+        return [hit for bay in self.stack.bays_around([sector]) for hit in bay.outages]

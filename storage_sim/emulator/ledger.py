@@ -5,12 +5,14 @@ where they detected and masked errors. When the operation ends, the ledger match
 """
 
 import enum
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from random import Random
 from typing import TYPE_CHECKING, Literal
 
 from storage_sim.emulator.timeline import Event, Timeline
+from storage_sim.errors import InputError
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
 from storage_sim.layers.log import Log
@@ -47,6 +49,10 @@ class Injection:
     layer: str | None = None
     marks: int = 0  # the places at which it is still present
 
+    @property
+    def has_fired(self) -> bool:
+        return self.first_effect_at is not None or not self.fault.rides
+
 
 @dataclass(slots=True)
 class _Touch:
@@ -55,6 +61,7 @@ class _Touch:
     sector: int | None
     row: int | None
     caught_by: str | None = None
+    reported: bool = False  # to the operator, who is a caller too
     masked: bool = False
 
     def lies_on(self, device: Device, sector: int | None, row: int | None) -> bool:
@@ -73,6 +80,7 @@ class Ledger:
         self.hint = hint
         self.outages = outages
         self.injections: list[Injection] = []
+        self.most = math.inf
         self.timeline = Timeline(keep)
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
@@ -86,6 +94,11 @@ class Ledger:
     ) -> Injection:
         hit = Injection(fault, number, disk, sector, self.clock.now, rng)
         self.injections.append(hit)
+        if len(self.injections) > self.most:
+            raise InputError(
+                f"A trial has passed {self.most:,} faults, the last a {fault.kind}. "
+                "Make them rarer, or shorten the trial."
+            )
         disks = None if disk is None else range(disk, disk + 1)
         self.tell("fault", fault.kind, disks=disks, sector=sector)
         return hit
@@ -144,6 +157,7 @@ class Ledger:
         for touch in self._touches:
             if not touch.masked and touch.lies_on(device, sector, row):
                 touch.caught_by = layer
+                touch.reported |= hidden or layer == "scrub"
                 if touch.hit.noticed_at is None:
                     touch.hit.noticed_at = self.clock.now
 
@@ -153,6 +167,11 @@ class Ledger:
             if touch.caught_by and not touch.masked and touch.lies_on(device, sector, row):
                 touch.masked = True
                 self.settle(touch.hit, Fate.MASKED, layer)
+
+    def given_up(self, row: int) -> None:
+        """An array has lost a sector, even if one above it has not."""
+        for touch in self._touches:
+            touch.reported |= touch.row == row
 
     def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
         """End an operation, and give each fault that it touched its due."""
@@ -164,7 +183,7 @@ class Ledger:
                 self.disturbed(touch.row)
                 self.last_in_row[touch.row] = touch.hit
             if touch.caught_by and not touch.masked:
-                self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
+                self._pass_unmasked(touch, outcome)
         for touch in unseen:
             self._pass_unseen(touch, outcome)
         if outcome == "silent" and not any(touch.sector is not None for touch in unseen):
@@ -184,6 +203,20 @@ class Ledger:
         return [
             t.hit for t in self._closed if not t.masked and (row is None or t.row in (row, None))
         ]
+
+    def just_caught_by(self, hit: Injection) -> str | None:
+        return next((t.caught_by for t in self._closed if t.hit is hit and not t.masked), None)
+
+    @property
+    def has_caught(self) -> bool:
+        """Whether the operation in progress has met an error that no layer could mask."""
+        return any(touch.caught_by and not touch.masked for touch in self._touches)
+
+    def _pass_unmasked(self, touch: _Touch, outcome: Outcome) -> None:
+        if outcome != "fine" or touch.reported:
+            self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
+        elif not touch.hit.marks:  # Nobody was told, and it has passed.
+            self.overwritten(touch.hit)
 
     def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
         if touch.sector is None and touch.disk is not None:  # A disk that did not answer.
@@ -220,6 +253,10 @@ class LevelLog(Log):
         super().masked(device, sector, what)
         self._tell("masked", device, sector, what)
         self.ledger.masked(self.name, device, sector)
+
+    def gave_up(self, device: Device, sector: int) -> None:
+        super().gave_up(device, sector)
+        self.ledger.given_up(device.row_of(sector))
 
     def note(self, device: Device, sector: int | None, what: str) -> None:
         self._tell("note", device, sector, what)

@@ -84,9 +84,7 @@ class Losses:
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
 
     def _causes(self, row: int, lost: list[int]) -> list[Injection]:
-        stack = self.machine.stack
-        disks = {place.disk for sector in lost for place in stack.top.locate(sector)}
-        bays = [self.machine.bays[n] for n in sorted({n for d in disks for n in stack.group_of(d)})]
+        bays = self.machine.stack.bays_around(lost)
         marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
         recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
         old = self.ledger.unnoticed.get(row) or self.ledger.last_in_row.get(row)
@@ -105,7 +103,7 @@ class Losses:
     def _blame(self, causes: list[Injection]) -> None:
         for hit in causes:
             self.ledger.took_effect(hit)
-            self.ledger.settle(hit, Fate.DETECTED)
+            self.ledger.settle(hit, Fate.DETECTED, self.ledger.just_caught_by(hit))
 
     def _record(
         self, causes: list[Injection], sectors: float, text: str, *, unnoticed: bool = False

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from random import Random
 
+from storage_sim.campaign.sense import lateness
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.books import Books
 from storage_sim.emulator.crew import Crew
@@ -16,6 +17,7 @@ from storage_sim.emulator.power import Power
 from storage_sim.emulator.stack import Stack
 from storage_sim.emulator.tally import Tally
 from storage_sim.emulator.timing import Timing
+from storage_sim.errors import InputError, Problem
 from storage_sim.faults.bay import Bay
 from storage_sim.faults.countdown import Countdowns
 from storage_sim.faults.fault import Fault
@@ -83,6 +85,8 @@ class Machine:
     # What a workload or a user does, besides the host's operations
 
     def inject(self, fault: Fault) -> None:
+        if late := lateness(fault, self.clock.now):
+            raise InputError(Problem(late, key="inject.at"))
         self.injector.add(fault)
         self.catch_up()
 

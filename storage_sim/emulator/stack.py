@@ -1,6 +1,6 @@
 """Builds a campaign's layers into a tree of devices, and new branches for replacements."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from storage_sim.campaign.layer_settings import Site
@@ -17,6 +17,7 @@ from storage_sim.layers.scrub import Scrub
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
+    from storage_sim.faults.bay import Bay
 
 _D = TypeVar("_D", bound=Device)
 
@@ -104,10 +105,11 @@ class Stack:
         for number in reversed(self._cache_levels):
             yield from (d for d in self.devices[number].values() if isinstance(d, Cache))
 
-    def group_of(self, disk: int) -> range:
-        """The disks of the innermost array that has this one."""
+    def bays_around(self, sectors: Iterable[int]) -> "list[Bay]":
+        """Those of the innermost arrays that hold or protect these sectors."""
         size = next((level.disks for level in self.levels if level.disks > 1), 1)
-        return range(disk - disk % size, disk - disk % size + size)
+        groups = {place.disk // size for sector in sectors for place in self.top.locate(sector)}
+        return [bay for bay in self.machine.bays if bay.disk // size in groups]
 
     def row_in(self, cache: Cache, sector: int) -> int | None:
         if cache.is_array:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from storage_sim.emulator.ledger import Injection
 from storage_sim.emulator.post import Post
+from storage_sim.errors import InputError
 from storage_sim.faults.countdown import Countdowns
 from storage_sim.layers.clock import Timer
 from storage_sim.layers.device import Health
@@ -13,6 +14,8 @@ from storage_sim.layers.durable.member import Member
 if TYPE_CHECKING:
     from storage_sim.emulator.crew import Crew
 
+_MOST_SWAPS_AT_ONCE = 10_000
+
 
 class Workshop:
     def __init__(self, crew: "Crew") -> None:
@@ -20,6 +23,7 @@ class Workshop:
         self.machine = crew.machine
         self.clock = crew.clock
         self.blunders = Countdowns()
+        self._swaps = 0.0, 0  # the time of the last, and how many there were then
         self._age_limits: dict[Member, Timer] = {}
 
     def act(self) -> None:
@@ -76,6 +80,7 @@ class Workshop:
 
     def replace(self, post: Post, member: Member) -> None:
         machine, disks = self.machine, member.device.disks
+        self._refuse_endless_swaps()
         self._cancel_order(post, member)
         post.worn_out = [other for other in post.worn_out if other is not member]
         self._take_spare(post)
@@ -89,6 +94,15 @@ class Workshop:
             self.watch_age(post, member)
         if not post.settings.rebuild_mark and (hits := machine.outages(disks)):
             machine.distrust_written_rows(hits[-1])
+
+    def _refuse_endless_swaps(self) -> None:
+        time, swaps = self._swaps
+        self._swaps = self.clock.now, swaps + 1 if time == self.clock.now else 0
+        if swaps > _MOST_SWAPS_AT_ONCE:
+            raise InputError(
+                "Disks fail in their own rebuilds as fast as they are replaced, so time stands "
+                "still. Give 'replace_after' a time above zero, or make the failures rarer."
+            )
 
     def replace_disk(self, disk: int) -> None:
         """Swap a disk now, at a user's word; or the failed inner array that it is in."""

@@ -1,9 +1,9 @@
 """What every fault has: a trigger, the disks that it strikes and the place."""
 
 from random import Random
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Exponential
 from storage_sim.faults.countdown import ANY, Countdown, Countdowns
@@ -17,6 +17,8 @@ from storage_sim.inputs.quantities import (
     PositiveDuration,
     Probability,
     Rate,
+    parse_number,
+    parse_probability,
 )
 from storage_sim.inputs.schema import Mistake, Section
 from storage_sim.inputs.variants import one_or_many
@@ -33,6 +35,20 @@ if TYPE_CHECKING:
     Disks = tuple[int, ...]
 else:
     Disks = one_or_many(Count, {"type": "integer", "minimum": 0})
+
+
+def _percent_or_number(value: object) -> float:
+    text = str(value).strip()
+    return parse_number(text[:-1]) / 100 if text.endswith("%") else parse_probability(value)
+
+
+# Above 1 only as a percentage: a bare 1.5 was surely meant as 1.5%.
+AnnualRate = Annotated[
+    float,
+    Field(ge=0),
+    BeforeValidator(_percent_or_number),
+    WithJsonSchema({"type": ["number", "string"], "examples": ["1.5%"]}),
+]
 
 
 class Fault(Section):
@@ -63,7 +79,7 @@ class Fault(Section):
     mttf: PositiveDuration | None = Field(
         None, description="Trigger: an exponential lifetime of this mean."
     )
-    afr: Probability | None = Field(
+    afr: AnnualRate | None = Field(
         None, description="Trigger: the same, as failures per disk-year."
     )
     disk: Disks | None = Field(

@@ -5,15 +5,17 @@ from typing import Any
 
 import yaml
 
-from storage_sim.campaign.load import Source, open_document
+from storage_sim.campaign.load import Source, load_single, open_document
 from storage_sim.emulator.emulator import Emulator
+from storage_sim.emulator.machine import Machine
 
 _KEPT = ("seed", "exhaustive", "disk", "stack", "timing", "faults")
 
 
 class ScriptedDisk(Emulator):
     def __init__(self, campaign: Source) -> None:
-        super().__init__(campaign)
+        self._attach(Machine(load_single(campaign)))  # Generated stacks need no warnings.
+        self._machine.start()
         content = open_document(campaign).content
         self._base = {key: content[key] for key in _KEPT if key in content}
         self._steps: list[Any] = []

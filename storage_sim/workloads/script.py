@@ -21,6 +21,7 @@ from storage_sim.workloads.workload import Workload, fresh_block
 if TYPE_CHECKING:
     from storage_sim.campaign.settings import Settings
     from storage_sim.emulator.machine import Machine
+    from storage_sim.emulator.tally import Tally
 
 
 class Get(Section):
@@ -110,8 +111,34 @@ class Script(Workload):
 
     def drive(self, machine: "Machine", rng: Random) -> None:
         for step in self.steps:
+            machine.tally.add("script.steps")
             with suppress(DiskError, PowerFailure):
                 _perform(machine, step, rng)
+
+    def finish(self, machine: "Machine") -> None:
+        fired = {id(hit.fault) for hit in machine.ledger.injections if hit.has_fired}
+        for number, step in enumerate(self.steps):
+            if id(step.detail) in fired:
+                machine.tally.add(f"script.fired.{number}")
+        if machine.losses.first and machine.tally["script.steps"] < len(self.steps):
+            machine.tally.add("script.cut_short", machine.on_data_loss == "stop")
+
+    def misgivings(self, tally: "Tally") -> Iterator[sense.Finding]:
+        if tally["script.cut_short"]:
+            yield (
+                (),
+                (
+                    "A loss of data stopped the script before its last step. "
+                    "Set 'on_data_loss: continue' to run them all."
+                ),
+            )
+            return
+        for number, step in enumerate(self.steps):
+            if step.action == "inject" and not tally[f"script.fired.{number}"]:
+                yield (
+                    (number,),
+                    f"This {step.detail.kind} never fired. Add steps that it can strike.",
+                )
 
     def length(self) -> float:
         return float(sum(step.detail for step in self.steps if step.action == "wait"))
@@ -123,9 +150,13 @@ class Script(Workload):
         return [step.detail for step in self.steps if step.action == "inject"]
 
     def mistakes(self, settings: "Settings") -> Iterator[sense.Finding]:
+        time = 0.0
         for number, step in enumerate(self.steps):
             for key, message in _mistakes(settings, step):
                 yield (number, step.action, *key), message
+            time += step.detail if step.action == "wait" else 0.0
+            if step.action == "inject" and (late := sense.lateness(step.detail, time)):
+                yield (number, "inject", "at"), late
 
     def doubts(self, settings: "Settings") -> Iterator[sense.Finding]:
         if settings.duration is not None and self.length() > settings.duration:

@@ -52,6 +52,13 @@ class Workload:
         """Use `machine.host` and `machine.run_until`, until done or until `TrialOver` is raised."""
         raise NotImplementedError
 
+    def finish(self, machine: "Machine") -> None:
+        """Add to `machine.tally` once the trial is over."""
+
+    def misgivings(self, tally: "Tally") -> Iterator["Finding"]:
+        """Reasons to think that a point's trials did not test what was meant."""
+        return iter(())
+
     def summary(self, tally: "Tally") -> dict[str, Any]:
         """Its own results, from what it added to `machine.tally`."""
         return {}

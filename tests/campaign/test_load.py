@@ -56,7 +56,7 @@ def test_a_good_file_has_its_files_name_and_no_warning(load):
         ("rate: 1/y", "rate: 1/y, disk: 4", 11, "faults.0.disk", "no disk 4"),
         ("rate: 1/y", "rate: 1/y, sector: 64", 11, "faults.0.sector", "no sector 64"),
         (", rate: 1/y", "", 11, "faults.0", "no trigger"),
-        ("rate: 1/y", "rate: 1/s", 11, "faults.0", "about 126,144,000 of these"),
+        ("rate: 1/y", "rate: 1/s", 11, "faults.0", "about 126,144,000 faults"),
         ("rate: 1/w", "rate: 1000/s", 8, "workload", "about 31,536,000,000 operations"),
         ("random: {rate: 1/w}", "script: [get: 192]", 9, "workload.script.get", "0 to 191"),
         ("operations.silent", "operations.silnt", 13, "expect.operations.silnt", "'silent'"),
@@ -90,13 +90,14 @@ def test_a_swept_value_is_checked_before_anything_runs(load):
         ("raid: 5", "raid: 0", "nothing to repair from"),
         ("- fail_fast", "- careful", "no errors to retry"),
         ("- fail_fast", "- cache\n  - fail_fast", "read-back sees only the cache"),
+        ("  - fail_fast\n", "", "cannot tell that a sector is bad"),
+        ("raid: 5", "raid: 4, layout: right-symmetric", "no parity that rotates"),
         ("kind: decay", "kind: slow", "only in latency"),
         ("rate: 1/w", "rate: 1/w, working_set: 999", "only 192 sectors"),
     ],
 )
 def test_a_doubt_is_a_warning(load, old, new, words):
-    (warning,) = load(old, new).warnings
-    assert words in warning
+    assert any(words in warning for warning in load(old, new).warnings)
 
 
 @pytest.mark.parametrize(
@@ -127,3 +128,61 @@ def test_a_file_as_people_type_it_gives_the_clean_files_result(load, tmp_path):
     )
     (tmp_path / "typed.yaml").write_bytes(typed.encode("utf-16"))
     assert run_campaign(tmp_path / "typed.yaml").points == run_campaign(load()).points
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "data_loss.causes.decay",
+        "fates_by_layer.decay.durable.detected",
+        "layers.durable.rows_rebuilt",
+    ],
+)
+def test_expect_takes_what_never_occurred_as_zero(load, key):
+    assert run_campaign(load("operations.silent", key)).passed
+
+
+def test_a_missing_value_meets_no_expectation(load):
+    with pytest.raises(InputError, match="Did you mean 'verdict'"):
+        load("operations.silent: 0", 'comparisons.0.verdikt: "!= disagrees"')
+    results = run_campaign(load("operations.silent: 0", 'comparisons.9.verdict: "!= disagrees"'))
+    assert not results.passed
+    assert "The results have no '9'" in results["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ("inject: disk_failure, get: 0", "stopped the script before its last step"),
+        ("inject: {kind: decay, at: 2y}, get: 0", "This decay never fired"),
+    ],
+)
+def test_a_script_that_tested_less_than_it_says_gets_a_warning(load, steps, words):
+    warnings = run_campaign(load("random: {rate: 1/w}", f"script: [{steps}]"))["warnings"]
+    assert any(words in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        [{"kind": "soft_read", "probability": "1%"}, {"kind": "power_failure", "at": "1d"}],
+        [{"kind": "soft_read", "probability": "1%"}, {"kind": "disk_failure", "at": "1d"}],
+    ],
+)
+def test_the_estimate_counts_resyncs_and_single_rebuilds(faults):
+    stack = ["raw", {"durable": {"raid": 1}}]
+    with pytest.raises(InputError, match="faults of the kind soft_read"):
+        load_campaign({"disk": {"size": "4TB"}, "stack": stack, "faults": faults})
+
+
+def test_a_trial_in_which_time_stands_still_is_stopped(monkeypatch):
+    monkeypatch.setattr("storage_sim.emulator.workshop._MOST_SWAPS_AT_ONCE", 100)
+    campaign = {
+        "on_data_loss": "continue",
+        "disk": {"sectors": 64},
+        "stack": ["raw", {"durable": {"raid": 1, "replace_after": "0s", "rebuild_time": "0s"}}],
+        "workload": {"random": {"rate": "1/d"}},
+        "faults": [{"kind": "disk_failure", "probability": "50%"}],
+    }
+    with pytest.raises(InputError, match="time stands still"):
+        run_campaign(campaign)

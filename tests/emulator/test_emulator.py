@@ -98,3 +98,15 @@ def test_a_script_reaches_all_of_a_users_array():
     stack = ["raw", {Concatenation: {"disks": 3}}]
     campaign = {"disk": {"sectors": 16}, "stack": stack, "workload": {"script": [{"get": 47}]}}
     assert storage_sim.run_campaign(campaign).points[0]["operations"]["reads"] == 1
+
+
+def test_a_cache_under_verification_gets_a_warning():
+    with pytest.warns(UserWarning, match="read-back sees only the cache"):
+        make("cache", "fail_fast")
+
+
+def test_a_time_in_the_past_is_refused():
+    disk = make()
+    disk.wait("2d")
+    with pytest.raises(InputError, match="has passed"):
+        disk.inject("disk_failure", at="1h")

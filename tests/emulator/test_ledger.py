@@ -155,3 +155,19 @@ def test_a_correction_does_not_excuse_another_fault_in_the_same_sector():
     assert disk.get(0) != bytes(disk.sector_size)
     assert fates(disk, "undetectable_decay") == {"silent": 1}
     assert fates(disk, "soft_read") == {"masked": 1}
+
+
+def test_an_outage_that_nobody_met_is_not_detected():
+    disk = array(raid=5, disks=4)
+    disk.inject("offline", duration="1s")
+    disk.wait("1d")
+    assert fates(disk, "offline") == {"masked": 1, "overwritten": 3}
+
+
+def test_an_absent_disk_shares_the_blame_for_a_failed_read():
+    disk = array(raid=1)
+    strike(disk, "decay", 0)
+    disk.inject("offline", disk=1)
+    with pytest.raises(DiskError):
+        disk.get(0)
+    assert fates(disk, "offline") == fates(disk, "decay") == {"detected": 1}

@@ -54,3 +54,11 @@ def test_the_sparse_walk_really_skips():
     assert tally["layers.scrub.rows_checked"] == 3650 // 7 * rows
     assert tally["layers.raw.writes"] == rows
     assert sum(len(bay.raw.medium) for bay in machine.bays) < 10
+
+
+def test_writes_that_wait_in_a_cache_cost_a_scrub_nothing():
+    stack = ["raw", "fail_fast", "cache", {"durable": {"raid": 1}}, "scrub"]
+    campaign = {"disk": {"size": "4TB"}, "stack": stack, "workload": {"random": {"rate": "1/d"}}}
+    machine = run_trial(load_single(campaign), 0)
+    assert all(cache.dirty for cache in machine.stack.caches())
+    assert not machine.hint.suspects

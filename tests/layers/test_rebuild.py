@@ -145,3 +145,23 @@ def test_the_wrong_disk_is_pulled_at_the_next_replacement():
     assert disk.summary()["margin"]["least_failures_tolerated"] == 0
     assert counts(disk, "durable")["replacements"] == 2
     assert len(readable(disk)) == disk.sectors
+
+
+@pytest.mark.parametrize("shape", [{"raid": 1}, {"raid": 5, "disks": 3}, {"raid": 5, "disks": 6}])
+def test_a_disk_is_caught_up_even_if_a_write_was_what_found_it_offline(shape):
+    disk = array(heartbeat="1d", **shape)
+    disk.inject("offline", disk=0, duration="10min")
+    disk.put(0, block(99))
+    disk.wait("1w")
+    disk.inject("disk_failure", disk=1)
+    assert disk.get(0, 2) == block(99) + block(1)
+
+
+def test_a_write_that_reaches_no_disk_spoils_nothing():
+    disk = array(raid=1, heartbeat="1d")
+    disk.inject("offline", disk=[0, 1], duration="10min")
+    with pytest.raises(DiskError):
+        disk.put(0, block(99))
+    disk.wait("1w")
+    assert disk.get(0) == block(0)
+    assert not lost(disk)
