@@ -1,5 +1,7 @@
 """One client's socket, with limits on how long the client may keep the server waiting."""
 
+import os
+import select
 import socket
 import struct
 import time
@@ -9,6 +11,8 @@ from storage_sim.nbd.protocol import Violation
 
 _MOST_PIECES = 1024  # IOV_MAX on Linux and macOS
 _SEND_BUFFER = 4 * 2**20  # lets the next request be served while the client takes this reply
+# Seconds to look out for the next request before sleeping, since waking takes longer than a read.
+_VIGIL = 1e-4 if (os.cpu_count() or 1) > 1 else 0.0
 
 
 class Link:
@@ -19,6 +23,8 @@ class Link:
         self.patience = patience
         self.deadline: float | None = None  # for the whole of an exchange, however it trickles in
         self._buffer = memoryview(bytearray())
+        self._arrivals = select.poll()
+        self._arrivals.register(connection, select.POLLIN)
         # The kernel's timeouts cost nothing, whereas Python's poll before every call.
         connection.setblocking(True)
         limit = struct.pack("ll", *divmod(round(patience * 1e6), 10**6))
@@ -33,6 +39,9 @@ class Link:
 
     def await_message(self, size: int) -> bytes:
         """As `receive`, but the client may be idle for as long as it likes before it begins."""
+        sleep_at = time.monotonic() + _VIGIL
+        while not self._arrivals.poll(0) and time.monotonic() < sleep_at:
+            pass
         while True:
             try:
                 start = self.socket.recv(size)
