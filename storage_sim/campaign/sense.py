@@ -120,7 +120,7 @@ def replacement_mistake(settings: "Settings", disk: int) -> str | None:
 
 
 def doubts(settings: "Settings") -> Iterator[Finding]:
-    yield from stack_doubts(settings)
+    yield from _stack_doubts(settings)
     if settings.has_own_layer:
         yield (
             ("stack",),
@@ -151,21 +151,22 @@ def doubts(settings: "Settings") -> Iterator[Finding]:
             yield ("workload", settings.workload.name, *key), message
 
 
-def stack_doubts(settings: "Settings") -> Iterator[Finding]:
-    checks = settings.layer(FailFastSettings)
-    detects = checks or settings.has_own_layer
+def blind_verification(settings: "Settings") -> Iterator[Finding]:
+    for number, layer in enumerate(settings.stack):
+        above = settings.stack[number + 1 :]
+        if isinstance(layer, CacheSettings) and any(
+            isinstance(other, FailFastSettings) and other.verify_writes for other in above
+        ):
+            message = "This cache is under write verification, whose read-back sees only the cache."
+            yield ("stack", number), f"{message} Move it above 'fail_fast'."
+
+
+def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
+    yield from blind_verification(settings)
+    detects = settings.layer(FailFastSettings) or settings.has_own_layer
     redundant = any(array.parities for array in settings.layers(DurableSettings))
     for number, layer in enumerate(settings.stack):
         where = ("stack", number)
-        above = settings.stack[number + 1 :]
-        if isinstance(layer, CacheSettings) and checks in above and checks and checks.verify_writes:
-            yield (
-                where,
-                (
-                    "This cache is under write verification, whose read-back sees only the cache. "
-                    "Move it above 'fail_fast'."
-                ),
-            )
         if isinstance(layer, CarefulSettings) and not detects:
             yield where, "'careful' has no errors to retry. Put 'fail_fast' below it."
         if isinstance(layer, ScrubSettings) and not (redundant or settings.has_own_layer):

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from storage_sim.campaign.load import Source, load_single
-from storage_sim.campaign.sense import stack_doubts
+from storage_sim.campaign.sense import blind_verification
 from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
@@ -22,7 +22,7 @@ class Emulator:
 
     def __init__(self, campaign: Source, *, trial: int = 0) -> None:
         settings = load_single(campaign)
-        for _, doubt in stack_doubts(settings):
+        for _, doubt in blind_verification(settings):
             warnings.warn(doubt, stacklevel=2)
         self._attach(Machine(settings, trial))
         self._machine.start()

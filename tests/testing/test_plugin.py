@@ -17,7 +17,7 @@ RAW = {"disk": {"sectors": 200, "sector_size": 16}, "stack": ["raw"], "seed": 7}
 def test_unused(request):
     assert request.config.pluginmanager.has_plugin("storage_sim")
     ours = {name for name in sys.modules if name.startswith("storage_sim")}
-    assert ours == {"storage_sim", "storage_sim.testing", "storage_sim.testing.plugin"}
+    assert ours == {"storage_sim" + n for n in ("", ".lazy", ".testing", ".testing.plugin")}
     assert not {"numpy", "pydantic", "yaml", "scipy"} & set(sys.modules)
 
 def test_passes(emulator):
