@@ -156,7 +156,7 @@ def _show(variant: "Variant", answers: bool, blank: bool, out: Path | None) -> N
     elif answers:
         _say(pages.worked_answers(variant))
     else:
-        _say(pages.handout(variant, saved=not isinstance(variant.owner, int)))
+        _say(pages.handout(variant))
 
 
 def _check(

@@ -74,7 +74,9 @@ class Gradebook:
             note = f"{path.name}: These are practice answers, for seed {owner}."
             self._file(named, path, "wrong variant", [note])
         elif (row := self._students.get(identity(owner))) is None:
-            self._file(None, path, "stray", [f"{quoted(owner)} is not on the roster."])
+            self._strays.append(
+                Row(None, "stray", [path], notes=[f"{quoted(owner)} is not on the roster."])
+            )
         else:
             row.files.append(path)
             row.submissions.append(submission)
@@ -84,6 +86,7 @@ class Gradebook:
 
     def _file(self, row: Row | None, path: Path, status: str, notes: list[str]) -> None:
         if row is None:
+            notes = ["It is named after no student, and holds no graded answers.", *notes]
             self._strays.append(Row(None, "stray", [path], notes=notes))
         else:
             row.status = status
@@ -109,7 +112,9 @@ class Gradebook:
 
     def _mark(self, row: Row, variant: Variant) -> None:
         marked = []
-        for submission in row.submissions:
+        begun = [s for s in row.submissions if s.answers or s.explanation or s.problems]
+        row.notes += ["No answer is filled in."] * (not begun)
+        for submission in begun or row.submissions:
             try:
                 marked.append((submission, mark(variant, submission, run_for=self._run_for)))
             except InputError as error:
@@ -127,7 +132,6 @@ class Gradebook:
             unmarked = any(mark.points is None for mark in row.marks)
             row.status = "partly marked" if unmarked or submission.problems else "marked"
             row.notes += self._told(submission.problems)
-            row.notes += [hint for mark in row.marks if mark.key == LAYER for hint in mark.hints]
             row.notes += ["The same answers were handed in more than once."] * (len(marked) > 1)
 
     def _told(self, problems: tuple[Problem, ...]) -> list[str]:
@@ -153,9 +157,10 @@ class Gradebook:
         return "\ufeff" + text.getvalue()  # Without the mark, Excel garbles names.
 
     def _cells(self, row: Row) -> dict[str, object]:
+        about_layer = [hint for mark in row.marks if mark.key == LAYER for hint in mark.hints]
         cells: dict[str, object] = {
             "status": row.status,
-            "notes": "\n".join(row.notes),
+            "notes": "\n".join(row.notes + about_layer),
             "files": "\n".join(map(self._short, row.files)),
             "lab": self._lab.name,
             "format": FORMAT,
@@ -171,10 +176,12 @@ class Gradebook:
         """The rows that need a look, and then the counts."""
         lines = []
         for row in self.rows:
-            if row.status != "marked" or row.notes:
+            if row.notes or not row.marks:
                 who = row.student.id if row.student else self._short(row.files[0])
                 lines.append(filled(printable(f"{who}: {row.status}")))
                 lines += [filled(printable(note), "    ") for note in row.notes[:3]]
+        if any(mark.points is None for row in self.rows for mark in row.marks):
+            lines.append("No layer was marked: that runs students' Python, and needs --run-code.")
         counts = Counter(row.status for row in self.rows)
         return "\n".join([*lines, filled(", ".join(f"{n} {s}" for s, n in counts.items()) + ".")])
 

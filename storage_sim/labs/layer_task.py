@@ -59,11 +59,11 @@ def try_layer(task: LayerTask, source: str, time_limit: float) -> tuple[int, lis
 
 
 def _judge(task: LayerTask) -> tuple[int, list[str]]:
-    from storage_sim.testing import check_layer
-
     layer = runpy.run_path("layer.py").get(CLASS_NAME)
     if not isinstance(layer, type):
         return 0, [f"The file has no class {CLASS_NAME}. Keep the skeleton's name for it."]
+    from storage_sim.testing import check_layer
+
     report = check_layer(
         layer if task.disks == 1 else {layer: {"disks": task.disks}},
         masks=task.masks,

@@ -31,7 +31,7 @@ def catalogue_as_json() -> dict[str, object]:
     return {"format": 1, "labs": labs}
 
 
-def handout(variant: Variant, *, saved: bool) -> str:
+def handout(variant: Variant, *, saved: bool = False) -> str:
     """If `saved`, the program and the answers file lie beside it."""
     lab, stem = variant.lab, variant.stem
     predictions = lab.predictions()
@@ -45,7 +45,7 @@ def handout(variant: Variant, *, saved: bool) -> str:
             filled(f"Reading: {lab.reading}."),
             *map(shown, lab.setting()),
             heading("Predict"),
-            *map(shown, [] if saved else fetch),
+            *map(shown, [] if saved or isinstance(variant.owner, Student) else fetch),
             filled(f"Work these out before you run anything, and write them in {stem}.yaml."),
             *_numbered(predictions, 1),
             heading("Run"),

@@ -30,7 +30,9 @@ class Student:
 
 def identity(student_id: str) -> str:
     """What all spellings of one id share."""
-    return " ".join(unicodedata.normalize("NFKC", student_id).casefold().split())
+    return " ".join(
+        unicodedata.normalize("NFKC", student_id).casefold().replace("\u2019", "'").split()
+    )
 
 
 def slug_of(text: str) -> str:
@@ -78,8 +80,8 @@ def _students(table: Table) -> list[Student]:
 
 
 def _flaw(student_id: str, name: str, lines: dict[str, int]) -> str | None:
-    if not identity(student_id):
-        return "This student has no id. Fill it in, or remove the row."
+    if not any(character.isalnum() for character in student_id):
+        return "This row has no id with a letter or digit in it. Fill it in, or remove the row."
     if max(len(student_id), len(name)) > LONGEST_NAME:
         return f"An id or a name has at most {LONGEST_NAME} characters. Check the row's quotes."
     if any(unicodedata.category(c) in ("Cc", "Cn") for c in student_id + name):

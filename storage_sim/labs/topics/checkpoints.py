@@ -105,7 +105,7 @@ class Checkpoints(Lab):
             "recovery_time": _both(given.recovery_time, f"{_RESTART} + r T / 2", recovery),
             "lost_share": _both(1 - given.availability, f"C / T + {recovery:.3g} / M", share),
             "best_interval": _both(
-                best.interval, "C / T equals r T / (2 M) at T = sqrt(2 C M / r)", interval
+                best.interval, "C / T and r T / (2 M) are equal at sqrt(2 C M / r)", interval
             ),
         } | {f"lost_at_{t}": Worked(lost[t]) for t in _INTERVALS[1:]}
         expected = ", ".join(f"{1 - self._model(t).availability:.2%}" for t in _INTERVALS)
@@ -118,6 +118,6 @@ class Checkpoints(Lab):
 
 
 def _both(exact: float, formula: str, first_order: float) -> Worked:
-    working = f"""That is the exact model's. To first order, {formula} = {first_order:.3g}, which
-        earns the mark too."""
+    working = f"""To first order, {formula} = {first_order:.3g}. The figure above is the exact
+        model's, and either earns the mark."""
     return Worked(exact, working, approximation=first_order)

@@ -52,7 +52,8 @@ class Coverage(Lab):
             Question(
                 "best_mirrors",
                 Whole("mirror|disk"),
-                "Which number of mirrors makes a loss least likely? Keep five figures as you work.",
+                """Which number of mirrors makes a loss least likely? If the best two are within
+                1% of each other, either will do.""",
                 "Work the last answer out for 2, 3, 4, ... mirrors, until it rises again.",
             ),
         ]
@@ -92,6 +93,8 @@ class Coverage(Lab):
     def solve(self) -> Solution:
         loss = {n: self._model(n, self.covered).unreliability for n in range(2, _MANY + 1)}
         lost = self.run.variables["lost"]
+        best, second, *_ = sorted(loss, key=loss.__getitem__)
+        close = loss[second] <= 1.01 * loss[best]
         bars = (f"{n:>2} mirrors  {p:.5f}  {'#' * round(p * 80)}" for n, p in loss.items())
         answers = {
             "perfect_loss": Worked(
@@ -102,7 +105,7 @@ class Coverage(Lab):
                 f"""The data survives if no failure is uncovered, unless every mirror has failed.
                 So the chance is 1 - (1 - q + q c)^n + (q c)^n, with n = {self.mirrors}.""",
             ),
-            "best_mirrors": Worked(min(loss, key=loss.__getitem__), figure(bars)),
+            "best_mirrors": Worked(best, figure(bars), approximation=second if close else None),
             "few_losses": Worked(lost[self.mirrors]),
             "many_losses": Worked(lost[_MANY]),
         }

@@ -52,9 +52,9 @@ _WITH_GAPS = [  # Graded work has only these, since `storage-sim matrix` prints 
         "fail_fast end_to_end",
         "fail_fast careful end_to_end",
         "fail_fast careful durable end_to_end",
-        "careful durable scrub",
-        "careful durable",
-        "careful durable end_to_end",
+        "durable scrub",
+        "durable",
+        "durable end_to_end",
     )
 ]
 _OUTCOME = Choice(("silent", "detected", "masked"))
@@ -102,7 +102,8 @@ class Layers(Lab):
             Question(
                 f"case_{number}",
                 _OUTCOME,
-                f"The stack is {listed(stack)}. {_FAULTS[fault][0]}. How does it end?",
+                f"The stack is {listed(stack)}{' alone' * (len(stack) == 1)}. "
+                f"{_FAULTS[fault][0]}. How does it end?",
                 _FAULTS[fault][1],
             )
             for number, (fault, stack) in enumerate(self.cases, 1)

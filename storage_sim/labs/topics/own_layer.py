@@ -56,7 +56,8 @@ class OwnLayer(Lab):
         return [
             f"""Write a layer on top of {where}. A raw disk has get(sector) and
             put(sector, data), and checks nothing. Your layer may add a trailer to each sector,
-            and the sectors below are that much larger. A new disk holds zeros throughout.""",
+            and the sectors below are that much larger. A new disk holds zeros, in the
+            trailers too, and a sector that was never written must read as zeros.""",
             f"""It must mask {listed(task.masks)}, {how_many}: the caller gets the right bytes
             and no error. It must detect {listed(task.detects)}, however often they strike: the
             caller may get a DiskError, but never wrong bytes.""",

@@ -1,0 +1,61 @@
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from storage_sim.errors import InputError
+from storage_sim.labs.roster import read_roster
+from tests.labs.sitting import saved
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("id,name\n007,Zo\u00eb Li\n", "utf-8-sig"),
+        ("Class list\r\n\r\nName;Student-ID\r\nZo\u00eb Li;007\r\n;\r\n", "cp1252"),
+        ("First name\tLast name\tID number\nZo\u00eb\tLi\t007\n", "utf-16"),
+    ],
+)
+def test_rosters_as_they_are_saved(tmp_path, text, encoding):
+    (student,) = read_roster(saved(tmp_path / "r.csv", text, encoding))
+    assert (student.id, student.name) == ("007", "Zo\u00eb Li")
+
+
+def test_names_make_safe_and_distinct_files(tmp_path):
+    names = ["Jos\u00e9", "Jose", "../up", "CON", "\u674e\u660e", "\u738b\u82b3", "=1+1", "x" * 150]
+    slugs = [s.slug for s in read_roster(saved(tmp_path / "r.csv", "\n".join(["name", *names])))]
+    assert len(set(slugs)) == len(names)
+    assert all(re.fullmatch("[a-z0-9][a-z0-9-]{0,50}", slug) and slug != "con" for slug in slugs)
+
+
+@pytest.mark.parametrize(
+    ("text", "fix"),
+    [
+        ("", "empty"),
+        ("Ada\nBob\n", "Put a header"),
+        ("id,name\n", "no students"),
+        ("```\nid,name\na,Ada\n```\n", "line 4.*no id"),
+        ("id,name\na,Ada\n,Bob\nA,Al\n", "(?s)line 3.*no id.*line 4.*line 2 too"),
+        ("id\n" + "".join(f"{n}\n" for n in range(10_001)), "at most 10,000"),
+    ],
+    ids=range(6),
+)
+def test_refusals(tmp_path, text, fix):
+    with pytest.raises(InputError, match=fix):
+        read_roster(saved(tmp_path / "r.csv", text))
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(
+    header=st.sampled_from([b"", b"id\n", b"name;id\n", b"surname,first name\n"]),
+    rest=st.binary(max_size=20) | st.text('aA\u00e9,;"\n\t =/', max_size=30).map(str.encode),
+)
+def test_any_file_gives_students_or_a_refusal(tmp_path_factory, header, rest):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_bytes(header + rest)
+    try:
+        students = read_roster(path)
+        assert len({student.slug for student in students}) == len(students) > 0
+    except InputError as error:
+        assert all(problem.source == str(path) for problem in error.problems)
