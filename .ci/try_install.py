@@ -39,9 +39,9 @@ def try_install(form: str, folder: Path) -> None:
     (folder / "analysis.py").write_text("MINE = True\n", encoding="utf-8")
     run(python, "-c", CHECK_IMPORTS, folder=folder)
     run(command, "run", "raid5-scrub", "--set", "trials=3", "--out", "results", folder=folder)
-    run(command, "run", "TRACE", "--out", "trace", folder=folder)
-    run(python, "-m", "storage_sim", "model", "MODEL", folder=folder)
-    run(command, "lab", "LAB", "--answers", folder=folder)
+    run(command, "run", "trace-replay", "--out", "trace", folder=folder)
+    run(python, "-m", "storage_sim", "model", "tmr-with-repair", folder=folder)
+    run(command, "lab", "hamming", "--answers", folder=folder)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from itertools import combinations
 from typing import TypeVar
 
-__all__ = ["correctable_errors", "detectable_errors", "hamming_distance", "minimum_distance"]
-
 Pattern = TypeVar("Pattern", int, bytes, str)
 
 
@@ -22,16 +20,6 @@ def minimum_distance(codewords: Iterable[Pattern]) -> int:
     if len(patterns) < 2:
         raise ValueError("a code needs at least two patterns to have a distance")
     return min(hamming_distance(a, b) for a, b in combinations(patterns, 2))
-
-
-def detectable_errors(distance: int) -> int:
-    """How many flipped bits a code of this distance always notices, if it corrects none."""
-    return max(distance - 1, 0)
-
-
-def correctable_errors(distance: int) -> int:
-    """How many flipped bits a code of this distance always corrects."""
-    return detectable_errors(distance) // 2
 
 
 def _as_word(pattern: int | bytes | str) -> int:

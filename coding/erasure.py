@@ -10,8 +10,6 @@ from functools import cache, lru_cache
 from storage_sim.coding.gf256 import divide, invert_matrix, multiply, power_of_two, scale
 from storage_sim.coding.parity import xor_blocks
 
-__all__ = ["ErasureCode", "TooManyErasures", "erasure_code"]
-
 _Matrix = tuple[tuple[int, ...], ...]
 _FIELD_SIZE = 256
 

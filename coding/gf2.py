@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-__all__ = ["independent", "solve"]
-
 # By the length of its vector, each basis entry: the vector, and a mask of the columns in it.
 _Basis = dict[int, tuple[int, int]]
 

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import cache
 
-__all__ = ["divide", "invert_matrix", "multiply", "power_of_two", "scale"]
-
 _POLYNOMIAL = 0x11D
 
 

@@ -20,8 +20,6 @@ from numpy.typing import ArrayLike, NDArray
 from storage_sim.coding.erasure import TooManyErasures
 from storage_sim.coding.gf2 import independent, solve
 
-__all__ = ["Decoded", "DecodedBatch", "HammingCode", "Status"]
-
 
 class Status(IntEnum):
     """What the decoder believes. More flips than the code's distance allows for can fool it."""

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-__all__ = ["add_parity", "has_even_parity", "parity_bit", "recover_block", "xor_blocks"]
-
 _BYTE = np.dtype(np.uint8)
 _SHORT_BLOCK = 256  # up to here, Python's integers beat the cost of calling numpy
 _CACHED_BLOCK = 16384  # up to here, one more copy is cheaper than a numpy call per block

@@ -9,8 +9,6 @@ from functools import cache
 from storage_sim.coding.hamming import HammingCode
 from storage_sim.coding.parity import xor_blocks
 
-__all__ = ["correct", "ecc_size", "protect"]
-
 _WORD = 8
 
 

@@ -3,10 +3,6 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-import numpy as np
-
-__all__ = ["majority", "majority_bits"]
-
 T = TypeVar("T")
 
 
@@ -32,13 +28,3 @@ def majority(values: Sequence[T | None], needed: int | None = None) -> T | None:
         if 2 * votes > len(values):
             break
     return winner if most >= needed else None
-
-
-def majority_bits(blocks: Sequence[bytes]) -> bytes:
-    """Vote on each bit by itself, as a hardware voter does. Takes an odd number of blocks."""
-    if len(blocks) % 2 == 0:
-        raise ValueError(f"a bitwise vote needs an odd number of blocks, got {len(blocks)}")
-    if len({len(block) for block in blocks}) != 1:
-        raise ValueError("blocks must be equally long")
-    bits = np.array([np.unpackbits(np.frombuffer(block, np.uint8)) for block in blocks])
-    return np.packbits(bits.sum(axis=0) > len(blocks) // 2).tobytes()

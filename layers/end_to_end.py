@@ -7,7 +7,7 @@ Lets through: an older version of the same sector, which includes the zeros of o
 
 from collections.abc import Iterator, Sequence
 
-from storage_sim.coding.crc import Crc, crc
+from storage_sim.coding.checksums import Crc, crc
 from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.errors import DiskError
 from storage_sim.layers.log import Log

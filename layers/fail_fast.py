@@ -10,7 +10,7 @@ arrived, and without `verify_writes` a lost write, since the old sector is still
 from collections.abc import Iterator
 from typing import NoReturn
 
-from storage_sim.coding.crc import Crc, crc
+from storage_sim.coding.checksums import Crc, crc
 from storage_sim.coding.sector_ecc import correct, ecc_size, protect
 from storage_sim.layers.device import Device, Layer, Work
 from storage_sim.layers.errors import DiskError, SeekError

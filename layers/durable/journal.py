@@ -8,7 +8,7 @@ however often it is repeated. An incomplete set means that the stripe was not to
 import struct
 from collections.abc import Mapping
 
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 from storage_sim.layers.device import Device
 
 _HEADER = struct.Struct(">QQHH")  # the update's number, its stripe, its images, this one's position

@@ -1,10 +1,24 @@
 """The `storage-sim` command. Commands import what they need when they run, to keep --help quick."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 import typer
 
+from storage_sim.cli import (
+    check,
+    export,
+    fit,
+    inject,
+    lab,
+    listing,
+    matrix,
+    model,
+    replay,
+    report,
+    run,
+    schema,
+    serve,
+    show,
+    status,
+)
 from storage_sim.cli.output import refusing_bad_input
 
 app = typer.Typer(
@@ -14,13 +28,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS = (
-    "run list show check schema matrix replay model report export fit serve inject status lab"
-)
-for _name in _COMMANDS.split():
-    if find_spec(f"storage_sim.cli.{_name}"):
-        _module = import_module(f"storage_sim.cli.{_name}")
-        app.command(_name)(getattr(_module, "list_configs" if _name == "list" else _name))
+app.command()(run.run)
+app.command("list")(listing.list_configs)
+app.command()(show.show)
+app.command()(check.check)
+app.command()(schema.schema)
+app.command()(matrix.matrix)
+app.command()(replay.replay)
+app.command()(model.model)
+app.command()(report.report)
+app.command()(export.export)
+app.command()(fit.fit)
+app.command()(serve.serve)
+app.command()(inject.inject)
+app.command()(status.status)
+app.command()(lab.lab)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from storage_sim.campaign.layer_settings import (
 )
 from storage_sim.campaign.sense import Finding
 from storage_sim.campaign.settings import Settings
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.faults.operations import UnrecoverableRead

@@ -15,7 +15,7 @@ from storage_sim.campaign.layer_settings import (
     ScrubSettings,
 )
 from storage_sim.campaign.settings import Settings
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 
 OUTAGES = {"disk_failure", "offline", "wrong_disk_replaced"}
 DECAYS = {"decay", "head_crash"}

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 from storage_sim.faults.media import Intermittent
 from storage_sim.inputs.quantities import (
     Positive,

@@ -1,8 +1,6 @@
 import pytest
 
 from storage_sim.coding.distance import (
-    correctable_errors,
-    detectable_errors,
     hamming_distance,
     minimum_distance,
 )
@@ -13,11 +11,6 @@ def test_the_examples_of_section_8_4_1():
     assert hamming_distance(0b100101, 0b010111) == 3
     assert hamming_distance(b"\x25\xff", b"\x17\xfe") == 4
     assert minimum_distance(["000", "011", "101", "110"]) == 2
-
-
-def test_what_a_distance_buys():
-    assert [detectable_errors(d) for d in range(1, 6)] == [0, 1, 2, 3, 4]
-    assert [correctable_errors(d) for d in range(1, 6)] == [0, 0, 1, 1, 2]
 
 
 @pytest.mark.parametrize("patterns", [["01", "011"], [b"a", b"ab"], [-1, 1], [5]])

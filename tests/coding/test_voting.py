@@ -3,7 +3,7 @@ from itertools import product
 
 import pytest
 
-from storage_sim.coding.voting import majority, majority_bits
+from storage_sim.coding.voting import majority
 
 
 @pytest.mark.parametrize("replicas", range(7))
@@ -15,9 +15,3 @@ def test_every_small_election(replicas):
         leader = leaders[0] if len(leaders) == 1 else None
         assert majority(values) == (leader if 2 * most > replicas else None)
         assert majority(values, needed=2) == (leader if most >= 2 else None)
-
-
-def test_a_bitwise_vote_masks_damage_to_every_replica():
-    assert majority_bits([b"\xf1", b"\xf2", b"\x70"]) == b"\xf0"
-    with pytest.raises(ValueError, match="odd number"):
-        majority_bits([b"a", b"b"])

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 from storage_sim.inputs.names import sentence
 from storage_sim.inputs.quantities import (
     Duration,

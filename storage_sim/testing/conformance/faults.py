@@ -38,7 +38,10 @@ _DETECTING = "When the bytes cannot be shown to be right, raise DiskError, and n
 
 
 def hint_for(kind: str, *, masks: bool) -> str:
-    return _HINTS.get(kind, _MASKING) if masks else f"{_HINTS.get(kind, '')} {_DETECTING}".strip()
+    if masks:
+        return _HINTS.get(kind, _MASKING)
+    is_about_masking = kind in ("bad_spot", "disk_failure")
+    return f"{'' if is_about_masking else _HINTS.get(kind, '')} {_DETECTING}".strip()
 
 
 def try_claim(bench: Bench, claim: Claim, *, masks: bool, at_once: int) -> None:

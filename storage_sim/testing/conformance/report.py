@@ -18,7 +18,7 @@ class LayerCheck:
         if self.passed:
             return f"pass  {self.name}"
         steps = ["Story:", *(f"  {step}" for step in self.story)] if self.story else []
-        details = "\n".join([fill(self.problem, 94), fill(f"Hint: {self.hint}", 94), *steps])
+        details = "\n".join([fill(self.problem, 74), fill(f"Hint: {self.hint}", 74), *steps])
         return f"FAIL  {self.name}\n{indent(details, ' ' * 6)}"
 
 

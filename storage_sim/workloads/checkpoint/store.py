@@ -14,7 +14,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from storage_sim.coding.crc import crc
+from storage_sim.coding.checksums import crc
 from storage_sim.layers.errors import DiskError
 
 HEADERS = 2

@@ -10,10 +10,6 @@ import crcmod
 import crcmod.predefined
 import fastcrc
 
-from storage_sim.coding.gf2 import solve
-
-__all__ = ["Crc", "crc", "crc_names"]
-
 
 class _Definition(NamedTuple):
     polynomial: int  # with its top bit
@@ -57,25 +53,6 @@ class Crc:
     def is_sealed(self, block: bytes) -> bool:
         """Whether `block` passes as the result of `seal`."""
         return len(block) >= self.size and self.compute(block) == self.residue
-
-    def forge(self, data: bytes, target: int, at: int) -> bytes:
-        """`data` with the `size` bytes at offset `at` changed so that its checksum is `target`."""
-        if not 0 <= at <= len(data) - self.size:
-            raise ValueError(f"{self.size} bytes at offset {at} do not fit in {len(data)} bytes")
-        # A CRC is affine: a flipped bit changes it by an amount that depends only on how far
-        # from the end the bit is. So measure each bit's effect, and solve for the bits to flip.
-        length = len(data) - at
-        blank = self.compute(bytes(length))
-        effects = [
-            self.compute((1 << bit).to_bytes(length, "little")) ^ blank
-            for bit in range(8 * self.size)
-        ]
-        flips = solve(effects, self.compute(data) ^ target) if target >= 0 else None
-        if flips is None:
-            raise ValueError(f"the target {target:#x} does not fit in {self.bits} bits")
-        end = at + self.size
-        patch = (int.from_bytes(data[at:end], "little") ^ flips).to_bytes(self.size, "little")
-        return b"".join((data[:at], patch, data[end:]))
 
 
 @cache

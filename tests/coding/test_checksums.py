@@ -5,7 +5,7 @@ import zlib
 import crcmod.predefined
 import pytest
 
-from storage_sim.coding.crc import crc, crc_names
+from storage_sim.coding.checksums import crc, crc_names
 
 # Check values of "123456789" from Greg Cook's catalogue of parametrised CRC algorithms.
 PUBLISHED = {
@@ -71,22 +71,6 @@ def test_sealed_blocks_share_a_residue_that_any_flip_spoils():
         for bit in range(8 * len(sealed)):
             assert not code.is_sealed((word ^ 1 << bit).to_bytes(len(sealed)))
     assert not crc("crc-16").is_sealed(b"")
-
-
-def test_forging_reaches_any_target_and_touches_only_its_bytes():
-    rng = random.Random(3)
-    for code in map(crc, crc_names() + POLYNOMIALS):
-        for at in (0, 11, 40 - code.size):
-            data, target = rng.randbytes(40), rng.getrandbits(code.bits)
-            forged = code.forge(data, target, at)
-            assert code.compute(forged) == target
-            assert (forged[:at], forged[at + code.size :]) == (data[:at], data[at + code.size :])
-
-
-@pytest.mark.parametrize(("target", "at"), [(0, -1), (0, 5), (1 << 32, 0), (-1, 0)])
-def test_impossible_forgeries_are_refused(target, at):
-    with pytest.raises(ValueError, match="not fit"):
-        crc("crc-32").forge(bytes(8), target, at)
 
 
 def test_an_8_bit_crc_passes_exactly_one_pattern_in_256():
