@@ -12,7 +12,7 @@ from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.errors import DiskError
 from storage_sim.layers.log import Log
 
-_ODD = 0x9E3779B97F4A7C15
+_ODD = 0x2545F491
 
 
 class EndToEnd(Layer):
@@ -22,18 +22,21 @@ class EndToEnd(Layer):
         self, below: Device, *, checksum: Crc | None = None, log: Log | None = None
     ) -> None:
         super().__init__(below, log)
-        self.checksum = checksum or crc("crc-32c")
-        self.sector_size = below.sector_size - self.checksum.size
+        checksum = checksum or crc("crc-32c")
+        self._checksum, self._size = checksum.compute, checksum.size
+        self._mask, self._half = (1 << 8 * checksum.size) - 1, 4 * checksum.size
+        self.sector_size = below.sector_size - checksum.size
         # Valid as it is, so that stripes never written need no formatting to have right parity.
         self._never_written = bytes(below.sector_size)
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
-        data = self._opened(sector, self.below.get(sector))
-        if data is None:
-            self.log.mismatch(self.below, sector, "the application's checksum fails")
-            raise DiskError(f"sector {sector}: the end-to-end checksum fails")
-        return data
+        stored = self.below.get(sector)
+        data = stored[: self.sector_size]
+        if stored.endswith(self._trailer(sector, data)) or stored == self._never_written:
+            return data
+        self.log.mismatch(self.below, sector, "the application's checksum fails")
+        raise DiskError(f"sector {sector}: the end-to-end checksum fails")
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
@@ -47,21 +50,14 @@ class EndToEnd(Layer):
     def _trailer(self, sector: int, data: bytes) -> bytes:
         # The XOR of three sectors with valid CRCs has a valid CRC, and that is just what a stale
         # parity makes. Scrambling the CRC, one to one, keeps its strength and ends that.
-        size = self.checksum.size
-        mask = (1 << 8 * size) - 1
-        value = self.checksum.compute(data + sector.to_bytes(8)) * _ODD & mask
-        return ((value ^ value >> 4 * size) * _ODD & mask).to_bytes(size)
-
-    def _opened(self, sector: int, stored: bytes) -> bytes | None:
-        data = stored[: self.sector_size]
-        if stored.endswith(self._trailer(sector, data)) or stored == self._never_written:
-            return data
-        return None
+        value = self._checksum(data) * _ODD & self._mask
+        return ((value ^ value >> self._half) * _ODD + sector & self._mask).to_bytes(self._size)
 
     def force(self, sector: int) -> None:
         self.below.force(sector)
 
     def versions(self, sector: int) -> Iterator[bytes]:
         for stored in self.below.versions(sector):
-            if (data := self._opened(sector, stored)) is not None:
+            data = stored[: self.sector_size]
+            if stored.endswith(self._trailer(sector, data)) or stored == self._never_written:
                 yield data

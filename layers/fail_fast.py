@@ -17,6 +17,7 @@ from storage_sim.layers.errors import DiskError, SeekError
 from storage_sim.layers.log import Log
 
 ADDRESS_SIZE = 8
+_ADDRESS_BITS = 8 * ADDRESS_SIZE
 
 
 def stored_size(sector_size: int, checksum: Crc, ecc: bool) -> int:
@@ -40,7 +41,9 @@ class FailFast(Layer):
     ) -> None:
         super().__init__(below, log)
         self.sector_size = sector_size
-        self.checksum = checksum or crc("crc-32c")
+        checksum = checksum or crc("crc-32c")
+        self._checksum = checksum.compute
+        self._trailer_size = checksum.size + ADDRESS_SIZE
         self.verify_writes = verify_writes
         self.ecc = ecc
         zeros = bytes(sector_size)
@@ -54,11 +57,12 @@ class FailFast(Layer):
         corrected = 0
         if self.ecc:
             stored, corrected = self._corrected(stored)
-        if flaw := self._flaw(sector, stored):
-            self._fail(sector, flaw)
+        data = stored[: self.sector_size]
+        if not stored.endswith(self._trailer(sector, data)):
+            self._fail(sector, self._diagnosis(stored))
         if corrected:
             self._report_correction(sector, corrected)
-        return stored[: self.sector_size]
+        return data
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
@@ -71,19 +75,22 @@ class FailFast(Layer):
 
     def seal(self, sector: int, data: bytes) -> bytes:
         """A sector as it lies on the medium."""
-        sealed = self.checksum.seal(data + sector.to_bytes(ADDRESS_SIZE))
+        sealed = data + self._trailer(sector, data)
         return protect(sealed) if self.ecc else sealed
 
-    def _flaw(self, sector: int, sealed: bytes) -> str | None:
-        if self.checksum.compute(sealed) != self.checksum.residue:
-            return "the checksum fails"
-        if not sealed.startswith(sector.to_bytes(ADDRESS_SIZE), self.sector_size):
+    def _trailer(self, sector: int, data: bytes) -> bytes:
+        """The checksum, and then the address."""
+        return (self._checksum(data) << _ADDRESS_BITS | sector).to_bytes(self._trailer_size)
+
+    def _diagnosis(self, sealed: bytes) -> str:
+        address = int.from_bytes(sealed[-ADDRESS_SIZE:])
+        if sealed.endswith(self._trailer(address, sealed[: self.sector_size])):
             return "the sector carries another sector's address"
-        return None
+        return "the checksum fails"
 
     def _corrected(self, stored: bytes) -> tuple[bytes, int]:
         # A word with two wrong bits stays wrong, and is left to the checksum.
-        sealed, bits, _ = correct(stored, self.sector_size + ADDRESS_SIZE + self.checksum.size)
+        sealed, bits, _ = correct(stored, self.sector_size + self._trailer_size)
         return sealed, bits
 
     def _report_correction(self, sector: int, bits: int) -> None:
@@ -101,8 +108,9 @@ class FailFast(Layer):
     def versions(self, sector: int) -> Iterator[bytes]:
         for stored in self.below.versions(sector):
             sealed = self._corrected(stored)[0] if self.ecc else stored
-            if not self._flaw(sector, sealed):
-                yield sealed[: self.sector_size]
+            data = sealed[: self.sector_size]
+            if sealed.endswith(self._trailer(sector, data)):
+                yield data
 
     def quiet_rows(self, work: Work) -> int:
         return self.below.quiet_rows(self._verified(work) if work.writes else work)

@@ -8,7 +8,7 @@ Lets through: wrong bytes that are read before a pass has found them. With a sin
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from storage_sim.layers.clock import Clock
@@ -112,6 +112,8 @@ class Scrub(Layer):
         self._began = clock.now
         self._pass: Pass | None = None
         self._schedule(1)
+        # The clerk takes no part in reads and writes, so they need not even pass through.
+        vars(self).update(get=below.get, put=below.put, put_many=below.put_many)
 
     def start_pass(self) -> None:
         """Begin a pass now, unless one is under way."""
@@ -182,9 +184,6 @@ class Scrub(Layer):
         self.below.restart()
         missed = math.ceil((self.clock.now - self._began) / self.every)
         self._schedule(max(self._number, missed))
-
-    def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
-        self.below.put_many(sector, blocks)
 
     def force(self, sector: int) -> None:
         self.below.force(sector)

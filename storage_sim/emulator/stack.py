@@ -123,6 +123,7 @@ class WriteBuffer(Layer):
     def __init__(self, below: Device, machine: "Machine") -> None:
         super().__init__(below)
         self.machine = machine
+        vars(self)["get"] = below.get  # Reads have no business here.
 
     def put(self, sector: int, data: bytes) -> None:
         self.put_many(sector, [data])
