@@ -107,6 +107,10 @@ class Careful(Layer):
         self.log.note(self.below, place, f"a hard error: cannot {verb} the sector")
         return DiskError(f"cannot {verb} sector {place} of disk {self.disks.start}")
 
+    def renew(self) -> bool:
+        self.next_spare, self.moved = self.sectors, {}
+        return self.below.renew()
+
     def force(self, sector: int) -> None:
         self.below.force(self.moved.get(sector, sector))
 

@@ -31,7 +31,9 @@ class Clock:
     def at(self, time: float, action: Callable[[], None]) -> Timer:
         timer = Timer(action)
         if time < math.inf:
-            heapq.heappush(self._queue, (max(time, self.now), next(self._order), timer))
+            heapq.heappush(
+                self._queue, (time if time > self.now else self.now, next(self._order), timer)
+            )
         return timer
 
     def after(self, delay: float, action: Callable[[], None]) -> Timer:

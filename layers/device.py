@@ -9,6 +9,7 @@ that each disk does the same work for each row however deeply arrays are nested.
 import enum
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import ClassVar, Literal, NamedTuple
 
 from storage_sim.layers.errors import DiskError, DiskGone
@@ -18,6 +19,11 @@ Block = bytes | None
 """A sector's content, or None if it could not be had."""
 
 UNLIMITED = sys.maxsize
+
+
+@cache
+def zeros(size: int) -> bytes:
+    return bytes(size)
 
 
 class Health(enum.IntEnum):
@@ -109,6 +115,10 @@ class Device:
     def revector(self, sector: int, data: bytes) -> None:
         """Move a sector that does not keep its data to a spare."""
         raise DiskError("no layer below can revector")
+
+    def renew(self) -> bool:
+        """Become as a new disk would be, which is quicker than building one. False if it cannot."""
+        return False
 
     def health(self) -> Health:
         return Health.OK

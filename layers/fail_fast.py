@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from storage_sim.coding.checksums import Crc, crc
 from storage_sim.coding.sector_ecc import correct, ecc_size, protect
-from storage_sim.layers.device import Device, Layer, Work
+from storage_sim.layers.device import Device, Layer, Work, zeros
 from storage_sim.layers.errors import DiskError, SeekError
 from storage_sim.layers.log import Log
 
@@ -46,8 +46,7 @@ class FailFast(Layer):
         self._trailer_size = checksum.size + ADDRESS_SIZE
         self.verify_writes = verify_writes
         self.ecc = ecc
-        zeros = bytes(sector_size)
-        below.format(lambda sector: self.seal(sector, zeros))
+        below.format(self._formatted)
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
@@ -78,6 +77,9 @@ class FailFast(Layer):
         sealed = data + self._trailer(sector, data)
         return protect(sealed) if self.ecc else sealed
 
+    def _formatted(self, sector: int) -> bytes:
+        return self.seal(sector, zeros(self.sector_size))
+
     def _trailer(self, sector: int, data: bytes) -> bytes:
         """The checksum, and then the address."""
         return (self._checksum(data) << _ADDRESS_BITS | sector).to_bytes(self._trailer_size)
@@ -101,6 +103,9 @@ class FailFast(Layer):
     def _fail(self, sector: int, why: str, error: type[DiskError] = DiskError) -> NoReturn:
         self.log.detected(self.below, sector, why)
         raise error(f"sector {sector} of disk {self.disks.start}: {why}")
+
+    def renew(self) -> bool:
+        return self.below.renew()
 
     def force(self, sector: int) -> None:
         self.below.force(sector)

@@ -5,19 +5,29 @@ except that a disk which is dead or offline does not answer.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from types import MappingProxyType
 from typing import Protocol
 
-from storage_sim.layers.device import UNLIMITED, Device, Health, Place, Work
+from storage_sim.layers.device import UNLIMITED, Device, Health, Place, Work, zeros
 from storage_sim.layers.log import Log
+
+_NOTHING: Mapping[int, bytes] = MappingProxyType({})
+
+
+@cache
+def _unformatted(sector_size: int) -> Callable[[int], bytes]:
+    return lambda sector: zeros(sector_size)
 
 
 class Medium(dict[int, bytes]):
     """The sectors that were written. Any other is produced on demand, in its formatted form."""
 
+    __slots__ = ("base", "blank")
+
     def __init__(self, sector_size: int) -> None:
-        zeros = bytes(sector_size)
-        self.blank: Callable[[int], bytes] = lambda sector: zeros
-        self.base: Mapping[int, bytes] = {}  # earlier content, shared with other media
+        self.blank = _unformatted(sector_size)
+        self.base: Mapping[int, bytes] = _NOTHING  # earlier content, shared with other media
 
     def __missing__(self, sector: int) -> bytes:
         return self.base.get(sector) or self.blank(sector)
@@ -68,6 +78,12 @@ class Raw(Device):
 
     def format(self, blank: Callable[[int], bytes]) -> None:
         self.medium.blank = blank
+
+    def renew(self) -> bool:
+        self.medium.clear()
+        self.medium.base = _NOTHING
+        self.state = Health.OK
+        return True
 
     def health(self) -> Health:
         return self.state

@@ -223,8 +223,8 @@ class Durable(Device):
         for member in self.members:
             lately = member.device.revectored() - member.revectored_before
             speeding_up = lately >= limit and lately > member.revectored_lately
-            if speeding_up and member.up and self.layout.parity and not member.called_for:
-                member.called_for = True
+            if speeding_up and member.up and self.layout.parity and member not in self.roster.calls:
+                self.roster.calls.append(member)
                 log.counts["disks_called_for"] += 1
                 log.note(member.device, None, f"used {lately} spares in a period: replace it")
                 self.roster.on_change()

@@ -49,7 +49,6 @@ class Member:
         self.bad: set[int] = set()  # stripes whose last write failed here
         self.missed_writes = False  # its generation count is behind the array's
         self.untouched = False  # whether the last write that failed left a good sector as it was
-        self.called_for = False
         self.revectored_before = device.revectored()
         self.revectored_lately = 0
 

@@ -1,7 +1,6 @@
 """Which members an array has, as they fail, return, are replaced and are rebuilt."""
 
 from collections.abc import Callable, Iterable
-from operator import attrgetter
 
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device, Health
@@ -26,6 +25,7 @@ class Roster:
         self.generations = generations
         self.missing = rows.stripes.missing
         self._spare = len(self.members) - rows.stripes.needed
+        self.calls: list[Member] = []  # working members whose replacement is called for
         self.rebuilds: dict[Member, Rebuild] = {}
         self.on_change: Callable[[], None] = lambda: None
         self.watches = self.members[0].watched
@@ -96,8 +96,12 @@ class Roster:
             rebuild.include(member.device.row_of(stripe))
 
     def replace(self, member: Member, device: Device) -> None:
-        self.take_out(member)
+        if member.state is not Health.DEAD:
+            self.take_out(member)
+        if member in self.calls:
+            self.calls.remove(member)
         member.install(device)
+        self.on_change()
         self.log.counts["replacements"] += 1
         self.log.note(device, None, "is replaced")
 
@@ -107,9 +111,10 @@ class Roster:
 
     def resume(self, rebuild_time: Callable[[], float]) -> None:
         """Start or continue every rebuild that can go on."""
-        for member in sorted(self.missing, key=attrgetter("mark"), reverse=True):
-            if not member.up:
-                continue
+        waiting = [member for member in self.missing if member.up]
+        if len(waiting) > 1:
+            waiting.sort(key=lambda member: -member.mark)
+        for member in waiting:
             if member not in self.rebuilds:
                 self.rebuilds[member] = self._new_rebuild(member, rebuild_time())
             rebuild, health = self.rebuilds[member], self.health()

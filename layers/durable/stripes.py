@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, islice
 
 from storage_sim.coding.erasure import erasure_code
-from storage_sim.layers.device import Block, Device
+from storage_sim.layers.device import Block, Device, zeros
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
@@ -35,7 +35,7 @@ class Stripes:
         self.data = layout.data
         self.needed = layout.data
         self.parities = range(layout.data, layout.members)
-        self.zeros = bytes(members[0].device.sector_size)
+        self.zeros = zeros(members[0].device.sector_size)
         self.missing: list[Member] = []  # the members that are not whole
         self._by_order: dict[tuple[int, ...], list[Member]] = {}
         self.interrupted: tuple[int, int] | None = None  # a stripe in mid-write; its first position

@@ -87,8 +87,7 @@ def fault_mistakes(settings: "Settings", fault: Fault) -> Iterator[Finding]:
     for disk in fault.disk or ():
         if disk >= settings.disk_count:
             yield ("disk",), _no_such_disk(settings, disk)
-    sectors = settings.disk.sector_count + settings.spare_sectors
-    sectors = sectors if fault.per_disk else settings.sectors
+    sectors = settings.raw_sectors if fault.per_disk else settings.sectors
     for key in ("sector", "to") if isinstance(fault, Misdirected) else ("sector",):
         sector = getattr(fault, key)
         if isinstance(sector, int) and sector >= sectors:

@@ -111,7 +111,12 @@ class Settings(Section):
             levels.append(Level(layer, name, disks, size, sectors))
         return levels
 
-    @property
+    @cached_property
+    def level_numbers(self) -> dict[str, int]:
+        """Where each kind of layer stands; of two, the higher."""
+        return {layer.name: number for number, layer in enumerate(self.stack)}
+
+    @cached_property
     def disk_count(self) -> int:
         return self.levels[-1].disks
 
@@ -128,6 +133,10 @@ class Settings(Section):
     def spare_sectors(self) -> int:
         careful = self.layer(CarefulSettings)
         return self.disk.spare_sectors if careful and careful.revector else 0
+
+    @cached_property
+    def raw_sectors(self) -> int:
+        return self.disk.sector_count + self.spare_sectors
 
     @cached_property
     def has_cache(self) -> bool:

@@ -22,6 +22,7 @@
 """
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from storage_sim.emulator.ledger import Fate, Injection
@@ -58,6 +59,7 @@ class Books:
         self.most = self.least = self.tolerated = failures_tolerated(machine.stack.top)
         self._since = self._down = 0.0
         self._spans: list[tuple[int, float, float]] = []  # a reduced margin, from, until
+        self._lifetimes: list[tuple[float, float, bool]] = []  # age at entry, service, failed
         self._down_since: float | None = None
 
     def note_margin(self) -> None:
@@ -96,13 +98,20 @@ class Books:
     def _period(self, time: float) -> int:
         return min(PERIODS - 1, int(time / self._length * PERIODS)) if time else 0
 
-    def note_lifetime(self, tally: Tally, bay: "Bay") -> None:
+    def note_lifetime(self, bay: "Bay") -> None:
+        self._lifetimes.append(self._lifetime(bay))
+
+    def _add_lifetimes(self, tally: Tally) -> None:
+        exposure, failures = 0.0, 0
+        for entry, served, failed in (*self._lifetimes, *map(self._lifetime, self.machine.bays)):
+            exposure, failures = exposure + served, failures + failed
+            tally.add(_lifetime_key(bin_of(entry), bin_of(entry + served), failed))
+        tally["disks.exposure"], tally["disks.failures"] = exposure, failures
+
+    def _lifetime(self, bay: "Bay") -> tuple[float, float, bool]:
         failed = bay.died_at is not None
         served = (self.machine.clock.now if bay.died_at is None else bay.died_at) - bay.entered_at
-        tally.add("disks.exposure", served)
-        tally.add("disks.failures", failed)
-        entry = bay.age_at_entry
-        tally.add(f"lifetimes.{bin_of(entry)}.{bin_of(entry + served)}.{failed:d}")
+        return bay.age_at_entry, served, failed
 
     def total(self) -> Tally:
         """Everything so far, as if the trial ended now."""
@@ -115,8 +124,7 @@ class Books:
             _add_fault(tally, hit, machine.clock.now)
         deaths = [hit.injected_at for hit in hits if hit.fault.kind == "disk_failure"]
         tally["disks.simultaneous"] = len(deaths) - len(set(deaths))
-        for bay in machine.bays:
-            self.note_lifetime(tally, bay)
+        self._add_lifetimes(tally)
         for post in machine.crew.posts:
             for outage in post.outages.values():
                 if outage.is_repair:
@@ -164,6 +172,11 @@ class Books:
         down = self._down + (0.0 if self._down_since is None else now - self._down_since)
         if (down := down + span - now) > 0:
             tally.observe("down_share", min(down / span, 1.0))
+
+
+@lru_cache(maxsize=4096)
+def _lifetime_key(entry: int, exit_: int, failed: bool) -> str:
+    return f"lifetimes.{entry}.{exit_}.{failed:d}"
 
 
 def _add_fault(tally: Tally, hit: Injection, now: float) -> None:

@@ -33,7 +33,10 @@ class Crew:
         settings = self.machine.settings.levels[level].settings
         assert isinstance(settings, DurableSettings)
         spares = math.inf if settings.spares is None else settings.spares
-        post = Post(array, level, self.machine.settings.levels[level].name, settings, spares)
+        name = self.machine.settings.levels[level].name
+        delay = None if isinstance(settings.replace_after, str) else settings.replace_after
+        rebuild_time = settings.rebuild_duration(self.machine.settings.disk)
+        post = Post(array, level, name, settings, spares, delay, rebuild_time)
         self.posts.append(post)
         self.posts.sort(key=lambda post: post.level)
         array.roster.on_change = self.alert
@@ -49,11 +52,12 @@ class Crew:
         self.alert()
         for post in self.posts:
             if disk in post.array.disks and not post.array.parts[0].is_array:
-                poll = partial(self._poll, post, post.array.members[disk - post.array.disks.start])
+                member = post.array.members[disk - post.array.disks.start]
                 if period := post.settings.heartbeat:
-                    self.clock.at((self.clock.now // period + 1) * period, poll)
+                    beat = (self.clock.now // period + 1) * period
+                    self.clock.at(beat, partial(self._poll, post, member))
                 else:
-                    poll()
+                    self._poll(post, member)
 
     def _poll(self, post: Post, member: Member) -> None:
         self._to_poll.setdefault(post, []).append(member)
@@ -66,29 +70,36 @@ class Crew:
         self.disk_changed(disk)
         self._close_outages(range(disk, disk + 1))
 
-    def notice(self) -> None:
-        """Bring the books up to date. It touches no data, so it is safe between two rows."""
+    def notice(self) -> bool:
+        """Bring the books up to date, and say whether the workshop has anything to do.
+
+        It touches no data, so it is safe between two rows.
+        """
+        has_work = False
         for post in list(self.posts):
             roster = post.array.roster
             if post.array.parts[0].is_array:
                 roster.poll(roster.members)
             elif post in self._to_poll:
                 roster.poll(self._to_poll.pop(post))
-            for member in [m for m in post.outages if m.whole]:
-                self._is_whole(post, member)
+            for member in list(post.outages):
+                if member.whole:
+                    self._is_whole(post, member)
             for member in list(roster.missing):
                 if member not in post.outages:
                     self._is_missing(post, member)
-                elif member.state is Health.DEAD:  # Perhaps again, during its own rebuild.
+                elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
                     self.retire_within(member.device.disks, post.level)
+            has_work |= bool(roster.missing or post.orders or post.worn_out or roster.calls)
         self.changed = False
+        return has_work
 
     def _is_missing(self, post: Post, member: Member) -> None:
         down = len(post.outages)
         hits = self.machine.outages(member.device.disks)
         began = hits[-1].injected_at if hits and not member.device.is_array else self.clock.now
         post.outages[member] = Outage(began, is_repair=member.state is Health.DEAD)
-        if member.state is Health.DEAD:
+        if member.device.is_array and member.state is Health.DEAD:
             self.retire_within(member.device.disks, post.level)
         if not member.up and post.array.roster.tolerated() >= 0:
             self._reconfigure(post, down)
@@ -96,8 +107,9 @@ class Crew:
     def _reconfigure(self, post: Post, down: int) -> None:
         coverage = post.settings.coverage_with(down)
         works = coverage == 1 or self.rng.random() < coverage
-        self.machine.tally.add(f"reconfigurations.{post.name}.{down}.attempts")
-        self.machine.tally.add(f"reconfigurations.{post.name}.{down}.successes", works)
+        key = f"reconfigurations.{post.name}.{down}"
+        self.machine.tally.add(key + ".attempts")
+        self.machine.tally.add(key + ".successes", works)
         if not works:
             post.array.log.note(
                 post.array, None, "the reconfiguration fails, and the array with it"

@@ -32,13 +32,16 @@ class FaultHint(Hint):
 
     def written(self, disks: range) -> Collection[int]:
         rows: set[int] = set()
+        oracle, ledger = self.machine.oracle, self.machine.ledger
+        if not (oracle.truth or oracle.doubts or ledger.last_in_row or ledger.unnoticed):
+            return rows
         for disk in disks:
             bay = self.machine.bays[disk]
             if bay.raw.medium or bay.raw.medium.base:
                 rows |= bay.raw.medium.written()
                 rows.update(bay.careful.moved if bay.careful else ())
         stack = self.machine.stack
-        for cache in stack.caches():
+        for cache in stack.caches() if self.machine.oracle.volatile else ():
             rows.update(r for s in cache.dirty if (r := stack.row_in(cache, s)) is not None)
         return rows
 

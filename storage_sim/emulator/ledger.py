@@ -8,6 +8,7 @@ import enum
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Literal
 
@@ -20,6 +21,10 @@ from storage_sim.layers.walk import Hint
 
 if TYPE_CHECKING:
     from storage_sim.faults.fault import Fault
+
+_event: Callable[[tuple[object, ...]], Event] = partial(
+    tuple.__new__, Event
+)  # as `Event._make`, and three times as quick
 
 Outcome = Literal["fine", "failed", "silent"]
 
@@ -114,7 +119,9 @@ class Ledger:
     ) -> None:
         self.busy = True
         first, count = (disks.start, len(disks)) if disks else (None, 0)
-        self.timeline.events.append(Event(self.clock.now, kind, layer, first, count, sector, text))
+        self.timeline.events.append(
+            _event((self.clock.now, kind, layer, first, count, sector, text))
+        )
 
     def touch(self, hit: Injection, disk: int | None, sector: int | None, row: int | None) -> None:
         self.busy = True
@@ -176,6 +183,10 @@ class Ledger:
     def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
         """End an operation, and give each fault that it touched its due."""
         touches = self._closed = self._touches
+        self.busy = False
+        if not touches and outcome == "fine":
+            self._touches = []
+            return
         self._touches = []
         unseen = [touch for touch in touches if not touch.caught_by]
         for touch in touches:

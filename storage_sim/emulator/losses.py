@@ -33,6 +33,7 @@ class Losses:
     def __init__(self, machine: "Machine") -> None:
         self.machine = machine
         self.ledger = machine.ledger
+        self._notices_at_once = machine.settings.notices_at_once
         self.first: Loss | None = None
         self.count = 0  # of arrays: it passes 1 only if they are restored
         self.sectors = 0.0
@@ -51,13 +52,12 @@ class Losses:
         if disks_changed:
             self._probe_disks()
             rows |= self.machine.hint.suspects
-        for row in sorted(rows):
+        for row in sorted(rows) if rows else ():
             self._probe_row(row)
 
     def _probe_disks(self) -> None:
-        machine, top = self.machine, self.machine.stack.top
-        is_known_to_stand = machine.settings.notices_at_once and machine.books.tolerated >= 0
-        if is_known_to_stand or top.survives():
+        top = self.machine.stack.top
+        if (self._notices_at_once and self.machine.books.tolerated >= 0) or top.survives():
             return
         causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.

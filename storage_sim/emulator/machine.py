@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 from random import Random
 
 from storage_sim.campaign.sense import lateness
@@ -51,9 +52,8 @@ class Machine:
         self.wary = bool(self.timing)  # whether operations need more than the plain path
         self.buffer_faults = Countdowns()
         self.flush_faults = Countdowns()
-        self.bays = [Bay(self, disk) for disk in range(settings.disk_count)]
-        for bay in self.bays:
-            bay.age_at_entry = settings.disk.age_of(bay.disk)
+        sectors, ages = settings.disk.sector_count, cycle(settings.disk.age)
+        self.bays = [Bay(self, disk, sectors, next(ages)) for disk in range(settings.disk_count)]
         self.stack = Stack(self)
         self.stack.assemble()
         self.sectors, self.rows = self.stack.top.sectors, self.stack.top.rows
@@ -104,6 +104,7 @@ class Machine:
         return True
 
     def catch_up(self) -> None:
+        self.is_behind = True
         while self._step(self.clock.now):
             pass
 
@@ -131,8 +132,9 @@ class Machine:
     def _step(self, target: float) -> bool:
         if self.ledger.busy:
             self.settle()
-        self.ledger.timeline.catch_up()
-        self.is_behind = False
+        if self.is_behind:
+            self.ledger.timeline.catch_up()
+            self.is_behind = False
         try:
             if self.losses.standing and self.on_data_loss != "continue":
                 self._after_loss()
@@ -151,9 +153,9 @@ class Machine:
         """Close the books on an operation, an event, or a walk's visit to a row."""
         self.is_behind = True
         if self.crew.changed:
-            self.crew.notice()
+            self._crew_has_work = self.crew.notice()
             self.books.note_margin()
-            self._disks_changed = self._crew_has_work = True
+            self._disks_changed = True
         self.ledger.close(outcome, row)
         if self.power.on and (self._disks_changed or self.ledger.to_probe):
             self.losses.probe(disks_changed=self._disks_changed)
@@ -191,7 +193,7 @@ class Machine:
         self.ledger.tell("note", "a new array is filled from the backup")
 
     def remove_disk(self, disk: int) -> None:
-        self.books.note_lifetime(self.tally, self.bays[disk])
+        self.books.note_lifetime(self.bays[disk])
         self.bays[disk].remove()
 
     # What the faults need to know

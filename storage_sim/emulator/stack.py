@@ -1,25 +1,21 @@
 """Builds a campaign's layers into a tree of devices, and new branches for replacements."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from storage_sim.campaign.layer_settings import Site
 from storage_sim.emulator.ledger import LevelLog
 from storage_sim.faults import damage
 from storage_sim.faults.countdown import Countdowns
 from storage_sim.layers.cache import Cache
-from storage_sim.layers.careful import Careful
 from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.durable.array import Durable
-from storage_sim.layers.fail_fast import FailFast
 from storage_sim.layers.raw import Raw
 from storage_sim.layers.scrub import Scrub
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
     from storage_sim.faults.bay import Bay
-
-_D = TypeVar("_D", bound=Device)
 
 
 class Stack:
@@ -37,8 +33,7 @@ class Stack:
             )
             for level, log in zip(self.levels, self.logs, strict=True)
         ]
-        self._numbers = {level.settings.name: n for n, level in enumerate(self.levels)}
-        self._cache_levels = [n for n, lv in enumerate(self.levels) if lv.settings.name == "cache"]
+        self._numbers = machine.settings.level_numbers
 
     def assemble(self) -> None:
         self.buffer = None
@@ -47,20 +42,26 @@ class Stack:
     def branch(self, number: int, disk: int) -> Device:
         """New devices for the levels up to `number`, on new disks from `disk` on."""
         device = self._build(number, disk)
+        raws, bays = self._all("raw"), self.machine.bays
+        checks, retries = self._all("fail_fast"), self._all("careful")
         for new in device.disks:
-            raw = self.devices[0][new]
-            assert isinstance(raw, Raw)
-            fail_fast = self._on(new, "fail_fast", FailFast)
-            self.machine.bays[new].install(raw, fail_fast, self._on(new, "careful", Careful))
+            bays[new].install(raws[new], checks.get(new), retries.get(new))
         return device
+
+    def replacement(self, number: int, old: Device) -> Device:
+        if not old.renew():
+            return self.branch(number, old.disks.start)
+        bay = self.machine.bays[old.disks.start]
+        bay.install(bay.raw, bay.fail_fast, bay.careful)
+        return old
 
     def _build(self, number: int, disk: int) -> Device:
         level = self.levels[number]
-        parts = []
+        parts: list[Device] = []
         if number:
-            each = self.levels[number - 1].disks
-            parts = [self._build(number - 1, d) for d in range(disk, disk + level.disks, each)]
-        if level.settings.name == "end_to_end":
+            for first in range(disk, disk + level.disks, self.levels[number - 1].disks):
+                parts.append(self._build(number - 1, first))
+        if number == self._numbers.get("end_to_end"):
             parts = [buffer := WriteBuffer(parts[0], self.machine)]
             self.buffer = buffer
         device = self.devices[number][disk] = level.settings.build(parts, disk, self._sites[number])
@@ -92,18 +93,18 @@ class Stack:
         device.trouble = self.machine.power.supply_for(device.medium)
         return device
 
-    def _on(self, disk: int, name: str, kind: type[_D]) -> _D | None:
-        device = self.devices[self._numbers[name]][disk] if name in self._numbers else None
-        return device if isinstance(device, kind) else None
+    def _all(self, name: str) -> dict[int, Any]:
+        return self.devices[self._numbers[name]] if name in self._numbers else {}
 
     @property
     def scrub(self) -> Scrub | None:
-        return self._on(0, "scrub", Scrub)
+        scrub: Scrub | None = self._all("scrub").get(0)
+        return scrub
 
     def caches(self) -> Iterator[Cache]:
         """From the top down."""
-        for number in reversed(self._cache_levels):
-            yield from (d for d in self.devices[number].values() if isinstance(d, Cache))
+        for devices in reversed(self.devices) if "cache" in self._numbers else ():
+            yield from (device for device in devices.values() if isinstance(device, Cache))
 
     def bays_around(self, sectors: Iterable[int]) -> "list[Bay]":
         """Those of the innermost arrays that hold or protect these sectors."""

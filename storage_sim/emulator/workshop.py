@@ -29,8 +29,9 @@ class Workshop:
     def act(self) -> None:
         """Order replacements, and set rebuilds going."""
         for post in list(self.crew.posts):
+            calls = post.array.roster.calls
             for member in post.array.members:
-                if not member.up or member.called_for or member in post.orders:
+                if not member.up or member in calls or member in post.orders:
                     self._keep_order(post, member)
             if post.worn_out:
                 self._replace_worn(post)
@@ -40,9 +41,10 @@ class Workshop:
                 return
 
     def _keep_order(self, post: Post, member: Member) -> None:
-        wanted = not member.up or (member.called_for and member not in post.worn_out)
-        if wanted and member not in post.orders and post.settings.replace_after != "never":
-            delay = post.settings.replace_after.draw(self.crew.rng)
+        is_called_for = member in post.array.roster.calls and member not in post.worn_out
+        wanted = not member.up or is_called_for
+        if wanted and member not in post.orders and post.replace_after:
+            delay = post.replace_after.draw(self.crew.rng)
             post.orders[member] = self.clock.after(delay, partial(self._arrive, post, member))
         elif not wanted and member in post.orders:
             self._cancel_order(post, member)
@@ -54,7 +56,7 @@ class Workshop:
             timer.cancel()
 
     def _rebuild_time(self, post: Post) -> float:
-        return post.settings.rebuild_duration(self.machine.settings.disk).draw(self.crew.rng)
+        return post.rebuild_time.draw(self.crew.rng)
 
     def _arrive(self, post: Post, member: Member) -> None:
         if post.retired:
@@ -68,7 +70,7 @@ class Workshop:
         elif not post.spares:
             self.machine.tally.add(f"repairs.{post.name}.without_spare")
             post.array.log.note(member.device, None, "there is no spare to replace it with")
-        elif sum(self._blunder(post, hit) for hit in self.blunders.tick()):
+        elif self.blunders and sum(self._blunder(post, hit) for hit in self.blunders.tick()):
             del post.orders[member]  # The failed disk is still in, and has to be ordered again.
         else:
             self.replace(post, member)
@@ -82,12 +84,14 @@ class Workshop:
         machine, disks = self.machine, member.device.disks
         self._refuse_endless_swaps()
         self._cancel_order(post, member)
-        post.worn_out = [other for other in post.worn_out if other is not member]
+        while member in post.worn_out:
+            post.worn_out.remove(member)
         self._take_spare(post)
-        self.crew.retire_within(disks, post.level)
+        if member.device.is_array:
+            self.crew.retire_within(disks, post.level)
         for disk in disks:
             machine.remove_disk(disk)
-        post.array.replace(member, machine.stack.branch(post.level - 1, disks.start))
+        post.array.replace(member, machine.stack.replacement(post.level - 1, member.device))
         for disk in disks:
             machine.injector.new_disk(disk)
         if post.settings.replace_at_age is not None:
@@ -113,13 +117,13 @@ class Workshop:
                     return
 
     def _take_spare(self, post: Post) -> None:
-        def restock() -> None:
-            post.spares += 1
-            self.crew.alert()
-
         post.spares = max(0, post.spares - 1)
-        if post.settings.restock_after:
-            self.clock.after(post.settings.restock_after.draw(self.crew.rng), restock)
+        if delay := post.settings.restock_after:
+            self.clock.after(delay.draw(self.crew.rng), partial(self._restock, post))
+
+    def _restock(self, post: Post) -> None:
+        post.spares += 1
+        self.crew.alert()
 
     def watch_age(self, post: Post, member: Member) -> None:
         def too_old() -> None:

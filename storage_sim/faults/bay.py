@@ -29,11 +29,11 @@ class Bay:
     fail_fast: FailFast | None
     careful: Careful | None
 
-    def __init__(self, machine: "Machine", disk: int) -> None:
+    def __init__(self, machine: "Machine", disk: int, sectors: int, age: float) -> None:
         self.machine = machine
         self.ledger = machine.ledger
         self.disk = disk
-        self.sectors = machine.settings.disk.sector_count
+        self.sectors = sectors
         self.countdowns = Countdowns()
         self.outages: list[Injection] = []  # why the array is without this disk, until rebuilt
         self.marks: dict[int, list[Injection]] = {}  # whose damage lies on each sector
@@ -41,7 +41,7 @@ class Bay:
         self.flickers: dict[int, list[Flicker]] = {}
         self.slowdowns: list[tuple[float, float, Injection]] = []  # until, factor, fault
         self._comeback: tuple[float, Timer] | None = None
-        self.age_at_entry = 0.0
+        self.age_at_entry = age
         self.entered_at = 0.0
         self.died_at: float | None = None
 

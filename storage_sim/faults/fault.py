@@ -1,5 +1,6 @@
 """What every fault has: a trigger, the disks that it strikes and the place."""
 
+from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -114,7 +115,7 @@ class Fault(Section):
     def given_triggers(self) -> list[str]:
         return [name for name in self.triggers if getattr(self, name) is not None]
 
-    @property
+    @cached_property
     def counts_operations(self) -> bool:
         return self.on_operation is not None or self.chance(1) is not None
 
@@ -122,7 +123,7 @@ class Fault(Section):
         """The probability of striking each operation that it fits."""
         return self.probability
 
-    @property
+    @cached_property
     def life(self) -> Distribution | None:
         """The `lifetime`, in whichever of its three forms it was given."""
         if self.mttf is not None:

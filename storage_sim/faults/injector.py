@@ -5,11 +5,9 @@ from functools import partial
 from random import Random
 from typing import TYPE_CHECKING
 
-from storage_sim.analysis.distributions import Distribution
 from storage_sim.faults.countdown import Countdown, operations_until_next
 from storage_sim.faults.fault import Fault
 from storage_sim.layers.clock import Timer
-from storage_sim.layers.device import Health
 
 if TYPE_CHECKING:
     from storage_sim.emulator.ledger import Injection
@@ -18,11 +16,40 @@ if TYPE_CHECKING:
 Targets = Sequence[int | None]
 
 
+class _Life:
+    """A `lifetime` trigger: the time until the next strike, given the age."""
+
+    def __init__(
+        self,
+        machine: "Machine",
+        fault: Fault,
+        disk: int | None,
+        rng: Random,
+        strike: Callable[[], None],
+    ) -> None:
+        assert fault.life
+        self.clock, self.draw, self.rng = machine.clock, fault.life.draw, rng
+        self.bay = None if disk is None else machine.bays[disk]
+        self.fault, self.strike = fault, strike
+        self.timer: Timer | None = None
+        self.begin(self.bay.age_at_entry if self.bay else 0.0)
+
+    def begin(self, age: float) -> None:
+        if self.timer:
+            self.timer.cancel()
+        self.timer = self.clock.at(self.clock.now + self.draw(self.rng, age), self._end)
+
+    def _end(self) -> None:
+        self.timer = None
+        self.strike()
+        if self.bay is None or self.bay.died_at is None:
+            self.begin(self.clock.now if self.fault.keeps_its_age else 0.0)
+
+
 class Injector:
     def __init__(self, machine: "Machine") -> None:
         self.machine = machine
-        self._on_new_disk: dict[int, list[Callable[[], None]]] = {}
-        self._lives: dict[Random, Timer] = {}
+        self._lives: dict[int, list[_Life]] = {}
         self._by_hand = 0
 
     def add(self, fault: Fault, number: int | None = None) -> None:
@@ -44,13 +71,12 @@ class Injector:
             self.machine.clock.at(fault.at, strike)
         elif fault.rate:
             self._at_random(fault.rate, rng, strike)
-        elif life := fault.life:
+        elif fault.life:
             # What strikes together, such as a shared supply, is no younger for a new disk.
             disk = None if fault.together else targets[0]
-            begin = partial(self._begin_life, life, fault.keeps_its_age, disk, rng, strike)
-            begin(0.0 if disk is None else self.machine.bays[disk].age_at_entry)
+            life = _Life(self.machine, fault, disk, rng, strike)
             if disk is not None:
-                self._on_new_disk.setdefault(disk, []).append(begin)
+                self._lives.setdefault(disk, []).append(life)
         elif not fault.given_triggers():
             strike()
 
@@ -61,27 +87,9 @@ class Injector:
 
         self.machine.clock.after(rng.expovariate(rate), fire)
 
-    def _begin_life(
-        self,
-        life: Distribution,
-        ages: bool,
-        disk: int | None,
-        rng: Random,
-        strike: Callable[[], None],
-        age: float = 0.0,
-    ) -> None:
-        def fire() -> None:
-            strike()
-            if disk is None or self.machine.bays[disk].raw.state is not Health.DEAD:
-                self._begin_life(life, ages, disk, rng, strike, self.machine.clock.now * ages)
-
-        if rng in self._lives:
-            self._lives[rng].cancel()
-        self._lives[rng] = self.machine.clock.after(life.draw(rng, age), fire)
-
     def new_disk(self, disk: int) -> None:
-        for begin_life in self._on_new_disk.get(disk, ()):
-            begin_life()
+        for life in self._lives.get(disk, ()):
+            life.begin(0.0)
 
     def _count_operations(
         self, fault: Fault, number: int | None, disk: int | None, rng: Random
@@ -107,7 +115,7 @@ class Injector:
 
     def _strike(self, fault: Fault, number: int | None, disk: int | None, rng: Random) -> None:
         machine = self.machine
-        if disk is not None and machine.bays[disk].raw.state is Health.DEAD:
+        if disk is not None and machine.bays[disk].died_at is not None:
             return
         if fault.kind == "power_failure" and number is not None and not machine.power.on:
             return

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from storage_sim.campaign.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Site:
     """What a level of the stack is built with."""
 

@@ -47,8 +47,7 @@ class RawSettings(LayerSettings):
     counted = Raw.counted
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
-        sectors = site.settings.disk.sector_count + site.settings.spare_sectors
-        return Raw(sectors, site.sector_size, disk=disk, log=site.log)
+        return Raw(site.settings.raw_sectors, site.sector_size, disk=disk, log=site.log)
 
 
 class FailFastSettings(LayerSettings):
