@@ -4,6 +4,7 @@ import sys
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from storage_sim.campaign.load import Source
@@ -27,6 +28,7 @@ else:
 WAITS = ("1min", "1h", "2h", "1d", "3d", "2w")
 _BUSY_SECTORS = 24  # The first ones, so that operations and faults meet.
 _MACHINE = st.runner()
+_ALL_RULES = st.just(SimpleNamespace(is_enabled=lambda rule: True))
 
 
 @st.composite
@@ -54,6 +56,13 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     disk: Emulator
     _disk: CheckedDisk
     _puts_are_wide: ClassVar[bool] = True  # Nobody knows what a subclass will write.
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Hypothesis switches rules off at random, and then often cannot shrink away the steps
+        # that asked for one. The name is private: if it changes, only the shrinking suffers.
+        if (rules := getattr(self, "_rules_strategy", None)) is not None:
+            rules.enabled_rules_strategy = _ALL_RULES
 
     def set_up(self) -> None:
         """Called once with the new disk, before any fault."""
@@ -117,11 +126,12 @@ class DiskMachine(stateful.RuleBasedStateMachine):
         with self.power_may_fail():
             self.disk.wait(time)
 
-    @stateful.precondition(lambda self: self._disk._tolerance.claims.scrub)
+    # No precondition: shrinking turns steps into this rule, the simplest, before it deletes them.
     @stateful.rule()
     def scrub(self) -> None:
-        with self.power_may_fail():
-            self.disk.scrub()
+        if self._disk._tolerance.claims.scrub:
+            with self.power_may_fail():
+                self.disk.scrub()
 
     @stateful.precondition(
         lambda self: self._disk._tolerance.claims.arrays and "disk_failure" in self._kinds
