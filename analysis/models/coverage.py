@@ -41,8 +41,8 @@ def coverage(*, system: Mapping[str, Any], mission: float | None = None) -> Cove
             `needed`: how many of them must work (m);
             `coverage` (c), optional and by default perfect: one number for all, or a list;
             `coverage_model`, optional: `fault_level` lists the coverage of the first, second, ...
-            failure; `element_level` lists that of each member; `one_on_one` takes one number,
-            for the failure that leaves a single member;
+            failure, and its last value repeats; `element_level` lists that of each member;
+            `one_on_one` takes one number, for the failure that leaves a single member;
             `name`, optional.
         mission: the time at which the lifetimes are judged.
     """
@@ -117,7 +117,7 @@ def _read_coverage(
         return checks.probability(place, given)
     values = [checks.probability(place, value) for value in given]
     fits, wanted = {
-        "fault_level": (len(values) >= spare, f"one for each of {spare} failures that are spared"),
+        "fault_level": (bool(values) or not spare, "those of the first, second, ... failure"),
         "element_level": (len(values) == size, f"one for each of the {size} members"),
         "one_on_one": (len(values) == 1, "that of the failure that leaves one member"),
     }[model]
@@ -150,7 +150,8 @@ def _report(node: _Node, weight: float, result: CoverageResult) -> None:
     if isinstance(node.given, float) or node.model == "one_on_one":
         slopes = slopes.sum(keepdims=True)
     elif node.given:
-        slopes = np.pad(slopes, (0, len(node.given) - len(slopes)))
+        places = np.arange(len(slopes)).clip(max=len(node.given) - 1)
+        slopes = np.bincount(places, slopes, len(node.given)).astype(float)
     result.sensitivity[node.name] = (weight * slopes).tolist()
     if size := _best_size(node):
         result.best_size[node.name] = size

@@ -11,6 +11,8 @@ from storage_sim.analysis.models.search import best_on_grid, geometric_grid
 
 __all__ = ["DetectionResult", "detection"]
 
+_NONE_PAYS = "best without diagnostics: no period pays for itself, so the results are for none"
+
 
 @dataclass(frozen=True)
 class DetectionResult:
@@ -34,6 +36,7 @@ class DetectionResult:
     """That delay, plus the time given to diagnostics until the detection (CL)."""
     loss_share: float
     """`computation_loss` over `time_to_detection` (rho)."""
+    notes: tuple[str, ...]
 
 
 def detection(
@@ -116,6 +119,7 @@ def detection(
         response_delay=delay,
         computation_loss=testing_time + delay,
         loss_share=outcome.testing_share + costs.delay_share(outcome),
+        notes=(_NONE_PAYS,) if diagnostic is not None and not cycle else (),
     )
 
 

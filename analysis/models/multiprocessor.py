@@ -17,6 +17,7 @@ from storage_sim.analysis.numerics import integrate_panels
 __all__ = ["MultiprocessorResult", "multiprocessor"]
 
 _MOST_DOUBLINGS = 40
+_MOST_FAILURES = 1e20
 _HAZARDS = np.concatenate([[0.0], np.geomspace(1e-16, 700, 100)])
 
 
@@ -76,12 +77,22 @@ def multiprocessor(
         arrival_rate=checks.positive("arrival_rate", arrival_rate),
         service_rate=checks.positive("service_rate", service_rate),
     )
+    _check_scale(system)
     if capacity is not None:
         return system.evaluate(checks.whole("capacity", capacity, minimum=1))
     if system.place_rate == 0 or system.buffer_repair.time.mean == 0:
         name = "buffer_failure_rate" if system.place_rate == 0 else "buffer_repair"
         raise ModelError(name, "is 0, so a larger buffer is always better; give a capacity")
     return system.evaluate(_best_capacity(cache(lambda n: system.evaluate(n).lost_jobs)))
+
+
+def _check_scale(system: "_System") -> None:
+    longest = max(system.processor_repair.time.mean, system.buffer_repair.time.mean)
+    rates = {"processor": system.processor_rate, "buffer": system.place_rate}
+    for part, rate in rates.items():
+        if rate * longest > _MOST_FAILURES:
+            message = f"gives over {_MOST_FAILURES:g} failures in one repair; check the units"
+            raise ModelError(f"{part}_failure_rate", message)
 
 
 def _best_capacity(lost_jobs: Callable[[int], float]) -> int:

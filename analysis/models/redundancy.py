@@ -49,7 +49,7 @@ def redundancy(
         mttr: one replica's mean time to repair. Without it nothing is repaired.
         repairers: how many repairs can go on at once; by default, one for each replica.
         coverage: the chance that the system survives a failure for which it has a replica to
-            spare. One number, or a list for 0, 1, ... replicas already down.
+            spare. One number, or a list for 0, 1, ... replicas already down; its last repeats.
         mission: the time for `reliability` and `unreliability`.
         scheme: `fail_vote` needs a majority, `purging` two replicas and `fail_fast` one.
             `pair_and_compare` joins the replicas in fail-fast pairs, of which one must work; a
@@ -101,13 +101,9 @@ def _coverages(coverage: float | Sequence[float], spare: int) -> Array:
     if isinstance(coverage, str) or not isinstance(coverage, Iterable):
         return np.full(spare, checks.probability("coverage", coverage))
     values = [checks.probability("coverage", value) for value in coverage]
-    if len(values) < spare:
-        raise ModelError(
-            "coverage",
-            f"has {len(values)} values, but {spare} replicas can be spared; "
-            "give a value for each, or one number for all",
-        )
-    return np.array(values[:spare])
+    if spare and not values:
+        raise ModelError("coverage", "is empty; give one number, or one for each replica down")
+    return np.array((values + values[-1:] * spare)[:spare])
 
 
 def _until_failure(failing: Array, repairing: Array, covered: Array) -> Array:

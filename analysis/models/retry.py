@@ -16,6 +16,7 @@ from storage_sim.analysis.numerics import Array
 __all__ = ["RetryPoint", "RetryResult", "retry"]
 
 _MOST_STATES = 100_000
+_LONGEST_MAINTENANCE = 1e12  # In mean times to failure. The best level grows with its logarithm.
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,9 @@ def retry(
     """
     inputs = RetryInputs(retries, success_probability, mttf, repair_time, retry_time)
     maintenance = checks.non_negative("maintenance_time", maintenance_time)
+    if maintenance > _LONGEST_MAINTENANCE * float(inputs.levels(1).mttf[0]):
+        message = f"is over {_LONGEST_MAINTENANCE:g} times `mttf`; check the units"
+        raise ModelError("maintenance_time", message)
     checks.one_of("maximize", maximize, ("availability", "mtbf"))
     moments = checks.times("times", times)
     if maintain_after is None:

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 from random import Random
 
@@ -148,7 +149,7 @@ def test_the_best_scrub_of_a_permanent_fault_is_youngs_interval():
 
 def test_diagnostics_pay_only_when_delay_is_costly():
     open_cycle = {"rate": 50, "takes": 0.125}
-    assert run(diagnostic=open_cycle) == run()
+    assert dataclasses.replace(run(diagnostic=open_cycle), notes=()) == run()
 
     def total(result):
         return result.loss_share + 1e6 * result.response_delay / result.time_to_detection

@@ -113,3 +113,40 @@ def test_a_weibull_of_shape_1_is_a_constant_failure_rate():
     phase += "redo_time_per_page: 100ms\nfailure_rate: "
     for rate in ("{weibull: {shape: 1, scale: 1e6}}", "{exponential: 1e6}"):
         assert solved(phase + rate).checkpoints[0] == pytest.approx(math.sqrt(2 * 5 / 0.1 / 1e-6))
+
+
+def test_detection_says_when_no_diagnostic_pays():
+    text = """{model: detection, fault_rate: 1e-6, deactivation_rate: 0.2, activation_rate: 0.1,
+        error_rate: 0.2, detection_rate: 0.5, benign_detection_rate: 0.1, signal_coverage: 0.6,
+        task_time: 100, diagnostic: {rate: 50, takes: 0.125%s}}"""
+    assert "best without diagnostics" in solved(text % "").notes[0]
+    assert not solved(text % ", after: 10").notes
+
+
+def test_a_member_may_be_an_mttf():
+    text = "{model: coverage, mission: 1y, system: {needed: 1, members: [{mttf: 10y}]}}"
+    assert solved(text).reliability == pytest.approx(math.exp(-0.1))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("model: coverage, system: {needed: 1, members: [10y]}", "write {exponential: 10y}"),
+        ("model: checkpoint_sequence, failure_rate: {start: 1/y, end: 1e-5}", "is per page"),
+        (
+            "model: retry, retries: 2, success_probability: 0.9, mttf: 100, repair_time: 10, "
+            "maintenance_time: 1e300, times: [100]",
+            "maintenance_time: This is over",
+        ),
+        (
+            "model: multiprocessor, buffers: shared, processor_failure_rate: 0.001, "
+            "processor_repair: 1, buffer_failure_rate: 1e300, buffer_repair: 1, "
+            "arrival_rate: 5, service_rate: 3",
+            "buffer_failure_rate: This gives over",
+        ),
+    ],
+)
+def test_a_wrong_kind_or_scale_of_input_is_explained(text, words):
+    with pytest.raises(InputError) as caught:
+        solved(f"{{{text}}}")
+    assert words in str(caught.value)

@@ -1,9 +1,9 @@
 """The checkpoint models in a file."""
 
 from itertools import pairwise
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from storage_sim.analysis.distributions import Exponential, Weibull
 from storage_sim.analysis.models.checkpoint import CheckpointResult, checkpoint
@@ -12,8 +12,10 @@ from storage_sim.analysis.models.checkpoint_sequence import (
     checkpoint_sequence,
 )
 from storage_sim.inputs.distributions import WeibullParameters
+from storage_sim.inputs.names import quoted
 from storage_sim.inputs.quantities import Number, PositiveNumber, Probability
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.units import parse_rate
 from storage_sim.modelfile.definition import Curve, Model, geometrically
 from storage_sim.modelfile.timing import PositiveTime, Time
 
@@ -48,11 +50,27 @@ class Checkpoint(Model):
         return [Curve("interval", "availability", intervals, lines, mark, log_x=True)]
 
 
+def _not_per_time(value: object) -> object:
+    try:
+        parse_rate(value)
+    except ValueError:
+        return value
+    if "/" not in str(value) and "per" not in str(value):
+        return value
+    raise ValueError(
+        f"This rate is per page updated, and {quoted(value)} is per unit of time. "
+        "Divide it by the pages updated in that time, and give a bare number such as 1e-6."
+    )
+
+
+PerPage = Annotated[Number, BeforeValidator(_not_per_time)]
+
+
 class RatePerPage(Section):
     """A line from `start` to `end`, or the distribution of the pages between failures."""
 
-    start: Number | None = None
-    end: Number | None = None
+    start: PerPage | None = None
+    end: PerPage | None = None
     weibull: WeibullParameters[Number] | None = None
     exponential: PositiveNumber | None = None
 
@@ -81,7 +99,7 @@ class CheckpointSequence(Model):
     checkpoint_time: Time
     redo_time_per_page: Time
     undo_time: Time
-    constant_rate: PositiveNumber | None = None
+    constant_rate: Annotated[PositiveNumber, BeforeValidator(_not_per_time)] | None = None
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"failure_rate": self.failure_rate.build()}

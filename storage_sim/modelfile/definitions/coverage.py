@@ -3,18 +3,19 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from storage_sim.analysis.distributions import Distribution
+from storage_sim.analysis.distributions import Distribution, Exponential
 from storage_sim.analysis.models.coverage import CoverageModel, CoverageResult, coverage
 from storage_sim.inputs.distributions import NamedDistribution
-from storage_sim.inputs.names import closest
+from storage_sim.inputs.names import closest, quoted
 from storage_sim.inputs.quantities import PositiveCount, Probability
 from storage_sim.inputs.schema import Section
+from storage_sim.inputs.units import parse_duration
 from storage_sim.modelfile.definition import Curve, Model, evenly
 from storage_sim.modelfile.definitions.markov import Name
 from storage_sim.modelfile.shapes import OneOrList
-from storage_sim.modelfile.timing import Time
+from storage_sim.modelfile.timing import PositiveTime, Time
 
 _GROUPS_DRAWN = 10
 
@@ -22,8 +23,32 @@ _GROUPS_DRAWN = 10
 def _kind_of_member(value: object) -> str:
     if not isinstance(value, dict):
         return "[reliability]"
+    if len(value) == 1 and closest(str(*value), ["mttf"]):
+        return "[mttf]"
     named = len(value) == 1 and closest(str(*value), NamedDistribution.model_fields)
     return "[lifetime]" if named else "[group]"
+
+
+def _not_a_time(value: object) -> object:
+    try:
+        is_time = parse_duration(value) > 0
+    except ValueError:
+        return value
+    if is_time:
+        raise ValueError(
+            f"{quoted(value)} is a time, and a bare member is a reliability such as 0.99. "
+            f"For a lifetime of this mean, write {{exponential: {value}}}."
+        )
+    return value
+
+
+class MeanLife(Section):
+    """An exponential lifetime of this mean."""
+
+    mttf: PositiveTime
+
+    def build(self) -> Distribution:
+        return Exponential(self.mttf)
 
 
 class Group(Section):
@@ -35,7 +60,8 @@ class Group(Section):
     coverage_model: CoverageModel | None = None
     members: list[
         Annotated[
-            Annotated[Probability, Tag("[reliability]")]
+            Annotated[Probability, BeforeValidator(_not_a_time), Tag("[reliability]")]
+            | Annotated[MeanLife, Tag("[mttf]")]
             | Annotated[NamedDistribution[Time], Tag("[lifetime]")]
             | Annotated["Group", Tag("[group]")],
             Discriminator(_kind_of_member),

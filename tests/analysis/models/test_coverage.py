@@ -134,7 +134,7 @@ def test_no_best_size_if_more_is_better_or_members_differ(system):
         (group(3, None, [0.9, 0.9]), "system.needed"),
         (group(1, None, []), "system.members"),
         (group(1, None, [0.9, group(1, None, [1.2])]), "system.members.1.members.0"),
-        (group(1, [0.9], [0.9] * 3), "system.coverage"),
+        (group(1, [], [0.9] * 3), "system.coverage"),
         (group(1, [2], [0.9] * 2), "system.coverage"),
         (group(1, [0.9], [0.9] * 2, model="element_level"), "system.coverage"),
         (group(1, None, [0.9], model="perfect"), "system.coverage_model"),
@@ -148,3 +148,10 @@ def test_bad_input_is_named(system, name):
     with pytest.raises(ModelError) as caught:
         coverage(system=system)
     assert caught.value.input == name
+
+
+def test_a_short_list_repeats_its_last_value():
+    short, full = (coverage(system=group(1, c, [0.7] * 4)) for c in ([0.9, 0.8], [0.9, 0.8, 0.8]))
+    first, *others = full.sensitivity["system"]
+    assert short.reliability == full.reliability
+    assert short.sensitivity["system"] == pytest.approx([first, sum(others)])

@@ -93,7 +93,7 @@ def test_without_coverage_spares_only_add_risk():
         ({"mttr": 0}, "mttr"),
         ({"repairers": 0}, "repairers"),
         ({"coverage": 1.1}, "coverage"),
-        ({"coverage": [0.9]}, "coverage"),
+        ({"coverage": []}, "coverage"),
         ({"mission": math.inf}, "mission"),
         ({"replicas": 200, "mttr": 1e-6}, "replicas"),
     ],
@@ -102,3 +102,9 @@ def test_bad_input_is_named(change, name):
     with pytest.raises(ModelError) as caught:
         redundancy(**{"replicas": 3, "needed": 1, "mttf": 10} | change)
     assert caught.value.input == name
+
+
+def test_a_short_coverage_list_repeats_its_last_value():
+    inputs = {"replicas": 5, "needed": 1, "mttf": 10, "mttr": 1}
+    short = redundancy(**inputs, coverage=[0.9, 0.8])
+    assert short == redundancy(**inputs, coverage=[0.9, 0.8, 0.8, 0.8])
