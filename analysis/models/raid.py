@@ -1,7 +1,7 @@
 """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from storage_sim.analysis.chains import small, squaring
 from storage_sim.analysis.errors import ModelError, ToleranceError
 from storage_sim.analysis.models import raid_cycles
 from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.analysis.models.search import best_on_grid, geometric_grid
 from storage_sim.analysis.numerics import Array
 
-_MOST_PARITIES_WITH_DECAY = 24
+_MOST_PARITIES_IN_CYCLES = 24
+_MOST_EVENTS = 1e20  # Of one kind in a mission. The work grows with their logarithm.
 _SHORTEST_PERIOD = 1e-9  # Of the mission: as good as scrubbing all the time.
 
 
@@ -20,7 +22,8 @@ _SHORTEST_PERIOD = 1e-9  # Of the mission: as good as scrubbing all the time.
 class RaidResult:
     """The figures hold for the scrub period `scrub_every`; None means no scrubbing.
 
-    `bytes_lost_per_terabyte` is the usable data in the stripes lost within the mission.
+    `bytes_lost_per_terabyte` is the mean data that cannot be recovered at the mission's first loss:
+    the erased data sectors of the broken stripes, as a run counts them.
     `rebuild_read_error` is the chance that rebuilding one disk meets a read error, and
     `rebuild_loss_probability` that such errors alone cost data. `longest_scrub_period` is the
     mission itself if the target needs no scrub, and None if no period meets it, or none was set.
@@ -54,7 +57,7 @@ def raid(
     """When an array first has a stripe with more erasures than parities.
 
     Disks fail and are repaired independently, after exponential times. A repair ends with an
-    instant rebuild, which like a scrub mends every decayed sector.
+    instant rebuild, which like a scrub reads every working disk and mends every decayed sector.
 
     Args:
         raid: the level: 0, 1 (each disk is a copy), 4, 5 or 6. Give this or `parity`.
@@ -64,7 +67,7 @@ def raid(
         mttf: one disk's mean time to failure; `math.inf` if only sectors fail.
         repair_time: the mean time from a failure to the end of its rebuild; `math.inf` for never.
         mission: the time for `loss_probability`.
-        bit_error_rate: unrecoverable errors for each bit that a rebuild reads.
+        bit_error_rate: unrecoverable errors for each bit that a rebuild or a scrub reads.
         decay_rate: sectors that decay on one disk, per unit of time.
         scrub_every: the time between instant scrubs, and until the first.
         target: the highest loss probability to accept, for `longest_scrub_period`. Without
@@ -85,15 +88,15 @@ def raid(
         decay_rate=checks.non_negative("decay_rate", decay_rate) / stripes,
         read_error=_any_of(8 * sector_size, checks.probability("bit_error_rate", bit_error_rate)),
     )
-    _check_solvable(array)
     mission = checks.positive("mission", mission)
     if scrub_every is not None:
         scrub_every = checks.positive("scrub_every", scrub_every)
+    _check_solvable(array, mission, scrub_every)
     longest, notes = (None, ()) if target is None else _longest_period(array, mission, target)
     if scrub_every is None and longest is not None and longest < mission:
         scrub_every = longest
-    # By symmetry, the expected share of stripes lost is the chance of losing any given one.
-    share_lost = loss_probability(replace(array, stripes=1), mission, scrub_every)
+    # A stripe breaks at one erasure more than its parities, each as likely to be data as any.
+    share_lost = _share_broken(array, mission, scrub_every) * (array.parity + 1) / disks
     read_error = rebuild_loss = None
     if array.parity:
         read_error = _any_of(stripes * (disks - array.parity), array.read_error)
@@ -130,13 +133,25 @@ def _any_of(tries: int, chance: float) -> float:
     return -math.expm1(tries * math.log1p(-chance)) if 0 < chance < 1 else chance
 
 
-def _check_solvable(array: DiskArray) -> None:
+def _check_solvable(array: DiskArray, mission: float, scrub_every: float | None) -> None:
     if not array.failure_rate and not array.decay_rate:
         raise ModelError("mttf", "nothing ever fails; give a finite `mttf`, or a `decay_rate`")
-    if array.decay_rate and array.parity > _MOST_PARITIES_WITH_DECAY:
+    if array.needs_cycles(scrub_every) and array.parity > _MOST_PARITIES_IN_CYCLES:
         raise ToleranceError(
-            "parity", f"with a `decay_rate`, use {_MOST_PARITIES_WITH_DECAY} parities or fewer"
+            "parity",
+            "with a `decay_rate`, or a `bit_error_rate` and scrubs, "
+            f"use {_MOST_PARITIES_IN_CYCLES} parities or fewer",
         )
+    rates = {
+        "mttf": array.failure_rate,
+        "repair_time": array.repair_rate,
+        "decay_rate": array.decay_rate * array.stripes,
+        "scrub_every": 1 / (scrub_every or math.inf),
+    }
+    for name, rate in rates.items():
+        if rate * max(mission, scrub_every or 0.0) > _MOST_EVENTS:
+            message = f"comes over {_MOST_EVENTS:g} times in a mission or a scrub period"
+            raise ModelError(name, f"{message}; check the units")
 
 
 def _rebuild_outcomes(array: DiskArray) -> tuple[Array, Array]:
@@ -160,7 +175,7 @@ def _chain_without_decay(array: DiskArray) -> Array:
 
 def _mttdl(array: DiskArray, scrub_every: float | None) -> float:
     try:
-        if not array.decay_rate:
+        if not array.needs_cycles(scrub_every):
             time = small.mean_time_to_absorption(_chain_without_decay(array))
         elif scrub_every is None:
             time = raid_cycles.mean_time_unscrubbed(array)
@@ -177,18 +192,21 @@ def _mttdl(array: DiskArray, scrub_every: float | None) -> float:
 
 def loss_probability(array: DiskArray, mission: float, scrub_every: float | None) -> float:
     """This one figure of `raid`, without its checks: for callers that need it very often."""
-    if not array.decay_rate:
-        return small.survival(_chain_without_decay(array), mission)[1]
-    scrubs, rest = divmod(mission, scrub_every or math.inf)
-    chances = np.eye(array.parity + 2)[0]
-    if scrubs and scrub_every:
-        matrix = raid_cycles.period(array, scrub_every)[0]
-        for bit in reversed(f"{int(scrubs):b}"):
-            chances = chances @ matrix if bit == "1" else chances
-            matrix = squaring.square(matrix)
-    if rest > 1e-12 * mission:
-        chances = chances @ raid_cycles.period(array, rest)[0]
-    return min(float(chances[-1]), 1.0)
+    if array.needs_cycles(scrub_every):
+        return raid_cycles.over_mission(array, mission, scrub_every)[0]
+    return small.survival(_chain_without_decay(array), mission)[1]
+
+
+def _share_broken(array: DiskArray, mission: float, scrub_every: float | None) -> float:
+    """The mean share of stripes that a first loss breaks: all, or with a read error just one."""
+    if array.needs_cycles(scrub_every):
+        return raid_cycles.over_mission(array, mission, scrub_every)[2]
+    rates = np.pad(_chain_without_decay(array), (0, 1))  # Too many failures get their own state.
+    misread = np.arange(array.parity + 1) * array.repair_rate * _rebuild_outcomes(array)[1]
+    rates[:-2, -2] = misread
+    rates[array.parity, -1] = (array.disks - array.parity) * array.failure_rate
+    by_reads, by_failures = squaring.transition_matrix(rates, mission)[0, -2:]
+    return float(by_failures + by_reads / float(array.stripes))
 
 
 def _longest_period(
@@ -197,9 +215,16 @@ def _longest_period(
     if loss_probability(array, mission, None) <= checks.probability("target", target):
         return mission, ("the target is met without scrubbing",)
     meets, misses = mission * _SHORTEST_PERIOD, mission
+    if array.read_error:  # Each scrub risks a read error, so there can be too many.
+        _check_solvable(array, mission, mission)
+        periods = geometric_grid(meets, mission, 2)
+        meets = best_on_grid(
+            lambda x: -loss_probability(array, mission, x), periods, tolerance=1e-3
+        )
     if (floor := loss_probability(array, mission, meets)) > target:
+        best = "the best one" if array.read_error else "constant scrubbing"
         return None, (
-            f"no scrub period meets the target: constant scrubbing still loses data with "
+            f"no scrub period meets the target: {best} still loses data with "
             f"probability {floor:.3g}; add parity, or repair sooner",
         )
     while misses > meets * (1 + 1e-7):

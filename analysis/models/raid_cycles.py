@@ -8,13 +8,14 @@ Laplace domain, and inverted by the Fourier series method of Abate and Whitt.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from storage_sim.analysis.chains import squaring
 from storage_sim.analysis.errors import ToleranceError
 from storage_sim.analysis.numerics import Array, gauss_legendre
 
@@ -46,6 +47,10 @@ class DiskArray:
             log_intact = float(self.stripes) * np.log1p(-too_many)
         return np.exp(log_intact), -np.expm1(log_intact)
 
+    def needs_cycles(self, scrub_every: float | None) -> bool:
+        """If not, the disks down are a Markov chain."""
+        return bool(self.decay_rate or (self.read_error and scrub_every))
+
     @property
     def fastest_rate(self) -> float:
         """No curve of a cycle changes faster than this."""
@@ -53,39 +58,68 @@ class DiskArray:
         return self.disks * striking + self.parity * self.repair_rate
 
 
-@lru_cache(maxsize=4)  # The loss probability and the mean time ask for the same period.
-def period(array: DiskArray, length: float) -> tuple[Array, Array]:
-    """What becomes of a clean array within `length`, if it is not scrubbed.
+class Stretch(NamedTuple):
+    """What becomes of a clean array in some time, by the number of disks down at first."""
 
-    Returns the transition matrix between the numbers of disks down, with loss as a last state, and
-    the mean time without loss from each number.
-    """
+    matrix: Array
+    """The transitions between the numbers of disks down, with loss as a last state."""
+    lived: Array
+    """The mean time without loss."""
+    broken: Array
+    """The mean share of stripes that the first loss breaks, counting 0 without a loss."""
+
+
+@lru_cache(maxsize=4)  # The loss probability and the mean time ask for the same period.
+def period(array: DiskArray, length: float, *, scrubbed: bool) -> Stretch:
+    """A stretch with no scrub within it. If `scrubbed`, it ends with one, which may misread."""
     size = array.parity + 1
     ages, s, weights, sums = _inversion(array.parity, _halvings(array.fastest_rate * length))
     curves = _cycle_curves(array, ages * length)
     # One real product gives the real and imaginary parts, with time in units of `length`.
     parts = (weights @ curves.reshape(len(ages), -1)).reshape(2, len(s), size, -1)
-    renewed, alive, ends_lost, runs_lost = _split(parts[0] + 1j * parts[1], size)
+    cycle = _Cycle.split(parts[0] + 1j * parts[1])
     s = s[:, None]
-    lost = ends_lost * length + s * runs_lost
-    outcomes = np.concatenate([alive, (lost / s)[..., None]], axis=2)
-    solved = _renew(renewed * length, lost + s * alive.sum(axis=2), outcomes)
-    lived = solved[..., :size].sum(axis=2) / s
-    rough, fine = np.tensordot(sums, np.dstack([solved, lived]), 1).real
-    if not np.allclose(rough[0, size:], fine[0, size:], rtol=TOLERANCE, atol=1e-200):
+    lost = cycle.ends_lost * length + s * cycle.runs_lost
+    alive = cycle.alive.sum(axis=2)
+    kept, misread = (cycle.readable, cycle.misread) if scrubbed else (cycle.alive, 0 * alive)
+    broken = (cycle.breaking * length) / s + misread / float(array.stripes)
+    outcomes = np.dstack([kept, lost / s + misread, alive / s, broken])
+    solved = _renew(cycle.renewed * length, lost + s * alive, outcomes)
+    rough, fine = np.tensordot(sums, solved, 1).real
+    if not np.allclose(rough[0, size:-1], fine[0, size:-1], rtol=TOLERANCE, atol=1e-200):
         raise ToleranceError(
             "parity",
-            f"with decay, {array.parity} parities cannot be solved to {TOLERANCE:g} at these "
+            f"with bad sectors, {array.parity} parities cannot be solved to {TOLERANCE:g} at these "
             "rates; use fewer, or measure the array with a campaign",
         )
     matrix = np.eye(size + 1)
-    matrix[:size] = np.maximum(fine[:, :-1], 0.0)
-    return matrix / matrix.sum(axis=1, keepdims=True), fine[:, -1] * length
+    matrix[:size] = np.maximum(fine[:, :-2], 0.0)
+    matrix /= matrix.sum(axis=1, keepdims=True)
+    return Stretch(matrix, fine[:, -2] * length, np.maximum(fine[:, -1], 0.0))
+
+
+def over_mission(
+    array: DiskArray, mission: float, scrub_every: float | None
+) -> tuple[float, float, float]:
+    """A new array's chance of a loss, and its `lived` and `broken` as in a `Stretch`."""
+    every = scrub_every or math.inf
+    scrubs, rest = divmod(mission, every)
+    chances, totals = np.eye(array.parity + 2)[0], np.zeros(2)
+    for length, count, scrubbed in ((every, scrubs, True), (rest, rest > 1e-12 * mission, False)):
+        if not count:
+            continue
+        matrix, lived, broken = period(array, length, scrubbed=scrubbed)
+        gains = np.vstack([np.column_stack([lived, broken]), np.zeros(2)])
+        for bit in reversed(f"{int(count):b}"):
+            if bit == "1":
+                chances, totals = chances @ matrix, totals + chances @ gains
+            matrix, gains = squaring.square(matrix), gains + matrix @ gains
+    return min(float(chances[-1]), 1.0), float(totals[0]), float(totals[1])
 
 
 def mean_time_scrubbed(array: DiskArray, scrub_every: float) -> float:
     """The mean time to data loss, with a scrub after each period."""
-    matrix, lived = period(array, scrub_every)
+    matrix, lived, _ = period(array, scrub_every, scrubbed=True)
     return _mean_time(matrix[:-1, :-1], matrix[:-1, -1], lived)
 
 
@@ -97,8 +131,9 @@ def mean_time_unscrubbed(array: DiskArray) -> float:
     edges = _graded_edges(array.parity, _halvings(array.fastest_rate * oldest)) * oldest
     ages, weights = _panels(edges)
     curves = _cycle_curves(array, np.append(ages, oldest))
-    renewed, alive, lost, _ = _split(np.tensordot(weights, curves[:-1], 1), array.parity + 1)
-    return _mean_time(renewed, lost + curves[-1, :, -1], alive.sum(axis=1))
+    cycle = _Cycle.split(np.tensordot(weights, curves[:-1], 1))
+    lost = cycle.ends_lost + _Cycle.split(curves[-1]).runs_lost
+    return _mean_time(cycle.renewed, lost, cycle.alive.sum(axis=1))
 
 
 def _mean_time(onward: Array, lost: Array, lived: Array) -> float:
@@ -106,8 +141,24 @@ def _mean_time(onward: Array, lost: Array, lived: Array) -> float:
         return float(_renew(onward[None], lost[None], lived[None, :, None])[0, 0, 0])
 
 
+class _Cycle(NamedTuple):
+    """A cycle's curves, or their transforms. The first three are also by the disks down later."""
+
+    renewed: Transforms  # the density of ending in a good rebuild
+    alive: Transforms  # the chance of running on intact
+    readable: Transforms  # the same, and that a scrub now would succeed
+    ends_lost: Transforms  # the density of ending with data lost
+    runs_lost: Transforms  # the chance of running on so
+    misread: Transforms  # the chance of being intact, but that a scrub now would lose data
+    breaking: Transforms  # the density of a first loss that breaks one given stripe
+
+    @classmethod
+    def split(cls, curves: Transforms) -> "_Cycle":
+        return cls(*np.split(curves[..., :-4], 3, axis=-1), *np.moveaxis(curves[..., -4:], -1, 0))
+
+
 def _cycle_curves(array: DiskArray, ages: Array) -> Array:
-    """By age and by the disks down at the cycle's start, the columns that `_split` names."""
+    """By age and by the disks down at the cycle's start, the columns that `_Cycle` names."""
     down = np.arange(array.parity + 1)
     running = _no_repair_yet(array, ages)
     decayed = -np.expm1(-array.decay_rate * ages)
@@ -118,17 +169,26 @@ def _cycle_curves(array: DiskArray, ages: Array) -> Array:
     ending = repairing * not_rebuilt
     ending[:, -1] += (array.disks - array.parity) * array.failure_rate
     renewed = np.roll(running * (repairing * rebuilt)[:, None], -1, axis=2)
-    losses = running @ np.stack([ending, lost], axis=2)
-    return np.concatenate([renewed, running * intact[:, None], losses], axis=2)
+    misread = not_rebuilt - lost
+    # Reading stops at the first stripe that it cannot recover.
+    breaking = _breaking_rate(array, decayed) + repairing * misread / float(array.stripes)
+    losses = running @ np.stack([ending, lost, misread, breaking], axis=2)
+    alive, readable = running * intact[:, None], running * rebuilt[:, None]
+    return np.concatenate([renewed, alive, readable, losses], axis=2)
 
 
-def _split(curves: Transforms, size: int) -> tuple[Transforms, Transforms, Transforms, Transforms]:
-    """A cycle's four outcomes.
+def _breaking_rate(array: DiskArray, decayed: Array) -> Array:
+    """By age and disks down, the rate at which a fault breaks one given stripe of an intact array.
 
-    The density of ending in a good rebuild, by the disks down after it; the chance of running on
-    intact, by the disks down; the density of ending with data lost; the chance of running on so.
+    That stripe has just as many erasures as parities, and one of its other sectors is struck.
     """
-    return curves[..., :size], curves[..., size:-2], curves[..., -2], curves[..., -1]
+    needed, left = array.disks - array.parity, np.arange(array.parity, -1, -1)
+    ways = np.array([math.comb(needed + count, count) for count in left.tolist()], dtype=float)
+    at_the_edge = ways * decayed[:, None] ** left * (1 - decayed[:, None]) ** needed
+    others = replace(array, stripes=array.stripes - 1)
+    others_intact = others.intact_and_lost(decayed)[0] if others.stripes else 1.0
+    rate: Array = needed * (array.failure_rate + array.decay_rate) * at_the_edge * others_intact
+    return rate
 
 
 def _no_repair_yet(array: DiskArray, ages: Array) -> Array:

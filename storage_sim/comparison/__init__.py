@@ -15,15 +15,16 @@ Times are in seconds, intervals at 95%, and null is unknown or unbounded. A `uni
     `p_value`: before Holm's correction; null with too little data
     `events`: `{"observed", "expected"}`
     `trials_needed`: with too little data, if any number would do; otherwise null
-    `contradicted`: if it disagrees, the assumptions that the ledger contradicts, with the
-        evidence, as one text; otherwise, or if none was found, null
+    `contradicted`: if it disagrees, the contradicted assumptions that can explain the gap, with
+        the evidence, as one text; otherwise, or if none can, null
     `inputs`: `{NAME: {"value", "interval", "unit", "source": "ledger" or "settings"}}`
     `note`: a text, or null
 `assumptions`, a list of
     `{"name", "statement", "evidence", "p_value", "contradicted", "minor", "models": [...]}`. One
     that is `minor` is often contradicted and seldom changes the answer, as fixed repair times do.
 `not_compared`, a list of
-    `{"model", "reason"}`, for a model that applies but could not be evaluated
+    `{"model", "reason"}`, for a model that applies but could not be evaluated, and for the
+    nearest one if disks fail at random and no model of data loss applies
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import feeds
 from storage_sim.comparison.disk_lives import RESOLUTION, disk_weibull
@@ -24,6 +24,25 @@ def counted(count: float, found: str, otherwise: str) -> Evidence:
 def fired(settings: Settings, tally: Tally, chosen: Callable[[Fault], bool]) -> int:
     """How often the chosen entries of the campaign struck."""
     return int(sum(tally[f"fired.{n}"] for n, each in enumerate(settings.faults) if chosen(each)))
+
+
+def share_of_scores(settings: Settings, tally: Tally, chosen: Callable[[Fault], bool]) -> float:
+    """Under splitting, the share of the loss probability in which the chosen entries had a part."""
+    parts = (tally[f"rare.forced.{n}"] for n, each in enumerate(settings.faults) if chosen(each))
+    return min(sum(parts) / tally["rare.sum"], 1.0) if tally["rare.sum"] else 0.0
+
+
+def in_scores(share: float, faults: str) -> Evidence:
+    return f"In the weighted scores, {faults} had a part in {_percent(share)} of losses.", 0.0
+
+
+def factor_of(part: float, whole: float = 1.0) -> float:
+    """How many times as likely losses are for a part of them that the model lacks."""
+    return whole / (whole - part) if part < whole else math.inf
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
 def constant_failure_rate(settings: Settings, tally: Tally) -> Assumption:
@@ -52,15 +71,26 @@ def _weibull_shape(settings: Settings, tally: Tally) -> Evidence:
     return f"{text}.", p_value
 
 
-def independent_failures(tally: Tally) -> Assumption:
+def independent_failures(settings: Settings, tally: Tally) -> Assumption:
     statement = "The model assumes that disks fail independently of each other."
+
+    def is_common(fault: Fault) -> bool:
+        several = len(fault.disk or range(settings.disk_count)) > 1
+        return fault.kind == "disk_failure" and fault.together and several
+
     evidence = counted(
         tally["disks.simultaneous"],
         f"In the ledger {{}} of {tally['disks.failures']:,.0f} failures came at the same "
         "moment as an earlier one, so they have a common cause.",
         "No two failures in the ledger came at the same moment.",
     )
-    return Assumption("independent_failures", statement, *evidence)
+    # Each can have caused one loss, and each raises the failure rate that the model is fed.
+    most = factor_of(tally["disks.simultaneous"], tally["losses.trials"])
+    least = factor_of(tally["disks.simultaneous"], tally["disks.failures"]) ** -settings.disk_count
+    if share := share_of_scores(settings, tally, is_common):
+        evidence = in_scores(share, "disks that fail at the same moment")
+        most, least = factor_of(share), (1 - share) ** settings.disk_count
+    return Assumption("independent_failures", statement, *evidence, reach=(least, most))
 
 
 def disks_alike(settings: Settings, tally: Tally) -> Assumption:
@@ -73,6 +103,8 @@ def disks_alike(settings: Settings, tally: Tally) -> Assumption:
         "Failures from faults that strike only some of the disks: {}.",
         "No failure came from a fault that strikes only some of the disks.",
     )
+    if share := share_of_scores(settings, tally, singles_out):
+        evidence = in_scores(share, "faults that strike only some of the disks")
     return Assumption("disks_alike", "The model assumes that all disks are alike.", *evidence)
 
 
@@ -88,9 +120,10 @@ def only_causes(
         return Assumption(name, statement, "No loss in the ledger had another cause.", 1.0)
     count, total = sum(lacking.values()), sum(causes.values())
     commonest = ", ".join(sorted(lacking, key=lambda cause: (-lacking[cause], cause))[:3])
-    share = f"{count / total:.1%} of" if scores else f"{count:,.0f} of {total:,.0f}"
+    share = f"{_percent(count / total)} of" if scores else f"{count:,.0f} of {total:,.0f}"
     evidence = f"In the ledger {share} losses had other causes: {commonest}."
-    return Assumption(name, statement, evidence, 0.0, minor=count < total / 20)
+    reach = (1.0, factor_of(count, total))
+    return Assumption(name, statement, evidence, 0.0, minor=count < total / 20, reach=reach)
 
 
 def only_disk_failures(tally: Tally) -> Assumption:
@@ -108,12 +141,12 @@ def of_failures_and_repairs(settings: Settings, tally: Tally) -> Iterator[Assump
     array = settings.layer(DurableSettings)
     if not array or not feeds.disk_failures(settings):
         return
-    yield independent_failures(tally)
+    yield independent_failures(settings, tally)
     yield disks_alike(settings, tally)
-    if feeds.repair_time(settings, tally):
+    if repair := feeds.repair_time(settings, tally):
         yield _spares_at_hand(tally)
         yield _only_failed_disks_replaced(tally)
-        yield _exponential_repairs(tally)
+        yield _exponential_repairs(settings, tally, repair.value)
 
 
 def _spares_at_hand(tally: Tally) -> Assumption:
@@ -135,13 +168,25 @@ def _only_failed_disks_replaced(tally: Tally) -> Assumption:
     return Assumption("only_failed_disks_replaced", statement, *evidence)
 
 
-def _exponential_repairs(tally: Tally) -> Assumption:
+def _exponential_repairs(settings: Settings, tally: Tally, mean: float) -> Assumption:
     statement = (
         "The model assumes that repair times are exponential, which matters only if a second "
         "failure often comes during one."
     )
-    evidence = _repair_spread(tally)
-    return Assumption("exponential_repairs", statement, *evidence, minor=True)
+    evidence, factor = _repair_spread(tally), _repair_reach(settings, tally, mean)
+    return Assumption("exponential_repairs", statement, *evidence, True, (1 / factor, factor))
+
+
+def _repair_reach(settings: Settings, tally: Tally, mean: float) -> float:
+    """A generous bound. Only the mean counts, until a repair is long beside some other time."""
+    array, scrub = settings.layers(DurableSettings)[0], settings.layer(ScrubSettings)
+    failures = feeds.planned_rate(settings, feeds.disk_failures(settings))
+    pace = settings.disk_count * failures + 1 / settings.mission
+    if scrub and any(fault.kind != "disk_failure" for fault in settings.faults):
+        pace += 1 / scrub.every
+    total, squares = (tally[f"repairs.durable.completed.{name}"] for name in ("sum", "squares"))
+    typical = max(2 * mean, squares / total if total else 0.0)  # of one that is met under way
+    return math.exp(min((array.disks - array.needed) * math.log1p(pace * typical), 700))
 
 
 def _repair_spread(tally: Tally) -> Evidence:

@@ -32,17 +32,27 @@ class _PageStoreModel(Model):
         value, low, high = (fixed + plan.record_time * count for count in records)
         return Input(value, low, high, "s", "ledger")
 
-    def assumptions(self) -> Iterator[Assumption]:
+    def _recoveries_finish(self) -> Assumption:
+        """It is broken if they are often cut short, or waste more than a prediction allows for."""
         from scipy.special import bdtrc
 
-        cut_short, forced = int(self._count("interrupted")), int(self._count("forced"))
-        attempts = cut_short + int(self._count("failures"))
-        yield Assumption(
+        plan = self.settings.workload
+        assert isinstance(plan, CheckpointWorkload)
+        cut_short, failures = int(self._count("interrupted")), int(self._count("failures"))
+        attempts = cut_short + failures
+        p_value = float(bdtrc(cut_short - 1, attempts, _RARELY)) if cut_short else 1.0
+        recovery = self._count("time.recovery") / max(failures, 1)
+        allowed = failures * plan.record_time / 2 + self.tally["trials"] * recovery
+        return Assumption(
             "recoveries_finish",
             "A recovery is seldom cut short by another failure.",
             f"Of {attempts:,} attempts to recover, {cut_short:,} were.",
-            float(bdtrc(cut_short - 1, attempts, _RARELY)) if cut_short else 1.0,
+            0.0 if cut_short * recovery / 2 > allowed else p_value,
         )
+
+    def assumptions(self) -> Iterator[Assumption]:
+        forced = int(self._count("forced"))
+        yield self._recoveries_finish()
         yield Assumption(
             "checkpoints_as_planned",
             "Checkpoints are taken only as planned.",

@@ -73,5 +73,5 @@ class Coverage(LossModel):
         yield assumptions.only_disk_failures(self.tally)
         if not self._disks_age:
             yield assumptions.constant_failure_rate(self.settings, self.tally)
-        yield assumptions.independent_failures(self.tally)
+        yield assumptions.independent_failures(self.settings, self.tally)
         yield assumptions.disks_alike(self.settings, self.tally)

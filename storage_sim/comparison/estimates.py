@@ -1,6 +1,7 @@
 """What the ledger says of the parameters that models need.
 
-A key is left out if the campaign has nothing of its kind. Every leaf is an estimate.
+A key is left out if the campaign has nothing of its kind, and so are the last two under splitting.
+Every leaf is an estimate.
 
 | key | unit |
 |---|---|
@@ -19,6 +20,7 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
+from storage_sim.campaign.loss_estimate import PLAIN, sampling_method
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
@@ -44,9 +46,10 @@ def estimates(settings: Settings, tally: Tally) -> Json:
         "coverage": {name: factors for name in arrays if (factors := _coverage(tally, name))},
         "fault_latency": _times(tally, kinds, "fault_latency.{}", "fault_dormant.{}"),
         "error_latency": _times(tally, kinds, "error_latency.{}", "error_unnoticed.{}"),
-        "availability": _availability(settings, tally),
-        "bytes_lost_per_terabyte": _bytes_lost(settings, tally),
     }
+    if sampling_method(tally) == PLAIN:  # The trials that are split see next to no losses.
+        found["availability"] = _availability(settings, tally)
+        found["bytes_lost_per_terabyte"] = _bytes_lost(settings, tally)
     return {key: value for key, value in found.items() if value}
 
 
@@ -151,5 +154,5 @@ def _bytes_lost(settings: Settings, tally: Tally) -> Json:
     if tally["losses.trials"] and not tally["losses.bytes.count"]:
         return {}
     capacity = settings.sectors * settings.disk.sector_size
-    lost = mean_per_trial(tally, "losses.bytes", most=capacity)
+    lost = mean_per_trial(tally, "losses.bytes", most=capacity, unseen=capacity)
     return estimate_json(lost.scaled(1e12 / capacity), "bytes")

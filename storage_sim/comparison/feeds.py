@@ -80,7 +80,7 @@ def repair_time(settings: Settings, tally: Tally) -> Input | None:
     """The mean time from a failure to the end of its rebuild; None if there are no repairs.
 
     It is all the time spent in repair over the repairs that ended, as the models' exponential time
-    is estimated. A rebuild that a read error spoils has ended too.
+    is estimated. A rebuild that a read error spoils has ended too; not so if a scrub met it.
     """
     array = settings.layer(DurableSettings)
     if not array or array.needed == array.disks or not is_repaired(array):
@@ -93,7 +93,9 @@ def repair_time(settings: Settings, tally: Tally) -> Input | None:
     if not spent or never_end or is_split(tally):
         return from_settings(planned, "s")
     spoiled = tally["losses.cause.disk_failure + unrecoverable_read"]
-    ended = int(tally["repairs.durable.completed.count"] + spoiled)
+    if fatal := sum(tally.under("fates.unrecoverable_read.detected").values()):
+        spoiled *= 1 - tally["fates.unrecoverable_read.detected.scrub"] / fatal
+    ended = round(tally["repairs.durable.completed.count"] + spoiled)
     return from_ledger(mean_time(ended, spent), "s", otherwise=planned)
 
 

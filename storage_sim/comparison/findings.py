@@ -1,13 +1,16 @@
 """Makes every comparison of a run, and judges them as one family."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.significance import holm
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import verdict
+from storage_sim.comparison.blame import blame
 from storage_sim.comparison.estimates import estimates
+from storage_sim.comparison.loss_model import LossModel, why_none_applies
 from storage_sim.comparison.model import Assumption, Comparison, Model, models_at
 from storage_sim.comparison.shapes import input_json, number
 from storage_sim.emulator.tally import Tally
@@ -15,16 +18,26 @@ from storage_sim.emulator.tally import Tally
 Json = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class _Case:
+    """A comparison, as it stands in the results, and what its model assumed."""
+
+    comparison: Comparison
+    result: Json
+    assumed: list[tuple[Assumption, Json]]
+
+
 def findings(points: Sequence[tuple[Settings, Tally]]) -> list[Json]:
-    found = [_unjudged(settings, tally) for settings, tally in points]
+    cases: list[_Case] = []
+    found = [_unjudged(settings, tally, cases) for settings, tally in points]
     for assumption in _rejected([each for point in found for each in point["assumptions"]]):
         assumption["contradicted"] = True
     for comparison in _rejected([each for point in found for each in point["comparisons"]]):
         comparison["verdict"] = "disagrees"
-    for point in found:
-        for comparison in point["comparisons"]:
-            if comparison["verdict"] == "disagrees":
-                comparison["contradicted"] = _blame(comparison["model"], point["assumptions"])
+    for case in cases:
+        if case.result["verdict"] == "disagrees":
+            broken = [each for each, result in case.assumed if result["contradicted"]]
+            case.result["contradicted"] = blame(case.comparison, broken)
     return found
 
 
@@ -34,26 +47,28 @@ def _rejected(tests: list[Json]) -> list[Json]:
     return [test for test, rejected in zip(made, rejections, strict=True) if rejected]
 
 
-def _blame(model: str, assumptions: list[Json]) -> str | None:
-    broken = [each for each in assumptions if each["contradicted"] and model in each["models"]]
-    blamed = [each for each in broken if not each["minor"]] or broken
-    return " ".join(f"{each['statement']} {each['evidence']}" for each in blamed) or None
-
-
-def _unjudged(settings: Settings, tally: Tally) -> Json:
+def _unjudged(settings: Settings, tally: Tally, cases: list[_Case]) -> Json:
+    """A point's findings before any verdict. Its comparisons are also added to `cases`."""
     comparisons: list[Json] = []
     assumptions: dict[str, Json] = {}
     not_compared = []
-    for model in models_at(settings, tally):
+    models = models_at(settings, tally)
+    for model in models:
         try:
-            made = [_comparison(model, each) for each in model.comparisons()]
+            made = [(each, _comparison(model, each)) for each in model.comparisons()]
             assumed = list(model.assumptions()) if made else []
         except (ModelError, ArithmeticError) as error:
             not_compared.append({"model": model.name, "reason": str(error)})
             continue
-        comparisons += made
-        for each in assumed:
-            assumptions.setdefault(each.name, _assumption(each))["models"].append(model.name)
+        listed = [(each, assumptions.setdefault(each.name, _assumption(each))) for each in assumed]
+        for _, result in listed:
+            result["models"].append(model.name)
+        comparisons += [result for _, result in made]
+        cases += [_Case(each, result, listed) for each, result in made]
+    of_losses = {model.name for model in models if isinstance(model, LossModel)}
+    tried = {each["model"] for each in comparisons + not_compared}
+    if of_losses and not of_losses & tried and (why := why_none_applies(settings)):
+        not_compared.append({"model": why[0], "reason": why[1]})
     return {
         "estimates": estimates(settings, tally),
         "comparisons": comparisons,

@@ -6,8 +6,10 @@ from functools import cache, cached_property
 
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time
 from storage_sim.analysis.numerics import gauss_legendre
+from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.loss_estimate import loss_probability
-from storage_sim.comparison.feeds import is_split
+from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.feeds import disk_failures, is_split, planned_rate
 from storage_sim.comparison.model import Comparison, Model
 from storage_sim.comparison.prediction import Input, predict
 from storage_sim.emulator.books import PERIODS
@@ -92,12 +94,29 @@ class LossModel(Model):
                 measured=lambda confidence: _time_per_loss(tally, scatter, confidence),
                 expected_events=expected,
                 note=self.mttf_note(),
+                is_inverse=True,
             )
 
     def survival(self, times: Sequence[float]) -> list[float] | None:
         if not self.inputs:
             return None
         return [1 - self.loss_by(self.values, time) if time else 1.0 for time in times]
+
+
+def why_none_applies(settings: Settings) -> tuple[str, str] | None:
+    """If disks fail at random: the model of data loss that comes nearest, and what it lacks."""
+    if not any(fault.rate or fault.life for fault in disk_failures(settings)):
+        return None
+    is_nested = len(settings.layers(DurableSettings)) > 1
+    if settings.has_own_layer:
+        reason = "Nothing tells what a layer of your own tolerates."
+    elif settings.mission == math.inf:
+        reason = "The chance of a loss needs a `duration`."
+    elif is_nested and planned_rate(settings, disk_failures(settings)):
+        reason = "No model covers an array of arrays with repair; this one assumes none."
+    else:
+        reason = "The disks' lifetimes are too long for any to end within a trial."
+    return "coverage" if is_nested else "redundancy", reason
 
 
 def _time_per_loss(tally: Tally, scatter: float, confidence: float) -> Estimate:

@@ -22,6 +22,7 @@ class Retry(Model):
 Import a model of `storage_sim.analysis` inside the method, so that a run pays only for its own.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -39,7 +40,8 @@ class Comparison:
 
     `measured` gives the estimate at any confidence, from which the p-value is found. Its `events`
     are those observed, unless `observed_events` says otherwise; `expected_events` is how many the
-    model expects. `unit` is "s", "1/s", "probability", or "" for a plain number.
+    model expects. `unit` is "s", "1/s", "probability", or "" for a plain number. It `is_inverse` if
+    it falls as losses grow more likely.
     """
 
     quantity: str
@@ -49,6 +51,7 @@ class Comparison:
     expected_events: float
     observed_events: float | None = None
     note: str | None = None
+    is_inverse: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,9 @@ class Assumption:
 
     `statement` and `evidence` are whole sentences. `p_value` is 0 if the ledger holds a plain
     counter-example, and 1 if it holds nothing against it. Equal names mean equal assumptions.
-    A `minor` one seldom changes the answer, so it is blamed only if no other is contradicted.
+    A `minor` one seldom changes the answer, so it is blamed only if the others fall short. `reach`
+    is the least and the greatest factor by which its breach can make losses more likely than the
+    model says; it is not blamed for a gap far beyond that.
     """
 
     name: str
@@ -65,6 +70,7 @@ class Assumption:
     evidence: str
     p_value: float
     minor: bool = False
+    reach: tuple[float, float] = (0.0, math.inf)
 
 
 class Model:

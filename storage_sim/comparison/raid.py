@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-import numpy as np
-
-from storage_sim.analysis.chains import squaring
 from storage_sim.analysis.errors import ToleranceError
 from storage_sim.analysis.estimators.intervals import rate
 from storage_sim.analysis.models import raid_cycles
 from storage_sim.analysis.models.raid import loss_probability
 from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.comparison import assumptions, feeds
-from storage_sim.comparison.assumptions import counted, fired
+from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
 from storage_sim.comparison.estimates import reconfigurations
 from storage_sim.comparison.loss_model import LossModel, Values
 from storage_sim.comparison.model import Assumption
@@ -23,7 +21,7 @@ from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 
 _ERASING = ("decay", "bad_spot", "head_crash")
-_MOST_PARITIES, _MOST_WITH_DECAY = 32, 6  # Beyond these a comparison takes too long.
+_MOST_PARITIES, _MOST_IN_CYCLES = 32, 6  # Beyond these a comparison takes too long.
 
 
 class Raid(LossModel):
@@ -49,18 +47,19 @@ class Raid(LossModel):
         life, decay = feeds.disk_life(settings, self.tally), self._decay_rate(parity)
         if not (decay or (life and arrays)):
             return None
-        if parity > (most := _MOST_WITH_DECAY if decay else _MOST_PARITIES):
+        scrub, read_error = settings.layer(ScrubSettings), self._read_error()
+        in_cycles = decay or (scrub and read_error)
+        if parity > (most := _MOST_IN_CYCLES if in_cycles else _MOST_PARITIES):
             message = f"a run compares up to {most} parities here; use `storage-sim model`"
             raise ToleranceError("parity", message)
-        scrub = settings.layer(ScrubSettings)
         inputs = {
             "disks": from_settings(settings.disk_count),
             "parity": from_settings(parity),
             "mttf": life,
             "repair_time": life and feeds.repair_time(settings, self.tally),
             "decay_rate": decay,
-            "read_error": self._read_error(),
-            "scrub_every": from_settings(scrub.every, "s") if scrub and decay else None,
+            "read_error": read_error,
+            "scrub_every": from_settings(scrub.every, "s") if scrub and in_cycles else None,
         }
         return {name: given for name, given in inputs.items() if given}
 
@@ -102,23 +101,11 @@ class Raid(LossModel):
         return min(loss_probability(self._array(values), time, values.get("scrub_every")), 1.0)
 
     def outcome(self, values: Values) -> tuple[float, float]:
-        """With decay the solver gives each period's mean time, which is cheaper than a curve."""
-        array, mission = self._array(values), self.settings.mission
-        if not array.decay_rate:
+        """The solver of cycles gives the mean time too, which is cheaper than a curve."""
+        array, every = self._array(values), values.get("scrub_every")
+        if not array.needs_cycles(every):
             return super().outcome(values)
-        every = values.get("scrub_every", math.inf)
-        scrubs, rest = divmod(mission, every)
-        chances, lived = np.eye(array.parity + 2)[0], 0.0
-        for length, count in ((every, int(scrubs)), (rest, int(rest > 1e-12 * mission))):
-            if not count:
-                continue
-            matrix, times = raid_cycles.period(array, length)
-            times = np.append(times, 0.0)
-            for bit in reversed(f"{count:b}"):
-                if bit == "1":
-                    chances, lived = chances @ matrix, lived + float(chances @ times)
-                matrix, times = squaring.square(matrix), times + matrix @ times
-        return min(float(chances[-1]), 1.0), lived
+        return raid_cycles.over_mission(array, self.settings.mission, every)[:2]
 
     def note(self) -> str | None:
         kinds = {fault.kind for fault in self.settings.faults}
@@ -141,7 +128,7 @@ class Raid(LossModel):
     def assumptions(self) -> Iterator[Assumption]:
         statement = (
             "The model assumes that only failed disks, decayed sectors and read errors in a "
-            "rebuild lose data."
+            "rebuild or a scrub lose data."
         )
         yield assumptions.only_causes(self.tally, "only_erasures", statement, self._is_modelled)
         yield from assumptions.of_failures_and_repairs(self.settings, self.tally)
@@ -150,26 +137,51 @@ class Raid(LossModel):
         if "decay_rate" in self.inputs:
             yield self._random_decay()
             yield self._mended_only_by_scrubs()
-        if "decay_rate" in self.inputs and "repair_time" in self.inputs:
+        if {"decay_rate", "read_error"} & self.inputs.keys() and "repair_time" in self.inputs:
             yield self._instant_rebuilds()
 
     def _is_modelled(self, kinds: set[str]) -> bool:
         known = {"disk_failure"} if "mttf" in self.inputs else set()
         if "decay_rate" in self.inputs:
             known |= {fault.kind for fault in self._decays}
-        if "read_error" in self.inputs and "disk_failure" in kinds:
+        if "read_error" in self.inputs and (
+            "disk_failure" in kinds or "scrub_every" in self.inputs
+        ):
             known.add("unrecoverable_read")
         return kinds <= known
 
     def _perfect_coverage(self) -> Assumption:
         counts = reconfigurations(self.tally, "durable").values()
+        failed = sum(attempts - successes for successes, attempts in counts)
         evidence = counted(
-            sum(attempts - successes for successes, attempts in counts),
+            failed,
             "Reconfigurations in the ledger that failed, and took the array with them: {}.",
             "No reconfiguration in the ledger failed.",
         )
+        most = factor_of(failed, self.tally["losses.trials"])
+        if feeds.is_split(self.tally) and (added := self._chance_uncovered()):
+            text = f"The coverage in the settings adds about {added:.2g} to the chance of a loss."
+            modelled = self.loss_by(self.values, self.settings.mission)
+            evidence, most = (text, 0.0), factor_of(added, added + modelled)
         statement = "The model assumes that the array survives each failure that its parity covers."
-        return Assumption("perfect_coverage", statement, *evidence)
+        return Assumption("perfect_coverage", statement, *evidence, reach=(1.0, most))
+
+    def _chance_uncovered(self) -> float:
+        """What imperfect coverage adds to the chance of a loss by failed disks."""
+        array, values = self.settings.layers(DurableSettings)[0], self.values
+        given, perfect = (
+            redundancy(
+                replicas=array.disks,
+                needed=array.needed,
+                mttf=values["mttf"],
+                mttr=values.get("repair_time"),
+                coverage=coverage,
+                mission=self.settings.mission,
+            ).unreliability
+            or 0.0
+            for coverage in (list(array.coverage), [1.0])
+        )
+        return max(given - perfect, 0.0)
 
     def _random_decay(self) -> Assumption:
         anywhere = self._array(self.values).stripes > 1
@@ -186,8 +198,12 @@ class Raid(LossModel):
             f"In the ledger {{}} of {total:,} came at set times or places, with age, or in groups.",
             "The ledger has no others.",
         )
+        minor = patterned < total / 4
+        if share := assumptions.share_of_scores(self.settings, self.tally, is_patterned):
+            evidence = in_scores(share, "those at set places, with age, or in groups")
+            minor = share < 1 / 4
         statement = "The model assumes that sector faults come singly, at random times and places."
-        return Assumption("random_decay", statement, *evidence, minor=patterned < total / 4)
+        return Assumption("random_decay", statement, *evidence, minor=minor)
 
     def _instant_rebuilds(self) -> Assumption:
         array = self.settings.layers(DurableSettings)[0]
@@ -195,10 +211,11 @@ class Raid(LossModel):
         return Assumption(
             "instant_rebuilds",
             "The model assumes that a rebuild is instant, at the end of the repair, so it "
-            "overstates the harm of a sector that decays during one.",
+            "overstates the harm of bad sectors and further failures during one.",
             f"Rebuilding takes {min(share, 1):.0%} of a repair.",
             float(share < 0.05),
             minor=True,
+            reach=(max(1 - share, 0.0) ** (self.values["parity"] + 1), 1.0),
         )
 
     def _mended_only_by_scrubs(self) -> Assumption:
@@ -212,4 +229,5 @@ class Raid(LossModel):
             f"While one waits for that, the workload makes {each:.2g} accesses for each sector.",
             float(each < 0.05),
             minor=each < 0.5,
+            reach=(0.0, 1.0),
         )

@@ -46,7 +46,7 @@ class Redundancy(LossModel):
             needed=needed,
             mttf=values["mttf"],
             mttr=values.get("mttr"),
-            coverage=factors + factors[-1:] * (replicas - needed),
+            coverage=factors,
             mission=mission,
         )
 

@@ -26,7 +26,8 @@ def censored_mean(tally: Tally, ended: str, cut_off: str) -> Estimate:
     if not tally[f"{cut_off}.sum"]:
         return plain
     times, ends, cuts = _histograms(tally, ended, cut_off)
-    at_risk = np.cumsum((ends + cuts)[::-1])[::-1]
+    # A bin in which most times end holds a fixed time, and its cuts came just before that.
+    at_risk = np.cumsum((ends + cuts)[::-1])[::-1] - np.where(ends > cuts, cuts, 0)
     survival = np.cumprod(1 - ends / at_risk)
     strips = np.diff(times, prepend=0.0) * np.append(1.0, survival[:-1])
     area, unseen = float(strips.sum()), float(survival[-1])
@@ -51,26 +52,29 @@ def _histograms(tally: Tally, ended: str, cut_off: str) -> tuple[Array, Array, A
     return times, ends, cuts
 
 
-def mean_per_trial(tally: Tally, key: str, *, most: float) -> Estimate:
+def mean_per_trial(tally: Tally, key: str, *, most: float, unseen: float = 0.0) -> Estimate:
     """The mean over all trials of an amount that is in the sample only where it is not zero.
 
     If a few trials make up most of it, the sum is far from normal, and gets Fay and Feuer's gamma
     interval. If none has any, the bound is for the worst case: that each would have had `most`.
+    The upper limit allows for amounts as large as `unseen`, though no trial has shown one.
     """
     from scipy.special import gammaincinv
 
     trials, count = int(tally["trials"]), int(tally[f"{key}.count"])
     total, squares = tally[f"{key}.sum"], tally[f"{key}.squares"]
+    mean, missed = total / trials, proportion(0, trials).high or 1.0
     if not squares:
-        return Estimate(None, 0.0, most * (proportion(0, trials).high or 1.0), 0)
+        return Estimate(None, 0.0, most * missed, 0)
     if total**2 >= 30 * squares:  # As good as 30 equal amounts.
         student = mean_of(trials, total, squares)
-        return Estimate(student.value, student.low, student.high, count)
+        assert student.high is not None
+        high = mean + math.hypot(student.high - mean, unseen * missed)
+        return Estimate(mean, student.low, high if mean > most else min(high, most), count)
 
     def quantile(share: float, mean: float, variance: float) -> float:
         return float(gammaincinv(mean * mean / variance, share)) * variance / mean / trials
 
-    largest = tally.quantile(key, 1.0) or 0.0
+    largest = max(tally.quantile(key, 1.0) or 0.0, unseen)
     high = quantile(0.975, total + largest, squares + largest**2)
-    mean = total / trials
     return Estimate(mean, quantile(0.025, total, squares), min(high, max(most, mean)), count)

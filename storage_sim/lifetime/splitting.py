@@ -39,10 +39,12 @@ class _Paths:
     trial: Ints  # the one that each descends from
     weight: Floats
     floor: Ints  # a row for each: it ends when no part of its strain is above this
+    forced: Flags  # a row for each: the entries of `faults` that were made to strike it
 
     def copy_of(self, chosen: Ints) -> "_Paths":
         state = self.state.copy_of(chosen)
-        return _Paths(state, self.trial[chosen], self.weight[chosen], self.floor[chosen])
+        trial, weight = self.trial[chosen], self.weight[chosen]
+        return _Paths(state, trial, weight, self.floor[chosen], self.forced[chosen])
 
     @classmethod
     def joined(cls, parts: "list[_Paths]") -> "_Paths":
@@ -51,6 +53,7 @@ class _Paths:
             np.concatenate([part.trial for part in parts]),
             np.concatenate([part.weight for part in parts]),
             np.concatenate([part.floor for part in parts]),
+            np.concatenate([part.forced for part in parts]),
         )
 
 
@@ -97,6 +100,7 @@ class Splitting:
             self.by_chance[source.clocks] = True
         self.by_chance[READ] = True
         self._by_cause, self._by_period = np.zeros(max(CAUSES) + 1), np.zeros(PERIODS)
+        self._by_forced = np.zeros(len(plan.settings.faults))
         self._unstruck: list[tuple[_Paths, Ints, Floats]] = []
         self._next: list[_Paths] = []
 
@@ -104,7 +108,8 @@ class Splitting:
         """Run a fleet's trials to their end, just as it would by itself, and then their copies."""
         everyone = np.arange(len(fleet.state))
         never = self._strain(fleet.state, everyone) - 1
-        self._follow(fleet, _Paths(fleet.state, everyone, np.ones(len(everyone)), never))
+        unforced = np.zeros((len(everyone), len(self._by_forced)), bool)
+        self._follow(fleet, _Paths(fleet.state, everyone, np.ones(len(everyone)), never, unforced))
         while self._next:
             paths, self._next = self._resampled(self._next), []
             self._draw_afresh(paths.state)
@@ -115,6 +120,8 @@ class Splitting:
         self.sums.add("rare.squares", np.square(self.scores).sum())
         for loss, cause in CAUSES.items():
             self.sums.add(f"rare.cause.{cause}", self._by_cause[loss])
+        for number, score in enumerate(self._by_forced):
+            self.sums.add(f"rare.forced.{number}", score)
         for period, score in enumerate(self._by_period):
             self.sums.add(f"rare.period.{period}", score)
 
@@ -161,6 +168,7 @@ class Splitting:
         weight = paths.weight[risks.trial] * risks.amount
         if weight.any():
             np.add.at(self.scores, paths.trial[risks.trial], weight)
+            self._by_forced += (weight[:, None] * paths.forced[risks.trial]).sum(axis=0)
             np.add.at(self._by_cause, risks.loss, weight)
             np.add.at(self._by_period, period_of(risks.time, self.plan.mission), weight)
 
@@ -174,6 +182,7 @@ class Splitting:
                 copies = paths.copy_of(chosen)
                 copies.weight *= weight
                 copies.floor = floor[chosen]
+                copies.forced[:, source.number] = True
                 self._unstruck.append((copies, clock, time))
         if sum(len(time) for _, _, time in self._unstruck) > 2 * self.population:
             self._strike()

@@ -156,7 +156,7 @@ def _misses(every: list[Found], wrong: list[Found]) -> _Reply:
     held = [model for model in agreed if model not in failed]
     judged = sum(f["model"] in failed and f["verdict"] != "too little data" for f in every)
     blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
-    why = blame or "The ledger contradicts none of the assumptions that it can test."
+    why = blame or "No tested assumption explains that."
     missed = f"{len(wrong):,} of {counted(judged, 'prediction')} by {listed(failed)} missed."
     if not held:
         return "bad", "No.", f"{missed} {why}"

@@ -84,6 +84,11 @@ def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
         names, found = blamed[0]
         where = f" {_where(selection, names)}" if selection.headings else ""
         remarks.append(f"Contradicted{where}: {found['contradicted']}")
+    missed = [names for names, f in group if f["verdict"] == "disagrees" and not f["contradicted"]]
+    if missed:
+        places = ", ".join(_where(selection, names) for names in missed[:_MOST_NAMED])
+        more = ", ..." if len(missed) > _MOST_NAMED else "."
+        remarks.append(f"No tested assumption explains the miss {places}{more}")
     notes = {found["note"]: names for names, found in reversed(group) if in_full and found["note"]}
     if selection.headings and len(notes) > 1:
         note = next(found["note"] for _, found in group if found["note"])

@@ -59,3 +59,10 @@ def contradicted(point):
 def covers(estimate, value):
     low, high = estimate["interval"]
     return low <= value and (high is None or value <= high)
+
+
+def precise(*layers, **more):
+    """For the lifetime engine, which splits its trials if losses are rare."""
+    plan = campaign(*layers, engine="lifetime", precision=0.3, **more)
+    del plan["trials"]
+    return plan

@@ -150,3 +150,37 @@ def test_a_time_that_seldom_or_never_ends_has_no_upper_bound():
 def test_a_mean_of_rare_equal_amounts_has_the_poisson_interval():
     found = mean_per_trial(tally_of({"lost": [100.0] * 3}, trials=1000), "lost", most=100)
     assert (found.value, found.low, found.high) == pytest.approx((0.3, 0.06187, 0.87673), rel=1e-4)
+
+
+def test_the_interval_of_bytes_lost_allows_for_an_array_that_no_trial_lost():
+    """Sectors are lost often, and whole arrays in 0.2 or in 5 trials of each run."""
+    rng = np.random.default_rng(1)
+    for sectors, arrays in [(15, 0.2), (200, 0.2), (200, 5)]:
+        truth, hits = (sectors * 4096 + arrays * 1e12) / 2000, 0
+        for _ in range(100):
+            amounts = [4096.0] * rng.poisson(sectors) + [1e12] * rng.poisson(arrays)
+            tally = tally_of({"lost": amounts}, trials=2000)
+            hits += mean_per_trial(tally, "lost", most=4e12, unseen=4e12).covers(truth)
+        assert hits >= 93
+
+
+def test_a_run_that_lost_only_sectors_still_covers_the_bytes_of_lost_arrays():
+    faults = [failing("100y"), {"kind": "decay", "rate": "2/y"}]
+    point = point_of(array(5, 4, "1d"), faults=faults, sectors=10**9, trials=500, engine="lifetime")
+    assert set(point["data_loss"]["causes"]) == {"decay + disk_failure"}
+    # Of 4 failures in 100 years, 3 in 36,500 meet a second, which takes half of the data.
+    assert covers(point["estimates"]["bytes_lost_per_terabyte"], 0.04 * 3 / 36_500 * 0.5e12)
+
+
+def test_cuts_just_before_a_fixed_time_do_not_outlast_it():
+    tally = tally_of({"ended": [86_400] * 50, "cut": [100, 86_399]})
+    found = censored_mean(tally, "ended", "cut")
+    assert (found.low, found.value, found.high) == pytest.approx([86_400] * 3)
+
+
+def test_a_fixed_repair_starts_again_if_the_new_disk_fails():
+    layer = array(1, 6, replace_after="1d", rebuild_time="2d")
+    point = point_of(layer, faults=[failing("100d")], trials=1000, engine="lifetime")
+    found = point["estimates"]["repair_time"]["durable"]
+    assert covers(found, (1 + (1 + 100) * math.expm1(2 / 100)) * 86_400)
+    assert not covers(found, 3 * 86_400)

@@ -6,6 +6,7 @@ import math
 import pytest
 
 from storage_sim import load_campaign, run_campaign
+from storage_sim.analysis import raid
 from storage_sim.comparison import compare
 from storage_sim.comparison.curves import survival
 from storage_sim.comparison.raid import Raid
@@ -173,6 +174,40 @@ def test_the_lifetime_engine_is_compared_too():
     assert verdicts(point, "raid") == {"agrees"}
     assert verdicts(point, "redundancy") == {"disagrees"}
     assert contradicted(point) == {"only_disk_failures"}
+
+
+@pytest.mark.parametrize(("level", "mttf"), [(5, "20y"), (6, "1y")])
+def test_raid_follows_read_errors_that_scrubs_meet(level, mttf):
+    faults = [failing(mttf), {"kind": "unrecoverable_read", "probability": 5e-11}]
+    layers = "careful", array(level, 6, "2d"), {"scrub": {"every": "1d"}}
+    point = point_of(*layers, faults=faults, sectors=10**9, trials=8000, engine="lifetime")
+    fates = point["fates_by_layer"]["unrecoverable_read"]
+    assert fates["scrub"]["detected"] > fates["durable"]["detected"] / 2
+    assert verdicts(point, "raid") == {"agrees"}
+    assert covers(comparison(point, "raid")["inputs"]["repair_time"], 2 * 86_400)
+
+
+@pytest.mark.parametrize("sectors", [8, 10**6])
+def test_the_model_and_a_run_count_the_same_bytes_lost(sectors):
+    """With instant rebuilds. On small disks the stripes lost to decay count too."""
+    layers = array(5, 4, "2w"), {"scrub": {"every": "4w"}}
+    faults = [failing("2y"), DECAY]
+    point = point_of(*layers, faults=faults, sectors=sectors, trials=20_000, engine="lifetime")
+    weeks = YEAR / (7 * 86_400)
+    lost = raid(
+        raid=5,
+        disks=4,
+        size=32 * sectors,
+        sector_size=32,
+        mttf=2,
+        repair_time=2 / weeks,
+        mission=1,
+        decay_rate=1,
+        scrub_every=4 / weeks,
+    ).bytes_lost_per_terabyte
+    measured = point["estimates"]["bytes_lost_per_terabyte"]
+    assert covers(measured, lost)
+    assert not covers(measured, 1.15 * lost)
 
 
 def test_rare_losses_are_held_against_a_model_fed_from_the_settings():

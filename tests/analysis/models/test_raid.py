@@ -26,7 +26,7 @@ def test_single_parity_without_sector_faults_is_seven_of_eight():
     result = raid(raid=5, **REAL)
     assert result.mttdl == approx(7_467_261.9, abs=0.05)
     assert result.loss_probability == approx(0.01165954, abs=5e-9)
-    assert result.bytes_lost_per_terabyte == approx(1e12 * result.loss_probability)
+    assert result.bytes_lost_per_terabyte == approx(1e12 * result.loss_probability * 2 / 8)
 
 
 @pytest.mark.parametrize(("level", "parity"), [(0, 0), (1, 7), (4, 1), (5, 1), (6, 2)])
@@ -46,7 +46,7 @@ def test_a_read_error_beats_one_parity_but_not_two():
 @pytest.mark.parametrize("scrub_every", [None, 0.5, 336])
 @pytest.mark.parametrize("parity", [0, 1, 2, 4, 12])
 def test_the_renewal_method_tends_to_the_markov_chain(parity, scrub_every):
-    inputs = REAL | {"parity": parity, "disks": 16, "bit_error_rate": 1e-15}
+    inputs = REAL | {"parity": parity, "disks": 16, "bit_error_rate": 0 if scrub_every else 1e-15}
     chain = raid(**inputs)
     renewal = raid(**inputs, decay_rate=1e-30, scrub_every=scrub_every)
     for name in ("mttdl", "loss_probability", "bytes_lost_per_terabyte"):
@@ -83,7 +83,7 @@ def every_sector_chain(disks, parity, decay, read_error):
     def changed(state, disk, value):
         return (*state[:disk], value, *state[disk + 1 :])
 
-    def rebuild_works(state):
+    def can_be_read(state):
         chance = 1.0
         for i in (0, 1):
             good = sum(disk is not DEAD and not disk[i] for disk in state)
@@ -97,13 +97,11 @@ def every_sector_chain(disks, parity, decay, read_error):
     states = {s: i for i, s in enumerate(s for s in product(kinds, repeat=disks) if not lost(s))}
     rates, scrub = np.zeros((2, len(states) + 1, len(states) + 1))
     for state, row in states.items():
-        scrub[row, states[cleaned(state)]] = 1
+        scrub[row, states[cleaned(state)]] = can_be_read(state)
         for disk, health in enumerate(state):
             if health is DEAD:
-                rates[row, states[cleaned(changed(state, disk, (0, 0)))]] += (
-                    rebuild_works(state) / 2
-                )
-                rates[row, -1] += (1 - rebuild_works(state)) / 2
+                rates[row, states[cleaned(changed(state, disk, (0, 0)))]] += can_be_read(state) / 2
+                rates[row, -1] += (1 - can_be_read(state)) / 2
                 continue
             for value, rate in (
                 (DEAD, 0.1),
@@ -134,37 +132,41 @@ def test_against_the_chain_of_every_sector(disks, parity, decay, read_error):
     assert scrubbed.mttdl == approx(times[0], rel=1e-9)
 
 
-def stripes_lost(rng, parity=2, disks=6, stripes=20, mttf=150, repair=6, decay=0.03, error=0.004):
-    """One mission of 100, with a scrub every 30. Goes on after a loss, to count all of them."""
-    now, dead, decayed, lost = 0.0, set(), set(), set()
+def share_lost(rng, parity=2, disks=6, stripes=20, mttf=150, repair=6, decay=0.03, error=0.004):
+    """The share of data that cannot be recovered at the first loss in 100. Scrubs come every 30."""
+    now, dead, decayed = 0.0, set(), set()
 
-    def note_losses(unreadable):
+    def broken(unreadable):
         erased = Counter(stripe for disk, stripe in unreadable if disk not in dead)
-        lost.update(stripe for stripe, count in erased.items() if count + len(dead) > parity)
-        if len(dead) > parity:
-            lost.update(range(stripes))
+        return sum(erased[stripe] + len(dead) > parity for stripe in range(stripes))
 
-    while True:
+    def read_all():
+        misread = {each for each in product(range(disks), range(stripes)) if rng.random() < error}
+        found = min(broken(decayed | misread), 1)  # It stops at the first.
+        decayed.clear()
+        return found
+
+    lost = 0
+    while not lost:
         before, now = now, now + rng.expovariate(disks * (1 / mttf + 1 / repair + decay))
-        if now > 100:
-            return len(lost)
-        if now // 30 > before // 30:
-            decayed.clear()
+        if min(now, 100) // 30 > before // 30:
+            lost = read_all()
+        if lost or now > 100:
+            break
         disk = rng.randrange(disks)
         [event] = rng.choices(["fail", "repair", "decay"], [1 / mttf, 1 / repair, decay])
         if event == "repair" and disk in dead:
-            sectors = product(range(disks), range(stripes))
-            note_losses(decayed | {sector for sector in sectors if rng.random() < error})
+            lost = read_all()
             dead.remove(disk)
-            decayed.clear()
         elif event != "repair":
             dead.add(disk) if event == "fail" else decayed.add((disk, rng.randrange(stripes)))
-            note_losses(decayed)
+            lost = broken(decayed)
+    return lost / stripes * (parity + 1) / disks
 
 
 def test_against_a_simulation():
     rng = random.Random(5)
-    lost = np.array([stripes_lost(rng) for _ in range(2500)])
+    lost = np.array([share_lost(rng) for _ in range(2500)])
     result = raid(
         raid=6,
         disks=6,
@@ -178,7 +180,7 @@ def test_against_a_simulation():
     )
     for measured, predicted in [
         (lost > 0, result.loss_probability),
-        (lost / 20 * 1e12, result.bytes_lost_per_terabyte),
+        (lost * 1e12, result.bytes_lost_per_terabyte),
     ]:
         assert measured.mean() == approx(predicted, abs=3.5 * measured.std() / 50)
 
@@ -190,6 +192,13 @@ def test_the_longest_scrub_period_just_meets_the_target():
     assert best.loss_probability <= 1e-4
     assert raid(scrub_every=best.scrub_every * 1.0001, **inputs).loss_probability > 1e-4
     assert raid(scrub_every=10, target=1e-4, **inputs).scrub_every == 10
+
+
+def test_with_read_errors_scrubs_can_be_too_many():
+    inputs = {"raid": 6, "decay_rate": 1e-4, "bit_error_rate": 1e-15, **REAL}
+    target = raid(scrub_every=500, **inputs).loss_probability
+    assert raid(scrub_every=1, **inputs).loss_probability > target
+    assert raid(target=target, **inputs).longest_scrub_period == approx(500, rel=1e-4)
 
 
 def test_targets_that_scrubbing_does_not_decide():
@@ -215,6 +224,7 @@ def test_targets_that_scrubbing_does_not_decide():
         ({"decay_rate": -1}, "decay_rate"),
         ({"scrub_every": 0}, "scrub_every"),
         ({"target": 2}, "target"),
+        ({"repair_time": 1e-300, "decay_rate": 1e-5}, "repair_time"),
     ],
 )
 def test_bad_input_is_named(change, name):
