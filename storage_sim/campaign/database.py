@@ -140,8 +140,9 @@ class Database:
             "SELECT count(*), count(nullif(events_dropped, 0)) FROM trials"
         ).fetchone()
         if self.connection.execute("SELECT 1 FROM points WHERE engine = 'lifetime'").fetchone():
+            listed = f"only {rows:,}" if rows else "none"
             return [
-                f"The counts cover all {run:,} trials, but {DATABASE} lists only {rows:,}: the "
+                f"The counts cover all {run:,} trials, but {DATABASE} lists {listed}: the "
                 "lifetime engine stores some of those that lost data, and only their causes."
             ]
         if rows == run and not cut:

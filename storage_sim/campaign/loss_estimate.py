@@ -8,6 +8,7 @@ the probability, and adds these keys to the tally. All its other keys count unbi
 | `rare.trials`, `rare.scored` | trials that were split, and those with a score above zero |
 | `rare.sum`, `rare.squares` | the sums of the scores and of their squares |
 | `rare.cause.CAUSE`, `rare.period.N` | the parts of `rare.sum`, named as under `losses` |
+| `rare.forced.N` | the part of `rare.sum` from copies that entry N of `faults` was made to strike |
 """
 
 import math
@@ -39,6 +40,13 @@ def loss_probability(tally: Tally, confidence: float = 0.95) -> Estimate:
 
 def sampling_method(tally: Tally) -> str:
     return SPLITTING if tally["rare.trials"] else PLAIN
+
+
+def cause_shares(tally: Tally) -> dict[str, float]:
+    """Each cause's share of the loss probability."""
+    parts = tally.under("rare.cause") or tally.under("losses.cause")
+    total = sum(parts.values())
+    return {cause: part / total for cause, part in sorted(parts.items()) if part}
 
 
 def is_precise(tally: Tally, precision: float) -> bool:

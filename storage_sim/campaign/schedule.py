@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 from storage_sim.campaign.engine import Block, Story, block_size
@@ -11,10 +11,20 @@ from storage_sim.campaign.keeping import Examples, Quota
 from storage_sim.campaign.load import Point
 from storage_sim.campaign.loss_estimate import is_precise
 from storage_sim.campaign.results import Measured, StoppedBy
+from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.tally import Tally
+from storage_sim.inputs.units import format_duration
 
 DEFAULT_TIME_LIMIT = 300.0
 """For `precision`, which a campaign that never loses data would otherwise chase for ever."""
+
+
+def default_limit_note(points: Iterable[Settings]) -> str | None:
+    """What to tell the user beforehand, if the default time limit applies to any point."""
+    if not any(settings.precision and not settings.time_limit for settings in points):
+        return None
+    limit = format_duration(DEFAULT_TIME_LIMIT)
+    return f"The run ends at its precision, or after {limit}. Set `time_limit` to change that."
 
 
 class PointRun:

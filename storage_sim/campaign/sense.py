@@ -1,5 +1,6 @@
 """Combinations of settings that cannot work (mistakes), or may not do what was meant (doubts)."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -42,6 +43,29 @@ def mistakes(settings: "Settings") -> Iterator[Finding]:
     if settings.workload:
         for key, message in settings.workload.mistakes(settings):
             yield ("workload", settings.workload.name, *key), message
+    if settings.precision and (why := _why_nothing_is_lost(settings)):
+        message = f"No precision can be reached, since no data can be lost: {why}."
+        yield ("precision",), f"{message} Add a fault, or use 'trials'."
+
+
+def _why_nothing_is_lost(settings: "Settings") -> str | None:
+    """Only where that is plain from the settings."""
+    arrays, workload = settings.layers(DurableSettings), settings.workload
+    if settings.has_own_layer or (workload and (workload.injected() or workload.name == "script")):
+        return None
+    if any(array.replace_at_age for array in arrays):
+        return None
+    if not settings.faults:
+        return "there are no faults"
+    if any(fault.kind != "disk_failure" or fault.disk is None for fault in settings.faults):
+        return None
+    if any(factor < 1 for array in arrays for factor in array.coverage):
+        return None
+    failing = len({disk for fault in settings.faults for disk in fault.disk or ()})
+    tolerated = math.prod(array.disks - array.needed + 1 for array in arrays) - 1
+    if failing > tolerated:
+        return None
+    return f"only {failing} of the disks can fail, and the array survives {tolerated}"
 
 
 def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
-from storage_sim.campaign.loss_estimate import loss_probability, sampling_method
+from storage_sim.campaign.loss_estimate import cause_shares, loss_probability, sampling_method
 from storage_sim.campaign.settings import Level, Settings
 from storage_sim.emulator.tally import Tally
 
@@ -78,6 +78,7 @@ def _data_loss(tally: Tally) -> dict[str, Any]:
         "unnoticed": int(tally["losses.unnoticed"]),
         "bytes": round(tally["losses.bytes.sum"]),
         "causes": {cause: int(n) for cause, n in sorted(tally.under("losses.cause").items())},
+        "cause_shares": cause_shares(tally),
     }
 
 

@@ -10,14 +10,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 from storage_sim.campaign.runner import Watcher
-from storage_sim.campaign.schedule import PointRun
+from storage_sim.campaign.schedule import PointRun, default_limit_note
 
 _REDRAWS_PER_SECOND = 5
 
 
 @contextmanager
 def progress_bar(name: str) -> Iterator[Watcher]:
-    """Draws on standard error if that is a terminal, and leaves nothing behind."""
+    """Draws on standard error if that is a terminal, and leaves no bar behind."""
     if not sys.stderr.isatty():
         yield lambda runs: None
         return
@@ -39,6 +39,8 @@ def progress_bar(name: str) -> Iterator[Watcher]:
         nonlocal due
         if time.monotonic() < due:
             return
+        if not due and (note := default_limit_note(run.settings for run in runs)):
+            bar.console.print(f"note: {note}", markup=False, highlight=False)
         due = time.monotonic() + 1 / _REDRAWS_PER_SECOND
         done, goal = sum(run.done for run in runs), sum(run.goal for run in runs)
         if math.isinf(goal):

@@ -162,10 +162,9 @@ def loss_causes(results: Results) -> list[tuple[str, str]]:
         for point in results.points:
             causes.update(point["data_loss"]["causes"])
         return [(cause, number(count)) for cause, count in causes.most_common()]
-    for point, measured in zip(results.points, results._measured, strict=True):
-        parts = measured.tally.under("rare.cause") or point["data_loss"]["causes"]
-        weight = point["data_loss"]["probability"] / (sum(parts.values()) or 1)
-        causes.update({cause: part * weight for cause, part in parts.items() if part * weight})
+    for point in results.points:
+        chance, shares = point["data_loss"]["probability"], point["data_loss"]["cause_shares"]
+        causes.update({cause: part * chance for cause, part in shares.items() if part * chance})
     return [
         (cause, percent(part / causes.total()))
         for cause, part in causes.most_common()

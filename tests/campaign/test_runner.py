@@ -185,9 +185,12 @@ def test_time_that_a_later_point_does_not_need_goes_back(monkeypatch):
 
 def test_precision_without_any_loss_ends_by_itself(monkeypatch):
     monkeypatch.setattr(schedule, "DEFAULT_TIME_LIMIT", 1e-9)
-    results = run_campaign(mirror(trials=None, precision="5%", faults=[], sweep={"seed": [1, 2]}))
+    faults = [{"kind": "disk_failure", "mttf": "1e9y"}]
+    results = run_campaign(
+        mirror(trials=None, precision="5%", faults=faults, sweep={"seed": [1, 2]})
+    )
     assert all(point["trials"] and not point["precision"]["reached"] for point in results.points)
-    assert "no loss to give a precision" in results["warnings"][0]
+    assert "no loss to give a precision" in results["warnings"][-1]
 
 
 @pytest.mark.parametrize("blocks", [0, 20, 40, 64])
