@@ -147,10 +147,10 @@ class Database:
             ]
         if rows == run and not cut:
             return []
+        left_out = [f"{run - rows:,} of them"] * (rows < run) + [f"events of {cut:,}"] * (cut > 0)
         return [
-            f"The counts cover all {run:,} trials, but what {DATABASE} stores is capped: it lists "
-            f"{rows:,} of them, and has every event of {rows - cut:,}. Trials that lost data or "
-            "gave wrong bytes are kept before others."
+            f"The counts cover all {run:,} trials, but what {DATABASE} stores is capped, and "
+            f"leaves out {' and '.join(left_out)}. `replay` tells any trial in full."
         ]
 
 

@@ -90,7 +90,7 @@ def _value(point: Mapping[str, Any], dotted_key: str) -> Any:
 
 def _is_a_count_of(point: Mapping[str, Any], words: list[str]) -> bool:
     match words:
-        case ["data_loss", "causes", cause]:
+        case ["data_loss", "causes" | "cause_shares", cause]:
             return all(kind in point["faults"] for kind in cause.split(" + "))
         case ["fates_by_layer", kind, layer, "masked" | "detected"]:
             return kind in point["faults"] and layer in point["layers"]

@@ -8,6 +8,7 @@ from typing import Any
 
 from storage_sim.campaign import limits, sense
 from storage_sim.campaign.expect import unknown_key
+from storage_sim.campaign.salvage import sound_part
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.tally import Tally
@@ -85,14 +86,15 @@ def read_campaign(document: Document) -> Campaign:
     points: list[Point] = []
     problems: list[Problem] = []
     warnings: list[Problem] = []
+    refused = 0
     for parameters, swept in _swept(document):
         try:
-            settings = validate(Settings, swept)
-            _refuse(swept, sense.mistakes(settings))
-            _refuse(swept, [*_beyond_the_engine(settings), *_unknown_results(settings)])
+            settings = _checked(swept)
+            _refuse(swept, _beyond_the_engine(settings))
         except InputError as error:
             problems = in_order([*problems, *error.problems])
-            if len(problems) > MAX_PROBLEMS:
+            refused += 1
+            if len(problems) > MAX_PROBLEMS or refused > MAX_PROBLEMS:
                 break
             continue
         points.append(Point(parameters, settings))
@@ -103,6 +105,22 @@ def read_campaign(document: Document) -> Campaign:
         Path(document.source).stem if document.source else "campaign"
     )
     return Campaign(name, tuple(map(str, in_order(warnings))), tuple(points), document)
+
+
+def _checked(document: Document) -> Settings:
+    """Raises the mistakes of form together with those of sense."""
+    try:
+        settings = validate(Settings, document)
+    except InputError as error:
+        sound = sound_part(document)
+        more = [document.problem(*finding) for finding in _nonsense(sound)] if sound else []
+        raise InputError(*in_order([*error.problems, *more])) from None
+    _refuse(document, _nonsense(settings))
+    return settings
+
+
+def _nonsense(settings: Settings) -> list[sense.Finding]:
+    return [*sense.mistakes(settings), *_unknown_results(settings)]
 
 
 def _swept(document: Document) -> list[tuple[dict[str, object], Document]]:

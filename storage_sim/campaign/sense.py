@@ -14,7 +14,6 @@ from storage_sim.campaign.layer_settings import (
     ScrubSettings,
 )
 from storage_sim.faults.fault import Fault
-from storage_sim.faults.media import MediaFault
 from storage_sim.faults.operations import Misdirected
 from storage_sim.inputs.units import format_duration
 
@@ -70,7 +69,8 @@ def _why_nothing_is_lost(settings: "Settings") -> str | None:
 
 def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:
     if not isinstance(settings.stack[0], RawSettings):
-        yield ("stack", 0), "A stack is listed from the bottom, and begins with 'raw'. Add it."
+        fix = "Move it first." if settings.layers(RawSettings) else "Add it."
+        yield ("stack", 0), f"A stack is listed from the bottom, and begins with 'raw'. {fix}"
         return
     highest = 0
     for number, layer in enumerate(settings.stack[1:], 1):
@@ -156,7 +156,7 @@ def doubts(settings: "Settings") -> Iterator[Finding]:
     is_blind = not (settings.layers(FailFastSettings) or settings.has_own_layer)
     if (
         is_blind
-        and any(isinstance(fault, MediaFault) for fault in settings.faults)
+        and any(fault.per_disk and fault.has_place for fault in settings.faults)
         and any(array.parities and not array.vote for array in arrays)
     ):
         yield ("stack",), "The array cannot tell that a sector is bad. Put 'fail_fast' below it."

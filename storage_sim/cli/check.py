@@ -23,15 +23,18 @@ def check(
     document = read_document(find_config(file)).with_settings(settings)
     trials: int | None = None
     warnings: tuple[str, ...] = ()
+    note: str | None = None
     if is_model_file(document) and document.get("stack") is None:
         model_file = check_model_file(document)
         kind, name, points = "model", model_file.name, len(model_file.points)
     else:
         from storage_sim.campaign.load import read_campaign
+        from storage_sim.campaign.schedule import default_limit_note
 
         campaign = read_campaign(document)
         kind, name, points = "campaign", campaign.name, len(campaign._points)
         warnings = campaign.warnings
+        note = default_limit_note(point.settings for point in campaign._points)
         if not any(point.settings.precision for point in campaign._points):
             trials = sum(point.settings.trials for point in campaign._points)
     for warning in warnings:
@@ -43,3 +46,5 @@ def check(
     counts = {"point": points, "trial": trials, "warning": len(warnings)}
     sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
     typer.echo(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")
+    if note:
+        typer.echo(note)

@@ -131,6 +131,7 @@ class Raid(LossModel):
             "rebuild or a scrub lose data."
         )
         yield assumptions.only_causes(self.tally, "only_erasures", statement, self._is_modelled)
+        yield self._errors_are_detected()
         yield from assumptions.of_failures_and_repairs(self.settings, self.tally)
         if "mttf" in self.inputs and self.values["parity"]:
             yield self._perfect_coverage()
@@ -149,6 +150,17 @@ class Raid(LossModel):
         ):
             known.add("unrecoverable_read")
         return kinds <= known
+
+    def _errors_are_detected(self) -> Assumption:
+        unnoticed, losses = self.tally["losses.unnoticed"], self.tally["losses.trials"]
+        evidence = counted(
+            unnoticed,
+            f"In {{}} of the ledger's {losses:,.0f} losses, a bad sector was taken for a good one.",
+            "No loss in the ledger went unnoticed.",
+        )
+        statement = "The model assumes that a bad sector is detected, as 'fail_fast' would."
+        reach = (1.0, factor_of(unnoticed, losses))
+        return Assumption("errors_detected", statement, *evidence, reach=reach)
 
     def _perfect_coverage(self) -> Assumption:
         counts = reconfigurations(self.tally, "durable").values()

@@ -90,6 +90,10 @@ class Emulator:
 
     def restart(self) -> None:
         """Power up after a power failure. One that is still waiting for a write strikes first."""
+        power, caches = self._machine.power, self._machine.stack.caches()
+        if power.on and not power.countdowns and any(cache.dirty for cache in caches):
+            message = "The power is on, so restart() loses nothing. inject('power_failure') first."
+            warnings.warn(message, stacklevel=2)
         self._machine.restart()
 
     def scrub(self) -> None:

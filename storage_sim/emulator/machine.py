@@ -112,6 +112,8 @@ class Machine:
         """Power up and recover. Raises `PowerFailure` if the power fails again meanwhile."""
         while hit := self.power.overdue(restarting=True):
             self.power.fail_now(hit)
+        if self.power.on:
+            self.ledger.tell("note", "there is nothing to restart: the power is on")
         failures = self.power.failures
         self.clock.after(0, self.power_up)
         self.catch_up()

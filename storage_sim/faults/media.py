@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from storage_sim.faults.bay import Bay
 
 Burst = Annotated[PositiveCount, Field(le=65_536, description="How many neighbouring sectors.")]
-Bits = Annotated[PositiveCount, Field(description="Flip this many bits, rather than a stretch.")]
+Bits = Annotated[
+    PositiveCount | None, Field(description="Flip this many bits, rather than a stretch.")
+]
 
 
 class MediaFault(Fault):
@@ -40,7 +42,7 @@ class Decay(MediaFault):
     """A sector's bytes change. Writing it again heals it."""
 
     kind: Literal["decay"] = "decay"
-    bits: Bits | None = None
+    bits: Bits = None
 
     def spoil(self, bay: "Bay", sector: int, hit: "Injection") -> None:
         bay.damage(sector, bay.garbled(bay.raw.medium[sector], hit, self.bits), hit)

@@ -26,7 +26,7 @@ class SoftRead(Upset):
 
     fits = READ
     kind: Literal["soft_read"] = "soft_read"
-    bits: Bits | None = None
+    bits: Bits = None
 
     def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
         return bay.garbled(data, hit, self.bits)
@@ -37,7 +37,7 @@ class SoftWrite(Upset):
 
     fits = WRITE
     kind: Literal["soft_write"] = "soft_write"
-    bits: Bits | None = None
+    bits: Bits = None
 
     def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
         return sector, bay.garbled(data, hit, self.bits)

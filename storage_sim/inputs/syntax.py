@@ -30,6 +30,7 @@ _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _CURLY_QUOTED = re.compile("[\u201c\u2018](.*)[\u201d\u2019]")
 _JSON_ESCAPE = re.compile(r"\\\\|(\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2})", re.IGNORECASE)
+_NO_SPACE = re.compile(r" *(?:- +)?([A-Za-z_][\w.-]*):[^\s/\\]")
 _TOO_DEEP = f"Values are nested past the limit of {MAX_DEPTH} levels. Flatten them."
 _COMMA_IN_NUMBER = (
     "A comma splits the number '{},{}' in two. Write numbers as 1000 or 0.5, "
@@ -91,6 +92,10 @@ def _syntax_problems(error: yaml.MarkedYAMLError, text: str, source: str | None)
     if "nesting depth" in (error.problem or ""):  # The scanner reads ahead, and has its own limit.
         return [Problem(_TOO_DEEP, source, line)]
     context = error.context or ""
+    if error.context_mark and "simple key" in context:  # Noticed only at the next key.
+        line = min(error.context_mark.line + 1, line)
+    if "flow" not in context and (unspaced := _missing_spaces(lines, line, source)):
+        return unspaced
     if error.context_mark and ("flow" in context or "quoted" in context):
         line = min(error.context_mark.line + 1, line)
         fix = "Close each bracket and quote that opens here, and put commas between the items."
@@ -99,6 +104,16 @@ def _syntax_problems(error: yaml.MarkedYAMLError, text: str, source: str | None)
     else:
         fix = "Check the indentation, and that each key is followed by a colon and a space."
     return [Problem(f"This is not valid YAML ({error.problem}). {fix}", source, line)]
+
+
+def _missing_spaces(lines: list[str], line: int, source: str | None) -> list[Problem]:
+    """Each `key:value`, if one is at `line`, or is just before it and so runs on into it."""
+    filled = [n for n, text in enumerate(lines[:line], 1) if text.strip()[:1] not in ("", "#")]
+    keys = {n: found[1] for n, text in enumerate(lines, 1) if (found := _NO_SPACE.match(text))}
+    if keys.keys().isdisjoint(filled[-2:]):
+        return []
+    message = "This is not valid YAML. Put a space after the colon."
+    return [Problem(message, source, number, key) for number, key in list(keys.items())[:20]]
 
 
 class _Node(NamedTuple):

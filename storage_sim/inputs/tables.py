@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from storage_sim.errors import InputError, Problem
+from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.text import open_text
 from storage_sim.inputs.units import parse_number
@@ -28,11 +29,13 @@ class Table:
     """A header, and one pass over `(line, cells)` for the rows below it.
 
     Cells are trimmed, and padded to the header's width. Blank rows, `#` comments above the
-    header, and repeats of the header (as in files joined end to end) are skipped.
+    header, and repeats of the header (as in files joined end to end) are skipped. A malformed row
+    goes into `mistakes` instead. Readers add theirs, and `open_table` raises them all at its end.
     """
 
     def __init__(self, file: TextIO, source: str, expected: Collection[str], header: bool) -> None:
         self.source = source
+        self.mistakes = Mistakes()
         lines = self._lines(file)
         head = list(itertools.islice(lines, _LINES_SEARCHED))
         self.delimiter, start = _layout(head, {normal_name(name) for name in expected}, header)
@@ -48,20 +51,23 @@ class Table:
         self._decimal_mark = "." if self.delimiter == "," else _mark_in(head, self.delimiter)
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        return self.rows(padded=True)
+
+    def rows(self, *, padded: bool) -> Iterator[tuple[int, list[str]]]:
         width = len(self.header)
-        for line, cells in self._rows:
-            if len(cells) < width:
-                cells += [""] * (width - len(cells))
-            elif width and any(cells[width:]):
-                raise self.refusal(
-                    line,
-                    f"This row has {len(cells)} cells, and the header has {width}. "
-                    f"Put quotes around a cell that holds {self.delimiter!r}.",
-                )
-            if cells[0].lower() in _TOTALS:
-                raise self.refusal(line, "A row of totals would be counted as data. Remove it.")
-            if cells != self.header:
-                yield line, cells
+        for line, given in self._rows:
+            cells = given + [""] * (width - len(given)) if len(given) < width else given
+            if width and any(cells[width:]):
+                fix = f"Put quotes around a cell that holds {self.delimiter!r}."
+                self.note(line, f"{self.miscount(cells)} {fix}")
+            elif cells[0].lower() in _TOTALS:
+                self.note(line, "A row of totals would be counted as data. Remove it.")
+            elif cells != self.header:
+                yield line, cells if padded else given
+
+    def miscount(self, cells: list[str]) -> str:
+        count = f"{len(cells)} cell{'s' * (len(cells) != 1)}"
+        return f"This row has {count}, and the header has {len(self.header)}."
 
     def find(self, *names: str) -> int | None:
         """The position of the first of `names` that is a column, in any spelling."""
@@ -105,6 +111,10 @@ class Table:
     def refusal(self, line: int | None, message: str, column: str | None = None) -> InputError:
         return InputError(Problem(message, self.source, line, column))
 
+    def note(self, line: int | None, message: str, column: str | None = None) -> None:
+        """A mistake that does not stop the reading."""
+        self.mistakes.add(self.refusal(line, message, column))
+
     def _lines(self, file: TextIO) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
             if len(line) >= MAX_LINE_CHARACTERS:
@@ -141,7 +151,9 @@ def open_table(
 ) -> Iterator[Table]:
     """Open a table. Column names in `expected` help to tell the header from a title above it."""
     with open_text(path) as file:
-        yield Table(file, str(path), expected, header)
+        table = Table(file, str(path), expected, header)
+        with table.mistakes:
+            yield table
 
 
 def spreadsheet_safe(text: str) -> str:

@@ -71,6 +71,8 @@ def _narrow(selection: Selection) -> Selection:
 def _causes(results: Results) -> str:
     causes = [f"{cause} {amount}" for cause, amount in tables.loss_causes(results)]
     more = ", ..." if len(causes) > _MOST_CAUSES else "."
+    if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
+        more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
     return f"Causes: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
 
 

@@ -76,11 +76,13 @@ class DetectionWorkload(Section, Workload):
     """Reads under an intermittent fault, which checks, audits and diagnostics have to find."""
 
     name: ClassVar[str] = "detection"
-    fault: EpisodeFault
+    fault: EpisodeFault = Field(description="Its `rate`, `active_for` and `benign_for`.")
     rate: Annotated[Rate, Positive] = Field(description="Of the task's reads.")
     checked: Probability = Field(0.0, description="The share of reads that are checked at once.")
     audit_rate: Rate = Field(0.0, description="An audit checks all blocks read since the last.")
-    diagnostic: Diagnostic | None = None
+    diagnostic: Diagnostic | None = Field(
+        None, description="A periodic test: `after`, `takes` and `rate`."
+    )
     task_time: PositiveDuration | None = Field(None, description="When a result is due.")
     episodes: PositiveCount = Field(100, description="In each trial.")
     working_set: PositiveCount = Field(1, description="The sectors of each episode.")

@@ -43,8 +43,8 @@ class RetryWorkload(Section, Workload):
     name: ClassVar[str] = "retry"
     rate: Annotated[Rate, Positive] = Field(description="Of reads, while the disk is in service.")
     maintain_after: PositiveCount = Field(le=100, description="So many masked errors.")
-    maintenance_time: TimeDistribution
-    repair_time: TimeDistribution
+    maintenance_time: TimeDistribution = Field(description="Out of service for a maintenance.")
+    repair_time: TimeDistribution = Field(description="Out of service after an error.")
     retry_time: Duration = written("0s", "For each retry.")
     working_set: PositiveCount = Field(8, le=4096, description="It uses the first so many sectors.")
 

@@ -90,7 +90,10 @@ _STEPS = {
 
 @dataclass(frozen=True)
 class Script(Workload):
-    """A step that fails is counted, and the story goes on."""
+    """A list of steps: put, get, flush, inject, wait, restart, scrub, replace and note.
+
+    A step that fails is counted, and the story goes on.
+    """
 
     name = "script"
     tells_a_story = True

@@ -186,3 +186,19 @@ def test_a_trial_in_which_time_stands_still_is_stopped(monkeypatch):
     }
     with pytest.raises(InputError, match="time stands still"):
         run_campaign(campaign)
+
+
+def test_mistakes_of_form_and_of_sense_come_in_one_round(tmp_path):
+    faults = "  - {kind: decay, rate: yes}\n  - {kind: decay, at: 1d, disk: 7}"
+    text = "trails: 5\n" + GOOD.replace("  - {kind: decay, rate: 1/y}", faults)
+    (tmp_path / "bad.yaml").write_text(text.replace("silent", "silnt"), encoding="utf-8")
+    with pytest.raises(InputError) as refusal:
+        load_campaign(tmp_path / "bad.yaml")
+    keys = [problem.key for problem in refusal.value.problems]
+    assert keys == ["trails", "faults.0.rate", "faults.1.disk", "expect.operations.silnt"]
+
+
+def test_a_raid_level_may_be_written_as_its_name(load):
+    assert load("raid: 5", "raid: RAID-5")._points[0].settings.sectors == 192
+    with pytest.raises(InputError, match="called 'durable'"):
+        load("- durable:", "- raid:")

@@ -86,3 +86,20 @@ def test_the_terminal_says_what_nothing_explains_and_what_was_not_compared():
     nested = run_campaign(campaign(array(1, 2, "1d"), array(1, 2), faults=[failing("1y")]))
     assert [each["model"] for each in nested.points[0]["not_compared"]] == ["coverage"]
     assert "array of arrays with repair" in printed(nested)
+
+
+def test_an_array_that_cannot_detect_read_errors_is_blamed_for_that():
+    campaign = {
+        "trials": 30,
+        "duration": "5y",
+        "disk": {"size": "8TB"},
+        "stack": ["raw", {"durable": {"raid": 6, "disks": 12}}],
+        "faults": [
+            {"kind": "disk_failure", "afr": "2%"},
+            {"kind": "unrecoverable_read", "bit_error_rate": 1e-14},
+        ],
+    }
+    results = run_campaign(campaign)
+    assert "cannot tell that a sector is bad" in results["warnings"][0]
+    raid = next(found for found in results.points[0]["comparisons"] if found["model"] == "raid")
+    assert "a bad sector is detected" in raid["contradicted"]

@@ -110,3 +110,10 @@ def test_a_time_in_the_past_is_refused():
     disk.wait("2d")
     with pytest.raises(InputError, match="has passed"):
         disk.inject("disk_failure", at="1h")
+
+
+def test_a_restart_that_is_taken_for_a_crash_gets_a_warning():
+    disk = make("cache")
+    disk.put(0, block(0))
+    with pytest.warns(UserWarning, match="The power is on"):
+        disk.restart()

@@ -1,14 +1,16 @@
 """The settings of the durable layer."""
 
+import re
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
 from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.names import quoted
 from storage_sim.inputs.quantities import (
     Count,
     Flag,
@@ -18,6 +20,7 @@ from storage_sim.inputs.quantities import (
     Throughput,
 )
 from storage_sim.inputs.schema import Mistake
+from storage_sim.inputs.units import parse_count
 from storage_sim.inputs.variants import one_or_many, written
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable import journal
@@ -30,6 +33,19 @@ if TYPE_CHECKING:
 else:
     Coverages = one_or_many(Probability, {"type": ["number", "string"]})
 
+
+def _level(value: object) -> int:
+    try:
+        return parse_count(
+            re.sub(r"(?i)^raid[ _-]?", "", value) if isinstance(value, str) else value
+        )
+    except ValueError:
+        raise ValueError(f"Expected 0, 1, 4, 5 or 6, not {quoted(value)}.") from None
+
+
+Level = Annotated[int, BeforeValidator(_level), WithJsonSchema({"type": ["integer", "string"]})]
+
+_MOST_MEMBERS = 256  # as many as Reed-Solomon over GF(256) has room for
 _FEWEST_DISKS = {0: 2, 1: 2, 4: 3, 5: 3, 6: 4}
 
 
@@ -38,9 +54,9 @@ class DurableSettings(LayerSettings):
 
     name = "durable"
     counted = Durable.counted
-    raid: Count | None = Field(None, description="0, 1, 4, 5 or 6.")
+    raid: Level | None = Field(None, description="0, 1, 4, 5 or 6.")
     parity: Count | None = Field(None, description="In place of `raid`: the m of any k+m.")
-    disks: PositiveCount = Field(2, le=256, description="Members: disks, or the arrays below.")
+    disks: PositiveCount = Field(2, description="Members: disks, or the arrays below.")
     chunk: PositiveCount = Field(1, description="In sectors.")
     layout: Rotation = Field(
         "left-symmetric", description="As in Linux md. RAID 0, 1 and 4 do not rotate."
@@ -91,6 +107,9 @@ class DurableSettings(LayerSettings):
             what = f"{self.parity} parities" if self.raid is None else f"RAID {self.raid}"
             message = f"An array with {what} needs at least {fewest} disks, not {self.disks}."
             raise Mistake(f"{message} Set 'disks' to {fewest} or more.", "disks")
+        if self.disks > _MOST_MEMBERS:
+            message = f"One array has at most {_MOST_MEMBERS} members, not {self.disks:,}."
+            raise Mistake(f"{message} Use fewer, with a second 'durable' above.", "disks")
         if self.rebuild_time and "rebuild_rate" in self.model_fields_set:
             raise Mistake("Give 'rebuild_time' or 'rebuild_rate', not both.", "rebuild_rate")
         if self.vote and self.data_disks > 1:

@@ -57,15 +57,15 @@ class CheckpointWorkload(Section, Workload):
         None, description="In place of `interval`: the work to do, with planned checkpoints."
     )
     spacing: Literal["best", "even"] = Field("best", description="Of the checkpoints in a phase.")
-    checkpoint_time: PositiveDuration
+    checkpoint_time: PositiveDuration = Field(description="How long one takes.")
     transaction_time: PositiveDuration = written("1s", "The work of one transaction.")
     restart_time: PositiveDuration = written("1s", "From a failure until the power is on.")
     update_share: Probability = Field(0.8, gt=0, description="The other transactions only read.")
     redo_ratio: PositiveNumber = Field(
         1.0, description="The time to redo or undo an update, over the time that it first took."
     )
-    pages: PositiveCount = Field(32, le=65_536)
-    pages_per_update: PositiveCount = 2
+    pages: PositiveCount = Field(32, le=65_536, description="In the store, one to a sector.")
+    pages_per_update: PositiveCount = Field(2, description="The pages that a transaction changes.")
     buffer_pages: Count = Field(8, description="The dirty pages that memory has room for.")
 
     @model_validator(mode="after")
