@@ -226,7 +226,7 @@ def test_caps_keep_counts_exact_and_prefer_lost_trials(small_caps):
     assert 120 <= query("run", "SELECT count(*) FROM events")[0][0] < 140
     assert [story.trial for story in results._measured[0].stories] == lost[:24]
     assert "all 150 trials" in results["notes"][0]
-    assert "lists 70" in results["notes"][0]
+    assert f"leaves out {150 - 70} of them" in results["notes"][0]
     assert open_results("run")._measured == results._measured
 
 
