@@ -54,18 +54,22 @@ class Fleet:
         for line, cells in table:
             if not self._models.accepts(cells[model_at]):
                 continue
-            if cells[date_at] != date_text:
-                date_text, day = cells[date_at], _date(table, line, cells[date_at])
-                bit = self._day_bits.setdefault(day, 1 << len(self._day_bits))
-            drive = self._drive(table, line, cells[serial_at].upper())
-            drive.days |= bit
-            self._rows += 1
-            if cells[failure_at] != "0" and _failed(table, line, cells[failure_at]):
-                drive.failed_on = min(day, drive.failed_on or day)
-            if day < drive.read_on and hours_at is not None and cells[hours_at]:
-                hours = _hours(table, line, cells[hours_at])
-                if 0 <= hours <= _OLDEST_HOURS:
-                    drive.read_on, drive.hours = day, hours
+            try:
+                if cells[date_at] != date_text:
+                    date_text, day = cells[date_at], _date(table, line, cells[date_at])
+                    bit = self._day_bits.setdefault(day, 1 << len(self._day_bits))
+                drive = self._drive(table, line, cells[serial_at].upper())
+                drive.days |= bit
+                self._rows += 1
+                if cells[failure_at] != "0" and _failed(table, line, cells[failure_at]):
+                    drive.failed_on = min(day, drive.failed_on or day)
+                if day < drive.read_on and hours_at is not None and cells[hours_at]:
+                    hours = _hours(table, line, cells[hours_at])
+                    if 0 <= hours <= _OLDEST_HOURS:
+                        drive.read_on, drive.hours = day, hours
+            except InputError as error:
+                table.mistakes.add(error)
+        table.mistakes.raise_any()
 
     def finish(self, source: str) -> FieldData:
         notes = self._models.finish(source)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
+from storage_sim.errors import InputError
 from storage_sim.fielddata.columns import Columns, find_columns, unit_of
 from storage_sim.fielddata.drive_models import ModelFilter
 from storage_sim.fielddata.records import FieldData, ReadOptions
@@ -25,7 +26,10 @@ def read_lifetime_table(table: Table, options: ReadOptions) -> FieldData:
     rows = _Rows(table, columns, entry_factor)
     models = ModelFilter(options.models)
     for line, cells in _chosen_rows(table, models, required=bool(options.models)):
-        rows.add(line, cells)
+        try:
+            rows.add(line, cells)
+        except InputError as error:
+            table.mistakes.add(error)
     model_notes = models.finish(table.source)
     lifetimes, status_notes = rows.finish(options)
 
@@ -72,6 +76,8 @@ class _Rows:
 
     def add(self, line: int, cells: list[str]) -> None:
         columns = self.columns
+        status = "1" if columns.status is None else plain_status(cells[columns.status])
+        self.first_lines.setdefault(status, line)
         age = self._number(line, cells, columns.time)
         entry = 0.0
         if columns.entry is not None:
@@ -86,13 +92,11 @@ class _Rows:
             self.units[entry, age, "1"] += self._tally(line, cells, columns.status)
             self.units[entry, age, "0"] += self._tally(line, cells, columns.survivors)
             return
-        status = "1" if columns.status is None else plain_status(cells[columns.status])
-        self.first_lines.setdefault(status, line)
         count = 1 if columns.count is None else self._count(line, cells, columns.count)
         self.units[entry, age, status] += count
 
     def finish(self, options: ReadOptions) -> tuple[Lifetimes, list[str]]:
-        if not self.units.total():
+        if not (self.units.total() or self.table.mistakes):
             raise self.table.refusal(None, "The table holds no units. Add rows below its header.")
         meanings, notes = FLAGS, []
         if self.columns.status is None:
@@ -102,6 +106,7 @@ class _Rows:
             meanings = read_statuses(self.table, name, self.first_lines, options.failed)
             failures = " or ".join(quoted(s) for s in sorted(meanings) if meanings[s])
             notes = [f"A status of {failures} counts as failed."] if failures else []
+        self.table.mistakes.raise_any()
         merged: Counter[tuple[float, float, bool]] = Counter()
         for (entry, age, status), units in self.units.items():
             merged[entry, age, meanings[status]] += units

@@ -26,12 +26,15 @@ def plain_status(cell: str) -> str:
 def read_statuses(
     table: Table, column: str, first_lines: Mapping[str, int], failed: Sequence[str]
 ) -> dict[str, bool]:
-    """Whether each status in the column means a failure. `failed` lists those that do, if given."""
+    """Whether each status in the column means a failure. `failed` lists those that do, if given.
+
+    One that is unclear goes into the table's mistakes.
+    """
     if failed:
         wanted = {plain_status(value) for value in failed}
         for value in sorted(wanted - first_lines.keys()):
             message = f"No row has the status {quoted(value)}. {suggestion(value, first_lines)}"
-            raise table.refusal(None, message, "--failed")
+            table.note(None, message, "--failed")
         return {status: status in wanted for status in first_lines}
     meanings = {}
     for status, line in first_lines.items():
@@ -40,17 +43,17 @@ def read_statuses(
                 "This cell is empty. Fill it in, or remove the row. "
                 "If empty means still working, name the status that means failed with --failed."
             )
-            raise table.refusal(line, message, column)
-        meaning = _meaning(status, stem(column), first_lines)
-        if meaning is None:
+            table.note(line, message, column)
+        elif (meaning := _meaning(status, stem(column), first_lines)) is None:
             message = (
                 f"It is not clear whether {quoted(status)} means a failure. "
                 "Name the value that does with --failed; all others then mean still working."
             )
             if status.isdecimal() and stem(column) in FAILED_NAMES:
                 message += f" If these are counts, set --count {quoted(column)} --status none."
-            raise table.refusal(line, message, column)
-        meanings[status] = meaning
+            table.note(line, message, column)
+        else:
+            meanings[status] = meaning
     return meanings
 
 

@@ -7,6 +7,7 @@ queued, before the kernel merged it with others.
 import re
 from collections.abc import Iterator
 
+from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.traces.request import BLOCK, Action, Reading, Request, lines_of, unreadable
 from storage_sim.traces.source import TraceSource
 
@@ -32,15 +33,17 @@ def read(source: TraceSource) -> Reading:
 
 
 def _requests(source: TraceSource) -> Iterator[Request]:
-    for line, text in lines_of(source.file):
-        event = EVENT.fullmatch(text)
-        if event is None:
-            if not _SUMMARY.match(text):
-                raise unreadable(source.file, line, text, _EXPECTED)
-        elif event["event"] == source.event:
-            if (requests := _in_event(line, event)) is None:
-                raise unreadable(source.file, line, text, _EXPECTED)
-            yield from requests
+    with Mistakes() as mistakes:
+        for line, text in lines_of(source.file):
+            event = EVENT.fullmatch(text)
+            if event is None:
+                if not _SUMMARY.match(text):
+                    mistakes.add(unreadable(source.file, line, text, _EXPECTED))
+            elif event["event"] == source.event:
+                if (requests := _in_event(line, event)) is None:
+                    mistakes.add(unreadable(source.file, line, text, _EXPECTED))
+                elif not mistakes:
+                    yield from requests
 
 
 def _in_event(line: int, event: re.Match[str]) -> list[Request] | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing
 from itertools import islice, takewhile
 
+from storage_sim.errors import InputError
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.tables import Table, open_table
 from storage_sim.traces.layouts import NAMES, Layout, is_header, layout_of
@@ -21,6 +22,7 @@ _WORDS: dict[Action, str] = {
     "trim": "d discard trim unmap",
 }
 _FORCED = "fua"
+_MEND = "Mend or remove the line."
 
 
 def cells_of(text: str) -> list[str]:
@@ -87,27 +89,45 @@ def _actions(source: TraceSource) -> dict[str, Action]:
 
 
 def _requests(source: TraceSource, header: bool, layout: Layout) -> Iterator[Request]:
-    actions, columns = _actions(source), layout.columns
-    width = max(columns.values()) + 1
+    actions, width = _actions(source), max(layout.columns.values()) + 1
     with _opened(source, header) as table:
-        for line, cells in table:
+        for line, cells in table.rows(padded=False):
             if is_comment(cells[0]):
                 continue
-            if len(cells) < width:
-                message = f"This row has {len(cells)} of {width} cells. Mend or remove the line."
-                raise table.refusal(line, message)
-            word = cells[columns["operation"]].lower()
-            if word not in actions:
-                message = f"Unknown operation {quoted(word)}. Give it under 'read' or 'write'."
-                raise table.refusal(line, message)
-            time = _number(table, line, cells[columns["time"]], "time") if "time" in columns else 0
-            device = cells[columns["device"]] if "device" in columns else ""
-            if actions[word] == "flush":
-                yield Request(line, time, device, "flush")
+            if max(len(cells), len(table.header)) < width:
+                table.note(line, f"This row has {len(cells)} of {width} cells. {_MEND}")
                 continue
-            offset = _bytes(table, line, cells[columns["offset"]], "offset", layout.offset_unit)
-            size = _bytes(table, line, cells[columns["size"]], "size", layout.size_unit)
-            yield Request(line, time, device, actions[word], offset, size, word == _FORCED)
+            try:  # Under a header a short row may be sound: a flush needs no offset or size.
+                request = _request(
+                    table, line, cells + [""] * (width - len(cells)), layout, actions
+                )
+            except InputError as error:
+                if len(cells) < width:
+                    table.note(line, f"{table.miscount(cells)} {_MEND}")
+                else:
+                    table.mistakes.add(error)
+                continue
+            if not table.mistakes:
+                yield request
+
+
+def _request(
+    table: Table, line: int, cells: list[str], layout: Layout, actions: dict[str, Action]
+) -> Request:
+    columns = layout.columns
+    word = cells[columns["operation"]].lower()
+    if not word:
+        raise table.refusal(line, f"This cell is empty. {_MEND}", "operation")
+    if word not in actions:
+        message = f"Unknown operation {quoted(word)}. Give it under 'read' or 'write'."
+        raise table.refusal(line, message)
+    time = _number(table, line, cells[columns["time"]], "time") if "time" in columns else 0
+    device = cells[columns["device"]] if "device" in columns else ""
+    if actions[word] == "flush":
+        return Request(line, time, device, "flush")
+    offset = _bytes(table, line, cells[columns["offset"]], "offset", layout.offset_unit)
+    size = _bytes(table, line, cells[columns["size"]], "size", layout.size_unit)
+    return Request(line, time, device, actions[word], offset, size, word == _FORCED)
 
 
 def _number(table: Table, line: int, cell: str, role: str) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
+from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.traces.request import BLOCK, Action, Reading, Request, lines_of, unreadable
 from storage_sim.traces.source import TraceSource
 
@@ -17,6 +18,7 @@ LINE = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _LINES_SEARCHED = 1000
+_EXPECTED = "'TIME DEVICE BLOCK BLOCKS FLAGS'"
 
 
 def read(source: TraceSource) -> Reading:
@@ -30,10 +32,13 @@ def read(source: TraceSource) -> Reading:
 
 def _requests(source: TraceSource) -> Iterator[Request]:
     offset_unit, size_unit = source.offset_unit or BLOCK, source.size_unit or BLOCK
-    for line, text in lines_of(source.file):
-        if not (match := LINE.fullmatch(text)):
-            raise unreadable(source.file, line, text, "'TIME DEVICE BLOCK BLOCKS FLAGS'")
-        stamp, device, block, blocks, flags = match.groups()
-        time = int(stamp) if stamp.isdigit() else float(stamp)
-        action: Action = "read" if int(flags, 16) & 1 else "write"
-        yield Request(line, time, device, action, int(block) * offset_unit, int(blocks) * size_unit)
+    with Mistakes() as mistakes:
+        for line, text in lines_of(source.file):
+            if not (match := LINE.fullmatch(text)):
+                mistakes.add(unreadable(source.file, line, text, _EXPECTED))
+            elif not mistakes:
+                stamp, device, block, blocks, flags = match.groups()
+                time = int(stamp) if stamp.isdigit() else float(stamp)
+                action: Action = "read" if int(flags, 16) & 1 else "write"
+                offset, size = int(block) * offset_unit, int(blocks) * size_unit
+                yield Request(line, time, device, action, offset, size)

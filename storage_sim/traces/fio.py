@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.traces.request import Action, Reading, Request, lines_of, unreadable
 from storage_sim.traces.source import TraceSource
 
@@ -25,6 +26,11 @@ def read(source: TraceSource) -> Reading:
 
 
 def _requests(source: TraceSource) -> Iterator[Request]:
+    with Mistakes() as mistakes:
+        yield from (request for request in _readable(source, mistakes) if not mistakes)
+
+
+def _readable(source: TraceSource, mistakes: Mistakes) -> Iterator[Request]:
     version, start, time = "", 0, 0
     for line, text in lines_of(source.file):
         if header := HEADER.fullmatch(text):  # fio appends each run to the log.
@@ -47,7 +53,7 @@ def _requests(source: TraceSource) -> Iterator[Request]:
                 line, time, device, _ACTIONS[action.lower()], _whole(offset), _whole(size)
             )
         except (ValueError, KeyError):
-            raise unreadable(source.file, line, text, _EXPECTED[version]) from None
+            mistakes.add(unreadable(source.file, line, text, _EXPECTED[version]))
 
 
 def _whole(word: str) -> int:

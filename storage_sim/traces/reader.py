@@ -69,7 +69,7 @@ def is_chosen(source: TraceSource, request: Request) -> bool:
 
 
 def requests_of(source: TraceSource) -> Iterator[Request]:
-    """The reads, writes and flushes to replay. Raises `InputError` at a line that is unreadable.
+    """The reads, writes and flushes to replay. Raises `InputError` if a line is unreadable.
 
     They stay in the file's order: one stamped too early takes the time of the one before it.
     """

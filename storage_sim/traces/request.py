@@ -33,7 +33,10 @@ class Request(NamedTuple):
 
 @dataclass
 class Reading:
-    """A trace's requests in order, the seconds in a tick, and what had to be assumed of it."""
+    """A trace's requests in order, the seconds in a tick, and what had to be assumed of it.
+
+    No request comes after an unreadable line: the rest is only searched for further mistakes.
+    """
 
     requests: Iterator[Request]
     tick: float

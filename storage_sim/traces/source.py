@@ -45,9 +45,13 @@ class TraceSource(Section):
     file: Path = Field(description="From the campaign file's folder; or a bundled trace's name.")
     format: Format | None = Field(None, description="By default it is detected.")
     device: Words = Field((), description="Only the requests to this device, or to these.")
-    time_unit: Annotated[PositiveDuration, BeforeValidator(_one_of_unit)] | None = None
+    time_unit: Annotated[PositiveDuration, BeforeValidator(_one_of_unit)] | None = Field(
+        None, description="One unit of the trace's times, such as `ms` or `100ns`."
+    )
     event: Literal["Q", "D", "C"] = Field("Q", description="blkparse: the event to replay.")
-    columns: Columns = Columns.model_construct()
+    columns: Columns = Field(
+        Columns.model_construct(), description="CSV: which column holds what, by name or number."
+    )
     offset_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of offset.")
     size_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of size.")
     read: Words = Field((), description="CSV: what the operation column has for a read.")

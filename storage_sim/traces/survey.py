@@ -44,7 +44,7 @@ def end_of(request: Request) -> int:
 
 
 def survey(source: TraceSource) -> Survey:
-    """Raises `InputError` for the first line that cannot be read."""
+    """Raises `InputError` for the lines that cannot be read."""
     found = _survey_or_error(source, _version(source.file))
     if isinstance(found, InputError):
         raise InputError(*found.problems)
@@ -80,7 +80,7 @@ def _kept(source: TraceSource, version: tuple[int, ...]) -> tuple[Request, ...]:
 
 @functools.lru_cache(maxsize=256)
 def _survey_or_error(source: TraceSource, version: tuple[int, ...]) -> Survey | InputError:
-    """An error is kept too, or each point of a sweep would read as far as the bad line."""
+    """An error is kept too, or each point of a sweep would read the file again."""
     try:
         return _survey(source)
     except InputError as error:

@@ -16,6 +16,7 @@ from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, PositiveNumber, Rate
 from storage_sim.inputs.units import format_duration, format_size
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.traces.reader import detect
 from storage_sim.traces.request import Request, refusal
 from storage_sim.traces.source import TraceSource
 from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
@@ -145,14 +146,13 @@ class Trace(TraceSource, Workload):
         try:
             found = survey(self._source)
         except InputError as error:
-            yield ("file",), str(error)
+            yield from ((("file",), str(problem)) for problem in error.problems)
             return
         if unknown := [device for device in self.device if device not in found.devices]:
             fix = suggestion(unknown[0], filter(None, found.devices))
             yield ("device",), f"The trace has no device {quoted(unknown[0])}. {fix}"
         elif not found.requests:
-            hint = "With blkparse text that has no Q events, set 'event: D'."
-            yield ("file",), f"{self.file} has no reads, writes or flushes. {hint}"
+            yield ("file",), f"{self.file} has no reads, writes or flushes. {self._if_empty()}"
         elif self.loop and not self._times(found)[1]:
             yield ("loop",), "The trace takes no time, so this would never end. Set a 'rate'."
         elif not math.isfinite(self.length()):
@@ -161,6 +161,11 @@ class Trace(TraceSource, Workload):
             if mistake := self._misfit(request, settings.sectors, settings.disk.sector_size):
                 yield ("file",), str(refusal(self.file, request.line, mistake))
                 break
+
+    def _if_empty(self) -> str:
+        if (self.format or detect(self._source)) == "blkparse" and self.event == "Q":
+            return "With blkparse text that has no Q events, set 'event: D'."
+        return "Check that it is the right file, and that it is whole."
 
     def doubts(self, settings: "Settings") -> Iterator["Finding"]:
         found = survey(self._source)

@@ -88,3 +88,11 @@ def test_refusals(folder, extra, options, message):
 def test_an_empty_folder(tmp_path):
     with pytest.raises(InputError, match=r"no \.csv files"):
         read(tmp_path)
+
+
+def test_all_of_a_files_mistakes_are_reported_at_once(tmp_path):
+    rows = ["soon,A,X,4,0,1", "soon,B,X,4,0,1", "2020-03-01,,X,4,0,1", "2020-03-01,C,X,4,2,1"]
+    (tmp_path / "day.csv").write_text(HEADER + "\n".join(rows), encoding="utf-8")
+    with pytest.raises(InputError) as caught:
+        read_field_data([tmp_path], ReadOptions())
+    assert [problem.line for problem in caught.value.problems] == [2, 3, 4, 5]

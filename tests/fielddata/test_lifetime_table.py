@@ -163,3 +163,9 @@ def test_any_file_gives_lifetimes_or_an_input_error(read, content):
         assert error.problems[0].source.endswith("life.csv")
     else:
         assert data.lifetimes.units >= max(data.lifetimes.failures, 1)
+
+
+def test_all_mistakes_are_reported_at_once(read):
+    with pytest.raises(InputError) as caught:
+        read('hours,failed\n10,1\nNaN,0\n5,maybe\n"1,000",1\n1,000,1\nyes,0\n7,\nTotal,3\n')
+    assert [problem.line for problem in caught.value.problems] == [3, 4, 5, 6, 7, 8, 9]

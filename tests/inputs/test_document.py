@@ -226,3 +226,18 @@ def test_bad_sweeps_are_refused(sweep, fix):
 def test_many_points_of_a_large_document_are_refused_with_the_estimate():
     document = Document.from_mapping({"big": range(1000), "sweep": {"seed": range(6000)}})
     assert "6,000,000 values" in refusal(sweep_points, document)[0].message
+
+
+@pytest.mark.parametrize(
+    ("text", "lines"),
+    [
+        ("seed: 1\ntrials:2\nstack: [raw]\n", [2]),
+        ("trials:2\n\n# so\nseed: 1\nname:x\n", [1, 5]),
+        ("disk:\n  sectors:2\n  sector_size: 512\n", [2]),
+        ("seed: 1\ntrials 2\n\nstack: [raw]\n", [2]),
+    ],
+)
+def test_a_key_without_its_colon_and_space_is_reported_on_its_own_line(text, lines):
+    problems = refusal(read, text)
+    assert [problem.line for problem in problems] == lines
+    assert "colon" in problems[0].message

@@ -211,3 +211,40 @@ def test_a_damaged_trace_gives_requests_or_an_input_error(source, sample, edits,
         times = [request[0] for request in requests]
         assert times == sorted(times)
         assert all(offset >= 0 and size >= 0 for _, _, offset, size in requests)
+
+
+def problems_in(trace):
+    with pytest.raises(InputError) as caught:
+        survey(trace)
+    return caught.value.problems
+
+
+@pytest.mark.parametrize("name", ["blkparse", "fio 3", "disksim", "msr", "csv with units"])
+def test_all_bad_lines_are_reported_at_once(source, name):
+    first = SAMPLES[name].count("\n") + 1
+    *shown, rest = problems_in(source(SAMPLES[name] + "12 oops,x\n" * 23))
+    assert [problem.line for problem in shown] == list(range(first, first + 20))
+    assert rest.message == "... and 3 more."
+
+
+@pytest.mark.parametrize("name", ["blkparse", "fio 3", "disksim", "msr"])
+def test_nothing_is_replayed_past_a_bad_line(source, name):
+    replayed = []
+    with pytest.raises(InputError):
+        replayed.extend(requests_of(source(SAMPLES[name] + "12 oops,x\n" + SAMPLES[name])))
+    assert len(replayed) == 2
+
+
+def test_counting_the_mistakes_of_a_wrong_file_ends(source):
+    problems = problems_in(source("oops\n" * 11_000, format="disksim"))
+    assert [problem.message for problem in problems[20:]] == ["... and over 10,000 more."]
+
+
+def test_a_row_of_the_wrong_length_is_called_that(source):
+    text = "time,op,offset,size\ngarbage\n1,flush\n2,r,0\n3,r,0,512,9\n4,,0,512\n"
+    assert [(p.line, p.message.partition(".")[0]) for p in problems_in(source(text))] == [
+        (2, "This row has 1 cell, and the header has 4"),
+        (4, "This row has 3 cells, and the header has 4"),
+        (5, "This row has 5 cells, and the header has 4"),
+        (6, "This cell is empty"),
+    ]

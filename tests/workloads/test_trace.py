@@ -165,3 +165,19 @@ def test_the_bundled_campaign_replays_every_line_of_its_trace():
     assert counts == [text.count(f",{name},") for name in ("read", "write", "flush")]
     assert results.passed
     assert results["warnings"] == []
+
+
+def test_each_bad_line_is_a_problem_of_the_campaign():
+    with pytest.raises(InputError) as caught:
+        load_campaign(campaign("garbage\n" + THREE + "15,read,-1,1,a\n"))
+    first, second = caught.value.problems
+    assert "t.csv, line 2" in first.message and "t.csv, line 6" in second.message
+
+
+def test_only_blkparse_text_gets_advice_about_its_events():
+    source = campaign("")
+    with pytest.raises(InputError, match=r"or flushes\. Check that it is the right file"):
+        load_campaign(source)
+    Path("t.csv").write_text("8,0 1 1 0.1 9 D W 8 + 8 [dd]\n", encoding="utf-8")
+    with pytest.raises(InputError, match="set 'event: D'"):
+        load_campaign(source)
