@@ -18,8 +18,8 @@ _USES = {
     "list": ("--json",),
     "--check": ("--seed", "--secret-file", "--run-code", "--time-limit"),
     "--mark": ("--roster", "--out", "--secret-file", "--run-code", "--time-limit"),
+    "--student": ("--answers", "--template", "--out", "--roster", "--secret-file"),
     "--roster": ("--out", "--secret-file"),
-    "--student": ("--answers", "--template", "--out", "--secret-file"),
     "a practice lab": ("--seed", "--answers", "--template", "--out"),
 }
 
@@ -45,7 +45,11 @@ def lab(
         Path | None, typer.Option(metavar="FILE", help="Mark a file of answers, with hints.")
     ] = None,
     roster: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Make a graded variant for each student.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Make a graded variant for each student. With --student, check the id.",
+        ),
     ] = None,
     mark: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Mark the roster's answers into one CSV.")
@@ -95,9 +99,9 @@ def lab(
         return _check(topic, check, seed, secret_file, run_for)
     if roster and out and mark:
         return _mark(topic, roster, secret_file, mark, out, run_for)
-    if roster and out:
+    if roster and out and student is None:
         return _hand_out(topic, roster, secret_file, out)
-    return _show(_variant(topic, seed, student, secret_file), answers, template, out)
+    return _show(_variant(topic, seed, student, secret_file, roster), answers, template, out)
 
 
 def _refuse_clashes(given: list[str]) -> None:
@@ -126,17 +130,22 @@ def _seconds(time_limit: str | None) -> float:
 
 
 def _variant(
-    topic: "type[Lab]", seed: int | None, student: str | None, secret_file: Path | None
+    topic: "type[Lab]",
+    seed: int | None,
+    student: str | None,
+    secret_file: Path | None,
+    roster: Path | None = None,
 ) -> "Variant":
     from storage_sim.labs.answers import MOST_SEED
-    from storage_sim.labs.roster import student_called
+    from storage_sim.labs.roster import find_student, student_called
     from storage_sim.labs.secret import require_secret
     from storage_sim.labs.variant import graded, practice
 
     if student is not None:
         if not student.strip():
             raise InputError("--student: Give the student's id, as the roster has it.")
-        return graded(topic, student_called(student.strip()), require_secret(secret_file))
+        who = find_student(roster, student) if roster else student_called(student.strip())
+        return graded(topic, who, require_secret(secret_file))
     if not 0 <= (seed or 0) <= MOST_SEED:
         raise InputError(f"--seed: Give a whole number from 0 to {MOST_SEED}.")
     return practice(topic, seed or 0)

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.errors import InputError, Problem
-from storage_sim.inputs.document import Document, parse_document
+from storage_sim.inputs.document import Document
 from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.text import read_text
 from storage_sim.inputs.units import parse_count
 from storage_sim.labs.lab import Lab
+from storage_sim.labs.mending import parse_answers
 from storage_sim.labs.roster import LONGEST_NAME, Student
 from storage_sim.labs.text import filled
 from storage_sim.labs.variant import Variant, practice
@@ -24,7 +25,6 @@ MOST_SEED = 10**9
 _HEADER = ("format", "lab", "seed", "student", "variant")
 _EXPLANATION = re.compile(r"^explanation *:[ \t]*(?:[|>][-+]?[ \t]*$)?", re.I | re.M)
 _QUOTED = re.compile(r'"(?:[^"\\]|\\["\\nt])*"\s*\Z')  # as a program would write it
-_NO_SPACE = re.compile(r"^([A-Za-z][\w-]*):(?=\S)", re.M)
 _KEY = re.compile(r"^([A-Za-z][\w -]{0,40}):", re.M)
 
 
@@ -68,7 +68,7 @@ def read_answers(path: Path, lab: type[Lab]) -> Submission:
     forms = {question.key: question.form for question in practice(lab, 0).lab.questions}
     keys = [*_HEADER, *forms, "explanation"]
     text, free_text = _without_explanation(read_text(path), keys)
-    document = parse_document(_NO_SPACE.sub(r"\1: ", text), str(path))
+    document = parse_answers(text, str(path), _HEADER)
     problems = [*document.flaws, *_unknown_keys(document, keys)]
     fatal: list[Problem] = []
 

@@ -130,7 +130,10 @@ class Gradebook:
         else:
             submission, row.marks = marked[0]
             unmarked = any(mark.points is None for mark in row.marks)
-            row.status = "partly marked" if unmarked or submission.problems else "marked"
+            if unmarked or submission.problems:
+                row.status = "partly marked"
+            else:  # A layer can earn points beside an empty file of answers.
+                row.status = "marked" if begun or total(row.marks)[0] else "blank"
             row.notes += self._told(submission.problems)
             row.notes += ["The same answers were handed in more than once."] * (len(marked) > 1)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from storage_sim.errors import InputError, Problem
-from storage_sim.inputs.names import quoted
+from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.tables import Table, open_table
 
 MOST_STUDENTS = 10_000
@@ -53,6 +53,15 @@ def read_roster(path: Path) -> list[Student]:
     return [_set_apart(student) if uses[student.slug] > 1 else student for student in students]
 
 
+def find_student(path: Path, student_id: str) -> Student:
+    """The roster's student with this id, in any spelling."""
+    students = {identity(student.id): student for student in read_roster(path)}
+    if found := students.get(identity(student_id)):
+        return found
+    fix = suggestion(student_id, [student.id for student in students.values()])
+    raise InputError(Problem(f"{quoted(student_id)} is not on the roster. {fix}", str(path)))
+
+
 def _students(table: Table) -> list[Student]:
     id_column, whole_name = table.find(*_IDS), table.find(*_NAMES)
     parts = [table.find(part) for part in _PARTS] if whole_name is None else [whole_name]
@@ -61,7 +70,6 @@ def _students(table: Table) -> list[Student]:
         message = "No column is called 'id' or 'name'. Put a header with one of them on top."
         raise table.refusal(table.header_line, message)
     students: list[Student] = []
-    problems: list[Problem] = []
     lines: dict[str, int] = {}
     for count, (line, cells) in enumerate(table):
         if count == MOST_STUDENTS:
@@ -69,13 +77,12 @@ def _students(table: Table) -> list[Student]:
         name = " ".join(" ".join(cells[column] for column in name_columns).split())
         student_id = name if id_column is None else " ".join(cells[id_column].split())
         if flaw := _flaw(student_id, name, lines):
-            problems.append(Problem(flaw, table.source, line))
+            table.note(line, flaw)
         lines.setdefault(identity(student_id), line)
         students.append(student_called(student_id, name))
+    table.mistakes.raise_any()
     if not students:
         raise table.refusal(table.header_line, "There are no students. Add a row for each.")
-    if problems:
-        raise InputError(*problems)
     return students
 
 

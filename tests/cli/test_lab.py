@@ -107,8 +107,23 @@ def test_graded_work_is_marked_only_with_the_secret(monkeypatch):
     assert "Check that the secret" in command("raid", "--check", "a.yaml")[2]
 
 
+def test_a_roster_catches_a_mistyped_id():
+    status, _, err = command("raid", "--student", "adda", "--answers", *GRADING)
+    assert (status, "not on the roster. Did you mean 'ada'?" in err) == (2, True)
+    assert "The program prints" in command("raid", "--student", "ADA", "--answers", *GRADING)[1]
+    assert command("raid", "--student", "ADA", "--out", "late", *GRADING)[0] == 0
+    assert [path.stem for path in Path("late").iterdir()] == ["raid-ada"] * 3
+
+
+def test_one_spoiled_attempt_reads_naturally():
+    command("layers", "--seed", "2", "--out", ".")
+    handout = " ".join(Path("layers-2.txt").read_text(encoding="utf-8").split())
+    assert "noise spoils the first attempt." in handout
+    assert "range(1)" not in Path("layers-2.py").read_text(encoding="utf-8")
+
+
 def test_a_folder_with_everything_that_goes_wrong():
-    ids = ["ada", "bob", "cy", "dee", "eve", "fay", "gil", "hal", "ivy"]
+    ids = ["ada", "bob", "cy", "dee", "eve", "fay", "gil", "hal", "ivy", "jo"]
     saved(Path("roster.csv"), "id,name\n" + "".join(f"{id},=Zo\u00eb {id}\n" for id in ids))
     files = {
         "1.yaml": filled_in(variant("raid", "ada"), explanation="@because: two\nlines"),
@@ -123,6 +138,7 @@ def test_a_folder_with_everything_that_goes_wrong():
         "hal.yaml": filled_in(variant("raid", "hal")),
         "hal (1).yaml": filled_in(variant("raid", "hal")),
         "raid-ivy.txt": filled_in(variant("raid", "ivy")),
+        "raid-jo.yaml": template(variant("raid", "jo")),
         "zed.yaml": filled_in(variant("raid", "zed")),
         "notes.md": "# To do",
         ".DS_Store": "\0",
@@ -140,6 +156,7 @@ def test_a_folder_with_everything_that_goes_wrong():
         "gil": ("wrong variant", ""),
         "hal": ("marked", "5"),
         "ivy": ("marked", "5"),
+        "jo": ("blank", "0"),
         "notes.md": ("stray", ""),
         "zed.yaml": ("stray", ""),
     }

@@ -131,6 +131,24 @@ def test_all_mistakes_are_reported_with_their_lines(tmp_path):
     assert "Did you mean 'syndrome'" in problems[0].message
 
 
+@pytest.mark.parametrize("slip", ["5.6y (R: 0.5)", "[3y", '"3y', "*3y", "3y\x1b", "{3y"])
+def test_a_slip_in_the_yaml_costs_only_its_own_answer(tmp_path, slip):
+    paper = variant("tmr", 1)
+    text = filled_in(paper, break_even=slip, explanation=PROSE)
+    submission = read_answers(saved(tmp_path / "a.yaml", text), type(paper.lab))
+    line = text.split("\n").index(f"break_even: {slip}") + 1
+    assert [(p.line, p.key) for p in submission.problems] == [(line, "break_even")]
+    assert [m.key for m in mark(paper, submission) if not m.points] == ["break_even"]
+    assert submission.explanation == PROSE
+
+
+def test_stray_lines_and_indents_cost_nothing(tmp_path):
+    text = "Mine!\nformat: 1\nlab: hamming\nseed: 1\n\n(see over\n\tsyndrome:4\nsurvival: [\n"
+    submission = read_answers(saved(tmp_path / "a.yaml", text), LABS[0])
+    assert (submission.owner, submission.answers) == (1, {"syndrome": 4})
+    assert [problem.line for problem in submission.problems] == [1, 6, 8]
+
+
 @pytest.mark.parametrize(
     ("text", "fix"),
     [

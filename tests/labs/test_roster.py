@@ -37,9 +37,10 @@ def test_names_make_safe_and_distinct_files(tmp_path):
         ("id,name\n", "no students"),
         ("```\nid,name\na,Ada\n```\n", "line 4.*no id"),
         ("id,name\na,Ada\n,Bob\nA,Al\n", "(?s)line 3.*no id.*line 4.*line 2 too"),
+        ("id,name\na,Li, Al\n,Bob\nb,B,K\n", "(?s)line 2.*3 cells.*line 3.*no id.*line 4"),
         ("id\n" + "".join(f"{n}\n" for n in range(10_001)), "at most 10,000"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(tmp_path, text, fix):
     with pytest.raises(InputError, match=fix):

@@ -85,7 +85,8 @@ def test_layers(owner):
     cases = re.findall(r"The stack is ([^.]+)\. ([^.]+)\. How does it end", handout)
     assert [answers[f"case_{n}"] for n in range(1, 5)] == [ending(*case) for case in cases]
     decayed = numbers(handout, "durable has # copies") - 1
-    needed = decayed * numbers(handout, "up to # attempts") + numbers(handout, "before attempt #")
+    noisy = 1 if "the first attempt." in handout else numbers(handout, "the first # attempts")
+    needed = decayed * numbers(handout, "up to # attempts") + noisy + 1
     assert (answers["reads_needed"], answers["reads_made"]) == (needed, needed + decayed)
 
 

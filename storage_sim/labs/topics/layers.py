@@ -108,20 +108,22 @@ class Layers(Lab):
             )
             for number, (fault, stack) in enumerate(self.cases, 1)
         ]
+        spoiled = "the first attempt" if self.noisy == 1 else f"the first {self.noisy} attempts"
         search = Question(
             "reads_needed",
             Whole("raw|read"),
             f"""Now the stack is raw, fail_fast, careful and durable.
             durable has {self.decayed + 1} copies, which it tries in order, and careful
             makes up to {self.tries} attempts at each. Every copy but the last has decayed. On
-            the last, noise spoils every attempt before attempt {self.noisy + 1}. How many raw reads
-            does it take to find the data?""",
+            the last, noise spoils {spoiled}. How many raw reads does it take to find the data?""",
             "careful cannot tell decay from noise. Count the attempt that succeeds, too.",
         )
         return [*cases, search]
 
     def _damage(self) -> Figure:
-        return code(f"""
+        decays = [f'disk.inject("decay", disk={copy}, sector=5)' for copy in range(self.decayed)]
+        noise = [f'disk.inject("soft_read", disk={self.decayed})'] * self.noisy
+        disk = code(f"""
             from storage_sim import Emulator
 
             disk = Emulator({{
@@ -134,11 +136,8 @@ class Layers(Lab):
                     {{"durable": {{"raid": 1, "disks": {self.decayed + 1}}}}},
                 ],
             }})
-            for copy in range({self.decayed}):
-                disk.inject("decay", disk=copy, sector=5)
-            for _ in range({self.noisy}):
-                disk.inject("soft_read", disk={self.decayed})
         """)
+        return figure([disk, *decays, *noise])
 
     def program(self) -> Figure:
         reading = code("""
