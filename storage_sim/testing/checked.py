@@ -22,8 +22,8 @@ class CheckedDisk(ScriptedDisk):
     All that it asks of the machine is whether the power is on, as anyone in the room could see.
     """
 
-    def __init__(self, campaign: Source) -> None:
-        super().__init__(campaign)
+    def __init__(self, campaign: Source, *, cached: bool = False) -> None:
+        super().__init__(campaign, cached=cached)
         self._settings = self._machine.settings
         self._power = self._machine.power
         self._contents = Contents(self.sector_size)

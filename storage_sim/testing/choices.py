@@ -46,8 +46,13 @@ def choose_stack(
     depth = choose((0, 1, 1, 1, 2)) if "durable" in layers else 0
     for height in range(depth):
         options = _array(choose, small=depth > 1, chunks=range(2, min(sectors, 3) + 1))
-        beat = _options(choose, heartbeat=(None, None, "10min")) if height == 0 else {}
-        stack.append({"durable": options | beat})
+        if height == 0:
+            options |= _options(choose, heartbeat=(None, None, "10min"))
+        is_voting_pair = options.get("vote") == "fail-vote" and options["disks"] == 2
+        if options.get("raid") != 0 and not is_voting_pair:  # Those two can spare no disk.
+            ages = (*[None] * 11, "2d") if height == 0 else (None,)
+            options |= _options(choose, replace_at_age=ages, coverage=(*[None] * 11, 0.5))
+        stack.append({"durable": options})
     if "scrub" in layers and choose((False, True)):
         stack.append({"scrub": {"every": "3d"} | _scrub(choose)})
     if "end_to_end" in layers and choose(_SELDOM):
@@ -60,9 +65,18 @@ def choose_stack(
             lies=(*[None] * 7, True),
         )
         stack.insert(choose(range(len(stack), 0, -1)), _entry("cache", options))
+    _skip_blind_verification(stack)
     disk: Data = {"sectors": sectors, "sector_size": sector_size}
     disk["spare_sectors"] = choose((4, 1))
     return {"disk": disk, "stack": stack} | _options(choose, seed=(None, *range(1, 100)))
+
+
+def _skip_blind_verification(stack: list[Any]) -> None:
+    """A read-back through a cache verifies nothing, and an `Emulator` warns of it."""
+    names = [entry if isinstance(entry, str) else next(iter(entry)) for entry in stack]
+    if "fail_fast" in names and "cache" in names[: (at := names.index("fail_fast"))]:
+        options = {} if isinstance(stack[at], str) else stack[at]["fail_fast"]
+        stack[at] = {"fail_fast": options | {"verify_writes": False}}
 
 
 def _array(choose: Choose, *, small: bool, chunks: Sequence[int]) -> Data:

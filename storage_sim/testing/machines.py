@@ -44,6 +44,7 @@ def _campaigns(machine: "DiskMachine") -> st.SearchStrategy[Any]:
 class DiskMachine(stateful.RuleBasedStateMachine):
     """Faults, waits, scrubs and power failures. Subclass it, and add rules that use `self.disk`.
 
+    A stack without a cache gets one on top, since a missing flush would otherwise pass.
     A failure prints a campaign that does to the disk again what the shrunk example did.
     """
 
@@ -56,6 +57,7 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     disk: Emulator
     _disk: CheckedDisk
     _puts_are_wide: ClassVar[bool] = True  # Nobody knows what a subclass will write.
+    _needs_a_cache: ClassVar[bool] = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -83,7 +85,7 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     @stateful.initialize(campaign=_MACHINE.flatmap(_campaigns))
     def start(self, campaign: Source) -> None:
         self._promise = promise_kept_by(self.severity)
-        self.disk = self._disk = CheckedDisk(campaign)
+        self.disk = self._disk = CheckedDisk(campaign, cached=self._needs_a_cache)
         kinds = choices.usable_kinds(self._disk._settings, self.kinds)
         self._kinds = choices.likely_kinds(self._disk._tolerance, kinds, self._promise)
         self.set_up()
@@ -164,9 +166,10 @@ def _choose_span(machine: DiskMachine, choose: choices.Choose) -> tuple[int, int
 
 
 class StackMachine(DiskMachine):
-    """Adds random reads, writes and flushes, and so tests the stack itself against its claims."""
+    """Adds random reads, writes and flushes, and so holds the stack, as it is, to its claims."""
 
     _puts_are_wide = False
+    _needs_a_cache = False
     _puts = 0
 
     @stateful.rule(span=_by_machine(_choose_span), force=st.booleans())

@@ -42,15 +42,15 @@ _MADE = pytest.StashKey[_Made]()
 def emulator(pytestconfig: pytest.Config) -> "Callable[..., Emulator]":
     """Call it with a campaign, and perhaps `seed` or `trial`, for a new storage_sim.Emulator.
 
-    If the test fails, its report shows the seed and the timeline of faults.
+    If the test fails, its report shows the seed and the timeline of operations and faults.
     """
     from storage_sim.campaign.load import load_campaign
-    from storage_sim.emulator.emulator import Emulator
+    from storage_sim.testing.narrated import NarratedDisk
 
-    def make(campaign: "Source", *, seed: int | None = None, trial: int = 0) -> Emulator:
+    def make(campaign: "Source", *, seed: int | None = None, trial: int = 0) -> "Emulator":
         if seed is not None:
             campaign = load_campaign(campaign, changes={"seed": seed})
-        disk = Emulator(campaign, trial=trial)
+        disk = NarratedDisk(campaign, trial=trial)
         pytestconfig.stash.setdefault(_MADE, _Made()).add(disk)
         return disk
 
@@ -84,7 +84,7 @@ def _sections(made: "list[Emulator]", traceback: TracebackType) -> Iterator[tupl
 
 def _timeline(disk: "Emulator") -> tuple[str, str]:
     title = f"storage-sim: seed {disk._machine.settings.seed}, trial {disk._machine.trial}"
-    return title, "\n".join(disk.timeline()) or "No fault struck."
+    return title, "\n".join(disk.timeline()) or "Nothing happened."
 
 
 def _instances(values: list[Any], module: str, name: str) -> list[Any]:

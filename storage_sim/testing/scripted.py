@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.load import Source, load_single, open_document
 from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
@@ -13,11 +14,15 @@ _KEPT = ("seed", "exhaustive", "disk", "stack", "timing", "faults")
 
 
 class ScriptedDisk(Emulator):
-    def __init__(self, campaign: Source) -> None:
-        self._attach(Machine(load_single(campaign)))  # Generated stacks need no warnings.
+    def __init__(self, campaign: Source, *, cached: bool = False) -> None:
+        """With `cached`, a stack without a cache gets one on top."""
+        settings, document = load_single(campaign), open_document(campaign)
+        self._base = {key: value for key in _KEPT if (value := document.get(key)) is not None}
+        if cached and not settings.has_cache:
+            settings = settings.with_cache(CacheSettings())
+            self._base["stack"] = [*self._base.get("stack", ["raw"]), "cache"]
+        self._attach(Machine(settings))  # Generated stacks need no warnings.
         self._machine.start()
-        content = open_document(campaign).content
-        self._base = {key: content[key] for key in _KEPT if key in content}
         self._steps: list[Any] = []
 
     def get(self, sector: int, count: int = 1) -> bytes:

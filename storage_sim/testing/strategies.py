@@ -29,6 +29,12 @@ def chosen_by(draw: st.DrawFn, make: Callable[[choices.Choose], _T]) -> _T:
     return make(chooser(draw))
 
 
+@st.composite
+def _mapped(draw: st.DrawFn, source: "st.SearchStrategy[Any]", change: Callable[[Any], _T]) -> _T:
+    """As `source.map(change)`, whose results Hypothesis prints as calls that cannot be pasted."""
+    return change(draw(source))
+
+
 def stacks(
     *, sectors: int = 8, sector_size: int = 64, layers: Collection[str] = choices.LAYERS
 ) -> "st.SearchStrategy[dict[str, Any]]":
@@ -93,9 +99,8 @@ def fault_schedules(
                 kept.append(fault)
         return kept
 
-    if not usable:
-        return st.builds(list)
-    return st.lists(chosen_by(one), max_size=max_faults).map(within_severity)
+    drawn = st.lists(chosen_by(one), max_size=max_faults) if usable else st.just([])
+    return _mapped(drawn, within_severity)
 
 
 def _seconds(duration: str) -> int:
@@ -127,7 +132,7 @@ def campaigns(
             duration=duration,
         )
         given = list(campaign.get("faults", ()))
-        return schedules.map(lambda faults: campaign | {"faults": given + faults})
+        return _mapped(schedules, lambda faults: campaign | {"faults": given + faults})
 
     if isinstance(stack, Mapping):
         return with_faults(dict(stack))

@@ -24,7 +24,7 @@ class ErrorCase:
     operation: str
     """Such as "put sector 5"."""
     mode: str
-    marks: tuple[object, ...]
+    marks: list[object]
     error: Exception | None
     """What the workload raised, if it was the `DiskError` or was caused by it."""
     result: object
@@ -111,7 +111,7 @@ def _run(
         number=number,
         operation=disk.first_failed,
         mode=mode,
-        marks=tuple(disk._marks),
+        marks=list(disk._marks),
         error=error,
         result=result,
         disk=disk,

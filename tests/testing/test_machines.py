@@ -65,8 +65,11 @@ class Register(DiskMachine):
         assert self.disk.get(0)[0] in self.allowed
 
 
-def test_a_users_bug_shrinks_to_one_write_and_one_fault_and_replays(tmp_path):
-    settings, machine = replayed(printed_replay(Register), tmp_path)
+@pytest.mark.parametrize("stack", [["raw", "cache"], ["raw"]])
+def test_a_users_bug_shrinks_to_one_write_and_one_fault_and_replays(tmp_path, stack):
+    buggy = type("Buggy", (Register,), {"campaign": {"Disk": DISK, "Stack": stack}})
+    settings, machine = replayed(printed_replay(buggy), tmp_path)
+    assert [layer.name for layer in settings.stack] == ["raw", "cache"]
     actions = [step.action for step in settings.workload.steps]
     assert actions == ["put", "inject", "restart", "get"]
     assert machine.stack.top.get(0) == bytes(16)
@@ -88,6 +91,7 @@ def test_a_bug_planted_in_the_array_is_found_and_its_campaign_fails_too(tmp_path
     text = printed_replay(Mirrors)
     settings, machine = replayed(text, tmp_path)
     actions = [step.action for step in settings.workload.steps]
+    assert not settings.has_cache
     assert actions.count("put") == 1
     assert actions.count("inject") + actions.count("replace") == 1
     assert "expect: {operations.silent: 0}" in text

@@ -25,6 +25,7 @@ def test_passes(emulator):
 
 def test_fails(emulator):
     disk = emulator(RAW, seed=41, trial=2)
+    disk.put(8, b"x" * 16)
     disk.inject("decay", sector=3)
     assert disk.get(3) == bytes(16)
 
@@ -74,7 +75,7 @@ def test_a_suite_that_does_not_use_it_imports_nothing_heavy(failures):
 def test_a_failure_shows_its_own_seed_and_timeline(failures):
     report = failures["test_fails"]
     assert "storage-sim: seed 41, trial 2" in report
-    assert "disk 0 sector 3: decay" in report
+    assert report.index("sector 8: put") < report.index("disk 0 sector 3: decay")
     assert "sector 3: wrong bytes, and no error" in report
     assert "bad_spot" not in report
     assert "storage-sim" not in failures["test_unrelated"]
@@ -95,6 +96,18 @@ def test_a_failure_in_a_crash_state_explains_the_state(failures, folder):
     story = (folder / "story.txt").read_text(encoding="utf-8")
     assert "sector 5" in story
     assert story in failures["test_crash"]
+
+
+def test_a_long_tests_operations_do_not_crowd_out_its_fault(emulator):
+    disk = emulator({"disk": {"sectors": 2, "sector_size": 16}, "stack": ["raw"]})
+    for number in range(4000):
+        disk.put(0, bytes(16))
+        if number == 2000:
+            disk.inject("decay", sector=1)
+    *puts, note, fault, _loss = disk.timeline()
+    assert [line.endswith("sector 0: put") for line in puts] == [True] * 50
+    assert "uneventful operations are left out" in note
+    assert fault.endswith("sector 1: decay")
 
 
 def test_every_export_is_there():

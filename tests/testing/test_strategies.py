@@ -1,11 +1,15 @@
+import ast
 import json
+import re
+import warnings
 from contextlib import suppress
+from random import Random
 
 import pytest
 from hypothesis import HealthCheck, Phase, find, given, settings
 
 from storage_sim import DiskError, Emulator, InputError
-from storage_sim.testing import campaigns, fault_schedules, stacks
+from storage_sim.testing import campaigns, choices, fault_schedules, stacks
 
 QUICK = settings(
     derandomize=True,
@@ -81,6 +85,38 @@ def test_any_faults_can_give_wrong_bytes():
 def test_a_stack_shrinks_to_what_the_failure_needs():
     found = find(stacks(layers=["cache", "careful"]), lambda c: "cache" in str(c), settings=QUICK)
     assert found["stack"] == ["raw", "cache"]
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [campaigns(severity="any"), campaigns(MIRROR), fault_schedules(MIRROR), stacks()],
+    ids=["campaigns", "campaigns of one stack", "fault_schedules", "stacks"],
+)
+def test_a_falsifying_example_is_printed_as_a_value(strategy):
+    failed = []
+
+    @settings(QUICK, phases=[Phase.generate])
+    @given(value=strategy)
+    def run(value):
+        failed.append(value)
+        assert "kind" not in str(value) and "durable" not in str(value)
+
+    with pytest.raises(AssertionError) as caught:
+        run()
+    printed = re.search(r"value=(.*),\n\)", "\n".join(caught.value.__notes__), re.DOTALL)[1]
+    assert ast.literal_eval(printed) == failed[-1]
+
+
+def test_no_stack_has_a_cache_under_write_verification():
+    rng, layers = Random(0), ["fail_fast", "cache"]
+    made = [
+        choices.choose_stack(rng.choice, sectors=2, sector_size=16, layers=layers)
+        for _ in range(40)
+    ]
+    assert any(re.search("cache.*fail_fast", str(campaign)) for campaign in made)
+    with warnings.catch_warnings(action="error"):
+        for campaign in made:
+            Emulator(campaign)
 
 
 @pytest.mark.parametrize(

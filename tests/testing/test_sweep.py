@@ -21,7 +21,7 @@ def test_each_operation_fails_in_turn_and_is_named():
     cases = list(error_sweep(RAW, workload))
     names = ["put sector 0", "flush", "put sectors 1 to 2", "get sector 0"]
     assert [(case.number, case.operation) for case in cases] == 2 * list(enumerate(names, 1))
-    assert [case.marks for case in cases[:4]] == [(), (), ("saved",), ("saved",)]
+    assert [case.marks for case in cases[:4]] == [[], [], ["saved"], ["saved"]]
     assert all(isinstance(case.error, DiskError) for case in cases)
     assert str(cases[1]) == "operation 2 (flush) failed once"
     assert str(cases[5]) == "operation 2 (flush) failed and so did those after it"

@@ -110,10 +110,10 @@ class CrashStates:
         return f"{len(self):,} crash state{'s' * (len(self) != 1)}, {how}"
 
     def check(self, function: Callable[[CrashState], object]) -> "CrashStates":
-        """Call `function` with each state. If it raises or returns False, raise `CrashFailure`.
+        """Call `function` with each state, and raise `CrashFailure` if it fails for one.
 
-        The state is reduced first: to an earlier crash and fewer lost writes that still give an
-        error of that type.
+        It fails by raising, or by returning a false value other than None. The state is reduced
+        first: to an earlier crash and fewer lost writes that still give an error of that type.
         """
         __tracebackhide__ = True
         for number, plan in enumerate(self._plans, 1):
@@ -124,8 +124,9 @@ class CrashStates:
 
     def _error(self, function: Callable[[CrashState], object], plan: Any) -> BaseException | None:
         try:
-            if function(CrashState(self, plan)) is False:
-                return AssertionError("the check returned False")
+            result = function(CrashState(self, plan))
+            if result is not None and not result:
+                return AssertionError(f"the check returned {result!r}")
         except BaseException as error:
             # `pytest.fail` and `pytest.raises` end a test with what is not an `Exception`.
             if isinstance(error, Exception) or type(error).__name__ == "Failed":

@@ -4,6 +4,7 @@ import re
 import warnings
 from functools import partial
 
+import numpy as np
 import pytest
 
 from storage_sim.testing.crash.states import CrashFailure, crash_states
@@ -138,3 +139,11 @@ def test_a_recovery_may_inject_faults_into_a_state_of_the_quick_kind():
     )
     found = {content(again.disk, 2) for again in state.crash_again(recover)}
     assert found == {(1, 0), (None, 0), (None, 2)}
+
+
+def test_any_false_result_but_none_fails():
+    states = crash_states(campaign(), partial(run, [("put", 0, [1])]))
+    for result in (False, np.False_, 0, []):
+        assert f"returned {result!r}" in str(failure_of(states, lambda _, r=result: r))
+    for result in (None, True, np.True_, 1):
+        assert states.check(lambda _, r=result: r) is states
