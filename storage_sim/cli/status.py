@@ -10,6 +10,7 @@ from storage_sim.cli.inject import ControlOption
 from storage_sim.cli.output import JsonFlag, print_json
 
 _NOTABLE_LAG = 1.0  # seconds
+_SINGULAR = {"reads": "read", "writes": "write", "flushes": "flush"}
 
 
 def status(control: ControlOption, as_json: JsonFlag = False) -> None:
@@ -58,4 +59,9 @@ def _loss(loss: dict[str, Any]) -> str:
 
 
 def _counts(counts: dict[str, int], *, zeros: bool = True) -> str:
-    return ", ".join(f"{n:,} {name}" for name, n in counts.items() if n or zeros) or "none yet"
+    shown = (
+        f"{n:,} {_SINGULAR.get(name, name) if n == 1 else name}"
+        for name, n in counts.items()
+        if n or zeros
+    )
+    return ", ".join(shown) or "none yet"

@@ -29,6 +29,8 @@ def ask(path: Path, command: str, **arguments: object) -> Any:
         answer = json.loads(_exchange(path, request))
         if "refusal" not in answer:
             return answer["result"]
+    except InputError:
+        raise
     except OSError as error:
         message = f"No server answers here: {error.strerror or error}."
         fix = "Start one with `storage-sim serve FILE --control PATH`, and give that path."
@@ -44,7 +46,8 @@ def _exchange(path: Path, request: bytes) -> bytes:
         connection.connect(str(path))
         connection.sendall(request)
         if (start := stream.read(len(_GREETS_AS_NBD))) == _GREETS_AS_NBD:
-            raise OSError("this is the disk's socket")
+            message = "This is the disk's socket. Give the control socket, from `serve --control`."
+            raise InputError(Problem(message, str(path)))
         return start + stream.readline()
 
 

@@ -51,7 +51,9 @@ def test_a_whole_session(serve_command, command, folder):
     assert (status, out.split(": ")[1]) == (0, "injected disk_failure on disk 0.\n")
     status, out, err = command("inject --control control decay disk=7")
     assert (status, out) == (2, "") and "There is no disk 7" in err
-    assert "  disk 0         failed\n" in command("status --control control")[1]
+    out = command("status --control control")[1]
+    assert "  disk 0         failed\n" in out and "2 writes, " in out and " 1 flush" in out
+    assert "1 flushes" not in out
     command("inject --control control decay disk=1 sector=0")
     for kind in ("power_failure", "restart"):
         running.inject(kind)

@@ -99,7 +99,7 @@ def test_what_is_no_request_is_refused(serve, line):
 
 def test_the_wrong_socket_is_named_as_such(serve, folder):
     running = serve(plain())
-    with pytest.raises(InputError, match="this is the disk's socket"):
+    with pytest.raises(InputError, match=r": This is the disk's socket\. Give the control socket"):
         ask(running.path, "status")
     with pytest.raises(InputError, match=r"No server answers here.*--control PATH"):
         ask(folder / "missing", "status")
