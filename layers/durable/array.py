@@ -220,10 +220,11 @@ class Durable(Device):
     def call_for_new_disks(self, limit: int, log: Log) -> None:
         if self.members[0].device.is_array:
             return super().call_for_new_disks(limit, log)
+        has_spare = len(self.members) > self.stripes.needed
         for member in self.members:
             lately = member.device.revectored() - member.revectored_before
             speeding_up = lately >= limit and lately > member.revectored_lately
-            if speeding_up and member.up and self.layout.parity and member not in self.roster.calls:
+            if speeding_up and member.up and has_spare and member not in self.roster.calls:
                 self.roster.calls.append(member)
                 log.counts["disks_called_for"] += 1
                 log.note(member.device, None, f"used {lately} spares in a period: replace it")

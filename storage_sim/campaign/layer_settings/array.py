@@ -114,7 +114,7 @@ class DurableSettings(LayerSettings):
             raise Mistake("Give 'rebuild_time' or 'rebuild_rate', not both.", "rebuild_rate")
         if self.vote and self.data_disks > 1:
             raise Mistake("Only mirrors can vote. Use raid: 1, or remove this key.", "vote")
-        if self.replace_at_age and not self.parities:
+        if self.replace_at_age and self.needed == self.disks:
             message = "Without redundancy, taking a disk out loses its data. Remove this key."
             raise Mistake(message, "replace_at_age")
         return self
