@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
 .PHONY: demo test lint benchmarks reference
 
@@ -25,11 +26,11 @@ reference: $(VENV)/.product
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Compiling all of scipy ahead of time would take longer than the demo.
+# uv installs in a fifth of pip's time. If it cannot, as behind a private index, pip does.
 $(VENV)/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e .
+	$(PIP) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python -e . || $(PIP) -e .
 	touch $@
 
 $(VENV)/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[dev]"
+	$(PIP) -e ".[dev]"
 	touch $@ $(VENV)/.product

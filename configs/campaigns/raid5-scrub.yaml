@@ -3,7 +3,7 @@
 # A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
 # shortens the time for which it lies in wait.
 seed: 7
-trials: 200
+trials: 160
 duration: 10y
 
 disk: {size: 4TB, sector_size: 4096, spare_sectors: 1024}
@@ -17,12 +17,12 @@ stack:
   - end_to_end
 
 workload:
-  random: {rate: 5/y, reads: 70%, working_set: 20}
+  random: {rate: 2/y, reads: 70%, working_set: 7}
 
 faults:
   - {kind: disk_failure, mttf: 100000h}
   - {kind: decay, rate: 0.1/y}
-  - {kind: soft_read, probability: 1e-13}
+  - {kind: soft_read, rate: 0.02/y}
   - {kind: bad_spot, at: 3y, disk: 0, sector: 17}
 
 sweep:

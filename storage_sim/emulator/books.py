@@ -69,7 +69,6 @@ class Books:
                 self._spans.append((self.tolerated, self._since, self.machine.clock.now))
             self.tolerated, self._since = tolerated, self.machine.clock.now
             self.least = min(self.least, tolerated)
-            self.machine.hint.note_margin(tolerated)
             self.note_service()
 
     def note_service(self) -> None:

@@ -19,12 +19,14 @@ class FaultHint(Hint):
         settings = machine.settings
         self.calm = self._can_be_calm = settings.notices_at_once and not settings.has_cache
 
-    def lose_calm(self) -> None:
-        """From now on some fault may be counting operations."""
-        self.calm = self._can_be_calm = False
-
-    def note_margin(self, tolerated: int) -> None:
-        self.calm = self._can_be_calm and tolerated >= 0
+    def review_calm(self) -> None:
+        machine = self.machine
+        self.calm = (
+            self._can_be_calm
+            and machine.books.tolerated >= 0
+            and not machine.power.countdowns
+            and not (machine.has_counted and any(bay.countdowns for bay in machine.bays))
+        )
 
     def suspect(self, row: int) -> None:
         if row < self.machine.rows:  # A part of a chunk at the end of a disk is never used.

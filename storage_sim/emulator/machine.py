@@ -39,6 +39,7 @@ class Machine:
         self.end = math.inf
         self.on_data_loss = "continue"
         self.narrates = False
+        self.has_counted = False  # whether any fault has ever waited for a disk's operations
         self.is_behind = False  # whether something is due at the present time
         self.tally = Tally()
         self.hint = FaultHint(self, exhaustive=settings.exhaustive or settings.has_own_layer)
@@ -159,6 +160,8 @@ class Machine:
             self.books.note_margin()
             self._disks_changed = True
         self.ledger.close(outcome, row)
+        if self.has_counted or self._disks_changed:
+            self.hint.review_calm()
         if self.power.on and (self._disks_changed or self.ledger.to_probe):
             self.losses.probe(disks_changed=self._disks_changed)
             self._disks_changed = False
@@ -192,6 +195,7 @@ class Machine:
         for bay in self.bays:
             self.injector.new_disk(bay.disk)
         self.books.note_margin()
+        self.hint.review_calm()
         self.ledger.tell("note", "a new array is filled from the backup")
 
     def remove_disk(self, disk: int) -> None:

@@ -75,7 +75,7 @@ class Bay:
 
     def watched(self) -> Countdowns:
         self.raw.trouble = self
-        self.machine.hint.lose_calm()
+        self.machine.hint.calm, self.machine.has_counted = False, True
         return self.countdowns
 
     def damage(
