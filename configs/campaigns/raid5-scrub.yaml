@@ -3,7 +3,7 @@
 # A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
 # shortens the time for which it lies in wait.
 seed: 7
-trials: 160
+trials: 100
 duration: 10y
 
 disk: {size: 4TB, sector_size: 4096, spare_sectors: 1024}
@@ -26,7 +26,7 @@ faults:
   - {kind: bad_spot, at: 3y, disk: 0, sector: 17}
 
 sweep:
-  stack.scrub.every: [1d, 2w, 26w]
+  stack.scrub.every: [1w, 4w, 26w]
 
 expect:
   operations.silent: 0

@@ -55,6 +55,14 @@ class FaultHint(Hint):
             clean_on == machine.stack.top.disks and row in self.suspects and self._all_was_seen(row)
         ):
             self.suspects.remove(row)
+            self._forget_if_blank(row)
+
+    def _forget_if_blank(self, row: int) -> None:
+        """A row that was only ever repaired need not be kept, or visited by each later rebuild."""
+        for bay in self.machine.bays:
+            medium = bay.raw.medium
+            if row in medium and row not in medium.base and medium[row] == medium.blank(row):
+                del medium[row]
 
     def _all_was_seen(self, row: int) -> bool:
         machine = self.machine

@@ -213,9 +213,12 @@ class Machine:
         if row is not None:
             self.hint.suspect(row)
 
-    def distrust_written_rows(self, hit: Injection) -> None:
-        """The array trusts a disk that may lack any of the data."""
-        self.ledger.passed_through(hit, map(self.stack.top.row_of, self.oracle.truth))
+    def distrust_written_rows(self, hit: Injection | None) -> None:
+        """The array trusts a disk that may lack any of the data, perhaps through no fault."""
+        for row in map(self.stack.top.row_of, self.oracle.truth):
+            self.ledger.disturbed(row)
+            if hit:
+                self.ledger.unnoticed[row] = hit
 
     def written_sector(self, disk: int | None, rng: Random) -> int | None:
         """A sector of `disk` that holds data of the workload's; without a disk, of the stack."""

@@ -96,8 +96,8 @@ class Workshop:
             machine.injector.new_disk(disk)
         if post.settings.replace_at_age is not None:
             self.watch_age(post, member)
-        if not post.settings.rebuild_mark and (hits := machine.outages(disks)):
-            machine.distrust_written_rows(hits[-1])
+        if not post.settings.rebuild_mark:
+            machine.distrust_written_rows(next(reversed(machine.outages(disks)), None))
 
     def _refuse_endless_swaps(self) -> None:
         time, swaps = self._swaps
