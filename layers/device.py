@@ -80,6 +80,13 @@ class Device:
         """Store one sector, or raise `DiskError`."""
         raise NotImplementedError
 
+    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
+        """What `get` would give for each, but quicker. None if anything is out of the ordinary.
+
+        The caller then reads them one by one, so no layer handles an error here.
+        """
+        return None
+
     def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
         """Store consecutive sectors. After an error any of them may be old or new."""
         for number, data in enumerate(blocks, sector):

@@ -47,6 +47,17 @@ class EndToEnd(Layer):
         sealed = [data + self._trailer(n, data) for n, data in enumerate(blocks, sector)]
         self.below.put_many(sector, sealed)
 
+    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
+        stored = self.below.get_batch(sectors)
+        if stored is None:
+            return None
+        self.counts["reads"] += len(sectors)
+        blocks = [sealed[: self.sector_size] for sealed in stored]
+        for sector, sealed, data in zip(sectors, stored, blocks, strict=True):
+            if not sealed.endswith(self._trailer(sector, data)) and sealed != self._never_written:
+                return None
+        return blocks
+
     def _trailer(self, sector: int, data: bytes) -> bytes:
         # The XOR of three sectors with valid CRCs has a valid CRC, and that is just what a stale
         # parity makes. Scrambling the CRC, one to one, keeps its strength and ends that.

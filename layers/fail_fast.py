@@ -7,7 +7,7 @@ Lets through: damage that the checksum happens to accept, data that was already 
 arrived, and without `verify_writes` a lost write, since the old sector is still well formed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from storage_sim.coding.checksums import Crc, crc
@@ -71,6 +71,15 @@ class FailFast(Layer):
         self.below.put(sector, stored)
         if self.verify_writes and self.below.get(sector) != stored:
             self._fail(sector, "the read-back differs from what was written")
+
+    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
+        stored = None if self.ecc else self.below.get_batch(sectors)
+        if stored is None:
+            return None
+        self.counts["reads"] += len(sectors)
+        blocks = [sealed[: self.sector_size] for sealed in stored]
+        trailers = map(self._trailer, sectors, blocks)
+        return blocks if all(map(bytes.endswith, stored, trailers)) else None
 
     def seal(self, sector: int, data: bytes) -> bytes:
         """A sector as it lies on the medium."""

@@ -4,7 +4,7 @@ It tolerates nothing and detects nothing. Whatever goes wrong reaches the caller
 except that a disk which is dead or offline does not answer.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from types import MappingProxyType
 from typing import Protocol
@@ -68,6 +68,12 @@ class Raw(Device):
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
         return self.medium[sector] if self.trouble is None else self.trouble.read(sector)
+
+    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
+        if self.trouble is not None:
+            return None
+        self.counts["reads"] += len(sectors)
+        return list(map(self.medium.__getitem__, sectors))
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1

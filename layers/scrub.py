@@ -113,7 +113,8 @@ class Scrub(Layer):
         self._pass: Pass | None = None
         self._schedule(1)
         # The clerk takes no part in reads and writes, so they need not even pass through.
-        vars(self).update(get=below.get, put=below.put, put_many=below.put_many)
+        for name in ("get", "get_batch", "put", "put_many"):
+            setattr(self, name, getattr(below, name))
 
     def start_pass(self) -> None:
         """Begin a pass now, unless one is under way."""

@@ -112,6 +112,22 @@ class Durable(Device):
             member = self.members[order[position]]
         return member.read(stripe) or self.stripes.recover(stripe, position)
 
+    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
+        if self._turns or self.roster.missing or any(m.bad or m.has_losses for m in self.members):
+            return None
+        wanted: list[list[int]] = [[] for _ in self.members]
+        holders = []
+        for stripe, position, order in map(self.layout.find, sectors):
+            wanted[order[position]].append(stripe)
+            holders.append(order[position])
+        columns = []
+        for member, stripes in zip(self.members, wanted, strict=True):
+            if (blocks := member.device.get_batch(stripes)) is None:
+                return None
+            columns.append(iter(blocks))
+        self.counts["reads"] += len(sectors)
+        return [next(columns[holder]) for holder in holders]
+
     def _next_mirror(self, turns: list[int], stripe: int) -> int:
         """A sector's reads go to its copies in turn, so copies that differ will show."""
         turn = turns[stripe % _TURN_SLOTS]

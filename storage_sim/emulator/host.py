@@ -12,6 +12,8 @@ from storage_sim.layers.errors import BeyondRepair, DiskError, PowerFailure
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
 
+_SHORTEST_BATCH = 8
+
 
 class Host:
     """Trusts its caller to give sectors that exist, and data of the right size."""
@@ -33,8 +35,7 @@ class Host:
             data = self.stack.top.get(sector)
         except (DiskError, PowerFailure) as error:
             self._fail("get", sector, 1, error, at=sector)
-        oracle = self.oracle
-        if self.ledger.busy or oracle.doubts or data != oracle.truth.get(sector, oracle.zeros):
+        if self.ledger.busy or not self.oracle.is_plain(sector, data):
             self.silent += not self._judge(sector, data)
             self._end("get", sector, 1)
         return data
@@ -47,17 +48,28 @@ class Host:
         number = sector
         try:
             self._begin()
+            batch = self._batch(range(sector, sector + count))
+            if batch is not None and oracle.are_plain(sector, batch):
+                self._end("get", sector, count)
+                return batch
             for number in range(sector, sector + count):
-                data = get(number)
+                data = get(number) if batch is None else batch[number - sector]
                 blocks.append(data)
-                in_doubt = ledger.busy or oracle.doubts or oracle.dropped
-                if in_doubt or data != oracle.truth.get(number, oracle.zeros):
+                if ledger.busy or not oracle.is_plain(number, data):
                     silent |= not self._judge(number, data)
         except (DiskError, PowerFailure) as error:
             self._fail("get", sector, count, error, at=number)
         self.silent += silent
         self._end("get", sector, count)
         return blocks
+
+    def _batch(self, sectors: range) -> list[bytes] | None:
+        """A long read in one go, as long as no fault has ever been near the disks."""
+        if len(sectors) < _SHORTEST_BATCH or self.ledger.injections:
+            return None
+        if any(bay.raw.trouble for bay in self.machine.bays):
+            return None
+        return self.stack.top.get_batch(sectors)
 
     def _judge(self, sector: int, data: bytes) -> bool:
         right = self.oracle.judge(sector, data)
@@ -122,7 +134,6 @@ class Host:
         except (DiskError, PowerFailure) as error:
             if isinstance(error, DiskError):
                 self.oracle.flush_failed()
-                self.machine.wary = True  # The next reads have doubts to settle.
             self._fail("flush", None, 0, error)
         for sector in self.oracle.dropped:  # This flush vouches for what the last may have lost.
             self.ledger.disturbed(self.stack.top.row_of(sector))

@@ -32,7 +32,14 @@ class TrialOver(Exception):
 
 
 class Machine:
-    def __init__(self, settings: Settings, trial: int = 0, *, keep_events: int = 500) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        trial: int = 0,
+        *,
+        keep_events: int = 500,
+        oracle: type[Oracle] = Oracle,
+    ) -> None:
         self.settings = settings
         self.trial = trial
         self.sector_size = settings.disk.sector_size
@@ -45,7 +52,7 @@ class Machine:
         self.hint = FaultHint(self, exhaustive=settings.exhaustive or settings.has_own_layer)
         self.clock = Clock(self.hint.walks)
         self.ledger = Ledger(self.clock, self.hint, self.outages, keep_events)
-        self.oracle = Oracle(self.sector_size, volatile=settings.has_cache)
+        self.oracle = oracle(self.sector_size, volatile=settings.has_cache)
         self.losses = Losses(self)
         self.power = Power(self)
         self.crew = Crew(self)
@@ -73,7 +80,7 @@ class Machine:
     def load(self, content: Mapping[int, bytes]) -> None:
         """Give the disk its content before anything has happened."""
         self.stack.fill(content)
-        self.oracle.truth.update(content)
+        self.oracle.load(content)
 
     def narrate(self) -> None:
         """Put even the uneventful operations into the timeline."""

@@ -1,13 +1,16 @@
 """What each sector ought to hold, judged only by what the stack has acknowledged."""
 
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
+from itertools import repeat
+
+from storage_sim.coding import crc
 
 
 class Oracle:
     """Versions other than the latest are kept as hashes, so a long run of writes stays small."""
 
     def __init__(self, sector_size: int, *, volatile: bool) -> None:
-        self.zeros = bytes(sector_size)
+        self.zeros = self._blank = bytes(sector_size)
         self.volatile = volatile
         self.truth: MutableMapping[int, bytes] = {}
         self.doubts: dict[int, set[int]] = {}  # other versions that are right, until a read
@@ -30,7 +33,7 @@ class Oracle:
 
     def _remember(self, sector: int) -> None:
         versions = self.unflushed.setdefault(sector, set())
-        versions.add(hash(self.truth.get(sector, self.zeros)))
+        versions.add(hash(self.truth.get(sector, self._blank)))
         versions.update(self.doubts.get(sector, ()))
 
     def flushed(self) -> None:
@@ -48,21 +51,68 @@ class Oracle:
             self.doubts.setdefault(sector, set()).update(versions)
         self.flushed()
 
+    def is_plain(self, sector: int, data: bytes) -> bool:
+        """Whether a read is right, and leaves nothing to settle."""
+        return data == self.truth.get(sector, self._blank) and not (self.doubts or self.dropped)
+
+    def are_plain(self, first: int, blocks: list[bytes]) -> bool:
+        truth = map(self.truth.get, range(first, first + len(blocks)), repeat(self._blank))
+        return blocks == list(truth) and not (self.doubts or self.dropped)
+
+    def load(self, content: Mapping[int, bytes]) -> None:
+        self.truth.update(content)
+
     def accepts(self, sector: int, data: bytes) -> bool:
+        return self._accepts(sector, data)
+
+    def _accepts(self, sector: int, data: bytes) -> bool:
         return (
-            data == self.truth.get(sector, self.zeros)
+            data == self.truth.get(sector, self._blank)
             or hash(data) in self.doubts.get(sector, ())
             or hash(data) in self.dropped.get(sector, ())
         )
 
     def judge(self, sector: int, data: bytes) -> bool:
         """Whether a read was right. The first that is settles any doubt."""
-        if not self.accepts(sector, data):
+        if not self._accepts(sector, data):
             return False
-        if data != self.truth.get(sector, self.zeros):
+        if data != self.truth.get(sector, self._blank):
             if sector in self.unflushed:
                 self._remember(sector)
             self.truth[sector] = data
         self.doubts.pop(sector, None)
         self.dropped.pop(sector, None)
         return True
+
+
+class DigestOracle(Oracle):
+    """Keeps 64-bit digests in place of the data, which halves the memory of a full disk."""
+
+    def __init__(self, sector_size: int, *, volatile: bool) -> None:
+        super().__init__(sector_size, volatile=volatile)
+        self._crc = crc("crc-64-xz").compute
+        self._blank = self._digest(self.zeros)
+
+    def _digest(self, data: bytes) -> bytes:
+        return self._crc(data).to_bytes(8)
+
+    def wrote(self, sector: int, data: bytes) -> None:
+        super().wrote(sector, self._digest(data))
+
+    def tried(self, sector: int, data: bytes) -> None:
+        super().tried(sector, self._digest(data))
+
+    def is_plain(self, sector: int, data: bytes) -> bool:
+        return super().is_plain(sector, self._digest(data))
+
+    def are_plain(self, first: int, blocks: list[bytes]) -> bool:
+        return super().are_plain(first, list(map(int.to_bytes, map(self._crc, blocks), repeat(8))))
+
+    def load(self, content: Mapping[int, bytes]) -> None:
+        super().load({sector: self._digest(data) for sector, data in content.items()})
+
+    def accepts(self, sector: int, data: bytes) -> bool:
+        return super().accepts(sector, self._digest(data))
+
+    def judge(self, sector: int, data: bytes) -> bool:
+        return super().judge(sector, self._digest(data))

@@ -124,7 +124,8 @@ class WriteBuffer(Layer):
     def __init__(self, below: Device, machine: "Machine") -> None:
         super().__init__(below)
         self.machine = machine
-        vars(self)["get"] = below.get  # Reads have no business here.
+        for name in ("get", "get_batch"):  # Reads have no business here.
+            setattr(self, name, getattr(below, name))
 
     def put(self, sector: int, data: bytes) -> None:
         self.put_many(sector, [data])

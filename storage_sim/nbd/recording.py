@@ -17,8 +17,8 @@ class LiveRecording:
         self.has_failed = False
         self._is_open = True
         self._recorder = Recorder(path, sector_size=machine.sector_size, sectors=machine.sectors)
-        for sector, data in machine.oracle.truth.items():
-            self._add(self._recorder.base, sector, data)
+        for sector in machine.oracle.truth:  # what was loaded, before any fault
+            self._add(self._recorder.base, sector, next(machine.stack.top.versions(sector)))
 
     def put(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
         self._add(self._recorder.put, sector, b"".join(blocks), force)

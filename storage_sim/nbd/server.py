@@ -23,7 +23,7 @@ MOST_CONNECTIONS = 64
 """On each of the two sockets. A client may tie up a buffer as large as its largest write."""
 
 _TICK = 0.02
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_M_TOP_PAD, _M_ARENA_MAX = -2, -8  # from glibc's malloc.h
 
 
 class Server:
@@ -126,7 +126,9 @@ class Server:
             self.disk.recording.power_failed()
 
 
-def share_one_heap() -> None:
-    """glibc grows a thread's own heap a page at a time: a system call for each sector written."""
+def tune_heap() -> None:
+    """Left alone, glibc grows and shrinks a thread's heap with every request, at a high price."""
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_ARENA_MAX, 1)
+        libc.mallopt(_M_TOP_PAD, 16 * 2**20)

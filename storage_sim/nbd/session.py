@@ -16,6 +16,7 @@ from storage_sim.campaign.load import Campaign, read_campaign
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.store import save_machine
 from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.oracle import DigestOracle
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document
 from storage_sim.nbd.actions import check_pace
@@ -23,7 +24,7 @@ from storage_sim.nbd.images import check_can_save, load_image, save_image
 from storage_sim.nbd.listeners import unix_listener, uri_of
 from storage_sim.nbd.live import LiveMachine
 from storage_sim.nbd.recording import LiveRecording
-from storage_sim.nbd.server import Server, share_one_heap
+from storage_sim.nbd.server import Server, tune_heap
 
 _FASTEST = 1e9
 _LARGEST = 2**63 - 1  # Clients keep sizes in signed numbers.
@@ -60,7 +61,7 @@ class Session:
         self.paths = paths
         self.say = say
         self.campaign = _served_part(document, say)
-        self.machine = Machine(self.campaign._points[0].settings)
+        self.machine = Machine(self.campaign._points[0].settings, oracle=DigestOracle)
         for doubt in sense.doubts(self.machine.settings.model_copy(update={"duration": None})):
             say(f"warning: {document.problem(*doubt)}")
         self.server = Server(LiveMachine(self.machine, speed), self.campaign.name, say)
@@ -90,7 +91,7 @@ class Session:
             if paths.record:
                 server.disk.recording = LiveRecording(paths.record, self.machine, self.say)
                 stack.callback(server.disk.recording.close)
-            share_one_heap()
+            tune_heap()
             server.live.start()
             announce(uri_of(listener))
             try:

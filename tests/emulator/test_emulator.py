@@ -1,4 +1,5 @@
 import pickle
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import storage_sim
 from storage_sim import DiskError, Emulator, InputError
 from storage_sim.layers import Device, Layer
-from tests.disks import SIZE, block, blocks, counts, make
+from tests.disks import SIZE, block, blocks, counts, make, medium
 
 
 def test_the_exported_names():
@@ -117,3 +118,27 @@ def test_a_restart_that_is_taken_for_a_crash_gets_a_warning():
     disk.put(0, block(0))
     with pytest.warns(UserWarning, match="The power is on"):
         disk.restart()
+
+
+@pytest.mark.parametrize("arrays", [[], [{"raid": 1}], [{"raid": 5, "disks": 4, "chunk": 3}] * 2])
+def test_a_long_read_gives_and_counts_what_single_reads_do(arrays):
+    layers = ["fail_fast", "careful", *({"durable": array} for array in arrays), "end_to_end"]
+    at_once, singly = make(*layers), make(*layers)
+    for disk in (at_once, singly):
+        disk.put(2, blocks(range(11)))
+    expected = bytes(SIZE) + blocks(range(11)) + bytes(3 * SIZE)
+    assert at_once.get(1, 15) == b"".join(map(singly.get, range(1, 16))) == expected
+    assert at_once.summary()["layers"] == singly.summary()["layers"]
+
+
+@pytest.mark.parametrize("layer", ["fail_fast", "end_to_end", "careful"])
+def test_a_long_read_is_checked_like_any_other(layer):
+    disk = make(layer)
+    disk.put(0, blocks(range(16)))
+    medium(disk, 0)[9] = b"\xff" + medium(disk, 0)[9][1:]  # behind the ledger's back
+    with suppress(DiskError):
+        disk.get(0, 16)
+    operations = disk.summary()["operations"]
+    assert (operations["failed"], operations["silent"]) == (
+        (0, 1) if layer == "careful" else (1, 0)
+    )

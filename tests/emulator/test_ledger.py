@@ -8,7 +8,9 @@ from storage_sim import DiskError, PowerFailure
 from storage_sim.campaign.load import load_single
 from storage_sim.campaign.summary import FATES, summarise
 from storage_sim.campaign.trial import run_trial
-from storage_sim.emulator.oracle import Oracle
+from storage_sim.emulator.machine import Machine, TrialOver
+from storage_sim.emulator.oracle import DigestOracle, Oracle
+from storage_sim.workloads.synthetic import RandomWorkload
 from tests.disks import array, block, counts, fates, lost, make, strike
 from tests.emulator.random_campaigns import random_campaign
 
@@ -171,3 +173,19 @@ def test_an_absent_disk_shares_the_blame_for_a_failed_read():
     with pytest.raises(DiskError):
         disk.get(0)
     assert fates(disk, "offline") == fates(disk, "decay") == {"detected": 1}
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_an_oracle_of_digests_judges_as_one_of_bytes(seed):
+    settings = load_single(random_campaign(Random(seed)))
+    timelines = []
+    for oracle in (Oracle, DigestOracle):
+        machine = Machine(settings, oracle=oracle)
+        machine.end, machine.power.restarts_itself = settings.mission, True
+        workload = RandomWorkload(rate="2/d", working_set=8, flush_every=3, fill=True)
+        workload.prepare(machine)
+        machine.start()
+        with pytest.raises(TrialOver):
+            workload.drive(machine, Random(seed))
+        timelines.append(machine.ledger.timeline.events)
+    assert timelines[0] == timelines[1]
