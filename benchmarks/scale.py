@@ -68,7 +68,7 @@ def main() -> None:
     gain, longer, larger = long[0] / shared[0], long[0] / short[0], long[1] / short[1]
     answer = min(help_seconds() for _ in range(5))
     verdict("two workers against one", gain, "at least 1.7", met=gain >= 1.7)
-    verdict("time for 10 times the trials", longer, "10, within a tenth", met=longer <= 11)
+    verdict("time for 10 times the trials", longer, "at most 11", met=longer <= 11)
     verdict("memory for 10 times the trials", larger, "1, within a tenth", met=larger <= 1.1)
     verdict("--help, in seconds", answer, f"under {HELP_SECONDS}", met=answer < HELP_SECONDS)
 

@@ -89,6 +89,11 @@ def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
         places = ", ".join(_where(selection, names) for names in missed[:_MOST_NAMED])
         more = ", ..." if len(missed) > _MOST_NAMED else "."
         remarks.append(f"No tested assumption explains the miss {places}{more}")
+    if near := [names for names, f in group if f["verdict"] == "agrees" and f["p_value"] < 0.05]:
+        remarks.append(
+            f"It is a near miss {_where(selection, near[0])}, which chance can explain "
+            "in a run with this many comparisons."
+        )
     notes = {found["note"]: names for names, found in reversed(group) if in_full and found["note"]}
     if selection.headings and len(notes) > 1:
         note = next(found["note"] for _, found in group if found["note"])
