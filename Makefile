@@ -12,7 +12,7 @@ demo: $(VENV)/.product
 	$(BIN)/storage-sim run raid5-scrub
 
 test: $(VENV)/.development
-	$(BIN)/pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ QUICK = settings(
     deadline=None,
     max_examples=300,
     stateful_step_count=15,
+    print_blob=False,
     report_multiple_bugs=False,
     suppress_health_check=list(HealthCheck),
     phases=[Phase.generate, Phase.shrink],
@@ -101,7 +102,7 @@ def test_a_bug_planted_in_the_array_is_found_and_its_campaign_fails_too(tmp_path
 
 
 def test_a_mistaken_oracle_is_noticed(monkeypatch):
-    monkeypatch.setattr(Oracle, "accepts", lambda self, sector, data: True)
+    monkeypatch.setattr(Oracle, "_accepts", lambda self, sector, data: True)
     with pytest.raises(AssertionError, match="the oracle is mistaken"):
         for seed in range(50):
             tell("any", seed)
