@@ -22,9 +22,8 @@ from storage_sim.layers.walk import Hint
 if TYPE_CHECKING:
     from storage_sim.faults.fault import Fault
 
-_event: Callable[[tuple[object, ...]], Event] = partial(
-    tuple.__new__, Event
-)  # as `Event._make`, and three times as quick
+# As `Event._make`, but quicker.
+_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
 
 Outcome = Literal["fine", "failed", "silent"]
 
