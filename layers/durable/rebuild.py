@@ -46,6 +46,7 @@ class Rebuild(Walk):
         read, _ = self.rows.read(row, self._sources())
         if self.running:  # Otherwise a source has just gone away, and may be back.
             self.rows.rebuild(row, self.target, read)
+        if self.running:  # Or the target has, and the row is to be done again.
             self._advance(1)
         return False
 

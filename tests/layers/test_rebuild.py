@@ -165,3 +165,13 @@ def test_a_write_that_reaches_no_disk_spoils_nothing():
     disk.wait("1w")
     assert disk.get(0) == block(0)
     assert not lost(disk)
+
+
+def test_a_row_is_rebuilt_again_if_the_new_disk_went_offline_under_it():
+    disk = array(raid=5, disks=3)
+    disk.inject("disk_failure", disk=0)
+    disk.wait("5.5h")
+    disk.inject("offline", disk=0, on_operation=1, duration="10min")
+    disk.wait("1w")
+    disk.inject("disk_failure", disk=1)
+    assert len(readable(disk)) == disk.sectors
