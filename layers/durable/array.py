@@ -11,7 +11,7 @@ journal, the write hole: a block worked out from a parity that a power failure l
 from collections.abc import Iterator, Sequence
 
 from storage_sim.layers.clock import Clock
-from storage_sim.layers.device import Block, Check, Device, Health, Place, Work
+from storage_sim.layers.device import Block, Check, Device, Health, Layer, Place, Work
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
@@ -251,7 +251,7 @@ class Durable(Device):
     def versions(self, sector: int) -> Iterator[bytes]:
         stripe, position, order = self.layout.find(sector)
         member = self.members[order[position]]
-        if not (member.has_losses and member.is_lost(stripe)):
+        if not member.is_lost(stripe):
             yield from self.stripes.versions(stripe, position)
 
     def survives(self) -> bool:
@@ -290,3 +290,10 @@ class Durable(Device):
     def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
         readers = [member for member in self.members if member.whole] if work.reads else []
         return readers, [member for member in self.members if member.up] if work.writes else []
+
+
+def array_in(device: Device) -> Durable | None:
+    """The array that a device is, or stands on."""
+    while isinstance(device, Layer):
+        device = device.below
+    return device if isinstance(device, Durable) else None

@@ -131,6 +131,8 @@ class Member:
             self.log.detected(self.device, stripe, f"cannot {verb} this copy")
 
     def is_lost(self, stripe: int) -> bool:
+        if not self.has_losses:
+            return False
         return stripe in self.lost or (
             self.device.row_of(stripe) >= self.lost_from_row and stripe not in self.rewritten
         )

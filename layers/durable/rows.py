@@ -68,8 +68,7 @@ class Rows:
                     self.stripes.report_mismatch(stripe, None, check.log)
             known: Sequence[Block] = whole or (blocks if self.layout.data > 1 else [None])
             data += [
-                None if members[p].has_losses and members[p].is_lost(stripe) else known[p]
-                for p in range(self.layout.data)
+                None if members[p].is_lost(stripe) else known[p] for p in range(self.layout.data)
             ]
         return data, agreed
 
@@ -106,7 +105,7 @@ class Rows:
                 if block is not None:
                     check.log.mismatch(member.device, stripe, "this copy is taken to be wrong")
                 member.mend(stripe, right)
-                if not (member.has_losses and member.is_lost(stripe)):
+                if not member.is_lost(stripe):
                     done = (
                         "rewritten" if member.holds(stripe) else "cannot be rewritten, and is read"
                     )

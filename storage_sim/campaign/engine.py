@@ -1,6 +1,5 @@
 """What an engine gives the runner: the sums over a block of trials, and some trials' stories."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -81,16 +80,13 @@ def block_size(settings: Settings) -> int:
 
 def _steps(settings: Settings) -> float:
     """A rough guess at the work in one trial."""
-    workload, time = settings.workload, settings.mission
-    if math.isinf(time):
-        time = workload.length() if workload else 0.0
+    workload, time = settings.workload, settings.expected_length()
     operations = workload.expected_operations(time) if workload else 0.0
     rates = (f.rate or (1 / f.life.mean if f.life else 0.0) for f in settings.faults)
     faults = sum(rates) * time * settings.disk_count
     scrub = settings.layer(ScrubSettings)
     passes = time / scrub.every if scrub else 0.0
-    walks_all = settings.exhaustive or settings.has_own_layer
-    walked = (passes + faults) * settings.disk.sector_count if walks_all else 0.0
+    walked = (passes + faults) * settings.disk.sector_count if settings.walks_every_row else 0.0
     return 4 + settings.disk_count + operations + 4 * faults + passes / 10 + walked
 
 

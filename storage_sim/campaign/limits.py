@@ -18,9 +18,7 @@ _REBUILDING = ("disk_failure", "offline", "wrong_disk_replaced")
 
 
 def excesses(settings: Settings) -> Iterator[Finding]:
-    time = settings.mission
-    if math.isinf(time):
-        time = settings.workload.length() if settings.workload else 0.0
+    time = settings.expected_length()
     operations = settings.workload.expected_operations(time) if settings.workload else 0.0
     scrub = settings.layer(ScrubSettings)
     passes = time / scrub.every if scrub else 0.0
@@ -36,7 +34,7 @@ def excesses(settings: Settings) -> Iterator[Finding]:
     if passes > MOST_STEPS:
         yield ("stack",), _too_many(passes, "scrub passes", MOST_STEPS, "Scrub less often")
     passes += resyncs
-    if (settings.exhaustive or settings.has_own_layer) and (passes + rebuilds) * rows > MOST_STEPS:
+    if settings.walks_every_row and (passes + rebuilds) * rows > MOST_STEPS:
         walked = (passes + rebuilds) * rows
         yield ("disk",), _too_many(walked, "rows to walk", MOST_STEPS, "Use smaller disks")
     for array in settings.layers(DurableSettings):
@@ -62,8 +60,7 @@ def _expected(
     if chance := fault.chance(settings.disk.sector_size):
         anywhere = fault.per_disk and not (fault.rides and isinstance(fault.sector, int))
         each = chance * (operations / disks + walked * anywhere)
-    if fault.kind == "disk_failure":  # A disk cannot fail again before it is replaced.
-        each = min(each, _most_lives(settings, time))
+    each = min(each, _most_strikes(settings, fault, time))
     return each * disks * (fault.burst if isinstance(fault, MediaFault) else 1)
 
 
@@ -72,14 +69,13 @@ def _disks(settings: Settings, fault: Fault) -> int:
 
 
 def _strikes(settings: Settings, fault: Fault, time: float) -> float:
-    each = _by_time(fault, time)
-    if fault.kind == "disk_failure":
-        each = min(each, _most_lives(settings, time))
+    each = min(_by_time(fault, time), _most_strikes(settings, fault, time))
     return each * _disks(settings, fault)
 
 
-def _most_lives(settings: Settings, time: float) -> float:
-    if settings.on_data_loss == "restore":
+def _most_strikes(settings: Settings, fault: Fault, time: float) -> float:
+    """On one disk. It cannot fail again before it is replaced."""
+    if fault.kind != "disk_failure" or settings.on_data_loss == "restore":
         return math.inf
     waits = [a.replace_after for a in settings.layers(DurableSettings)]
     shortest = min((wait.mean for wait in waits if wait != "never"), default=math.inf)

@@ -1,5 +1,6 @@
 """One point of a campaign: the file's settings once the sweep has been applied."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -173,6 +174,17 @@ class Settings(Section):
         if self.duration is not None:
             return self.duration
         return float("inf") if self.workload and self.workload.ends else YEAR
+
+    def expected_length(self) -> float:
+        """The `mission`, or where a workload sets that, as much of it as is known beforehand."""
+        if math.isinf(self.mission):
+            return self.workload.length() if self.workload else 0.0
+        return self.mission
+
+    @property
+    def walks_every_row(self) -> bool:
+        """A layer of the user's need not say how to skip."""
+        return self.exhaustive or self.has_own_layer
 
     def with_cache(self, cache: CacheSettings) -> "Settings":
         """With `cache` on top if there is none, since a missing flush would otherwise pass."""

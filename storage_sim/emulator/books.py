@@ -27,8 +27,8 @@ from typing import TYPE_CHECKING
 
 from storage_sim.emulator.ledger import Fate, Injection
 from storage_sim.emulator.tally import Tally, bin_of
-from storage_sim.layers.device import Device, Health, Layer
-from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.device import Device, Health
+from storage_sim.layers.durable.array import array_in
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
@@ -42,14 +42,13 @@ _FATES = {fate: fate.name.lower() for fate in Fate}
 
 def failures_tolerated(device: Device) -> int:
     """How many more disks could fail, however badly chosen, with the data still there."""
-    while isinstance(device, Layer):
-        device = device.below
-    if not isinstance(device, Durable):
+    array = array_in(device)
+    if array is None:
         return 0 if device.health() is Health.OK else -1
-    spare = device.roster.tolerated()
-    if spare < 0 or not device.parts[0].is_array:
+    spare = array.roster.tolerated()
+    if spare < 0 or not array.parts[0].is_array:
         return max(spare, -1)
-    to_break = sorted(failures_tolerated(m.device) + 1 for m in device.members if m.whole)
+    to_break = sorted(failures_tolerated(m.device) + 1 for m in array.members if m.whole)
     return sum(to_break[: spare + 1]) - 1
 
 

@@ -43,7 +43,7 @@ class FaultHint(Hint):
                 rows |= bay.raw.medium.written()
                 rows.update(bay.careful.moved if bay.careful else ())
         stack = self.machine.stack
-        for cache in stack.caches() if self.machine.oracle.volatile else ():
+        for cache in stack.caches():
             rows.update(r for s in cache.dirty if (r := stack.row_in(cache, s)) is not None)
         return rows
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from storage_sim.emulator.ledger import Fate, Injection
-from storage_sim.layers.device import Device, Layer
-from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.device import Device
+from storage_sim.layers.durable.array import array_in
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
@@ -52,7 +52,7 @@ class Losses:
         if disks_changed:
             self._probe_disks()
             rows |= self.machine.hint.suspects
-        for row in sorted(rows) if rows else ():
+        for row in sorted(rows):
             self._probe_row(row)
 
     def _probe_disks(self) -> None:
@@ -123,15 +123,9 @@ def _named(sectors: list[int]) -> str:
     return f"sector{'s' * (len(sectors) > 1)} {numbers} can no longer be recovered"
 
 
-def _array_in(device: Device) -> Durable | None:
-    while isinstance(device, Layer):
-        device = device.below
-    return device if isinstance(device, Durable) else None
-
-
 def _failed_parts(device: Device) -> list[range]:
     """The disks of the members whose absence broke a device."""
-    array = _array_in(device)
+    array = array_in(device)
     if array is None:
         return [device.disks]
     return [m.device.disks for m in array.members if not (m.whole and m.device.survives())]
@@ -139,7 +133,7 @@ def _failed_parts(device: Device) -> list[range]:
 
 def _lost_share(device: Device) -> float:
     """The share of a device's sectors that its missing members take with them."""
-    array = _array_in(device)
+    array = array_in(device)
     if device.survives() or array is None:
         return float(not device.survives())
     # Each member lacks the rows from some point to the end.

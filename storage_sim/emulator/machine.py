@@ -49,7 +49,7 @@ class Machine:
         self.has_counted = False  # whether any fault has ever waited for a disk's operations
         self.is_behind = False  # whether something is due at the present time
         self.tally = Tally()
-        self.hint = FaultHint(self, exhaustive=settings.exhaustive or settings.has_own_layer)
+        self.hint = FaultHint(self, exhaustive=settings.walks_every_row)
         self.clock = Clock(self.hint.walks)
         self.ledger = Ledger(self.clock, self.hint, self.outages, keep_events)
         self.oracle = oracle(self.sector_size, volatile=settings.has_cache)
