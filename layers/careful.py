@@ -9,14 +9,14 @@ tried again, the sector is as good as torn.
 The table of revectored sectors is kept in memory that survives a power failure.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from storage_sim.layers.device import Device, Layer, Place, Work
+from storage_sim.layers.device import Device, Place, PlainLayer, Work
 from storage_sim.layers.errors import DiskError, DiskGone, SeekError
 from storage_sim.layers.log import Log
 
 
-class Careful(Layer):
+class Careful(PlainLayer):
     """The last `spare_sectors` sectors of the device below are its spares."""
 
     counted = (
@@ -110,11 +110,6 @@ class Careful(Layer):
     def renew(self) -> bool:
         self.next_spare, self.moved = self.sectors, {}
         return self.below.renew()
-
-    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
-        blocks = None if self.moved else self.below.get_batch(sectors)
-        self.counts["reads"] += len(blocks or ())
-        return blocks
 
     def force(self, sector: int) -> None:
         self.below.force(self.moved.get(sector, sector))

@@ -8,7 +8,7 @@ that each disk does the same work for each row however deeply arrays are nested.
 
 import enum
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from functools import cache
 from typing import ClassVar, Literal, NamedTuple
 
@@ -79,13 +79,6 @@ class Device:
     def put(self, sector: int, data: bytes) -> None:
         """Store one sector, or raise `DiskError`."""
         raise NotImplementedError
-
-    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
-        """What `get` would give for each, but quicker. None if anything is out of the ordinary.
-
-        The caller then reads them one by one, so no layer handles an error here.
-        """
-        return None
 
     def put_many(self, sector: int, blocks: Sequence[bytes]) -> None:
         """Store consecutive sectors. After an error any of them may be old or new."""
@@ -204,6 +197,19 @@ class Device:
         """Count the work for clean rows that a walk has skipped."""
         raise NotImplementedError(f"{type(self).__name__} needs every row to be walked")
 
+    # Long reads of clean sectors. As with a walk, this only skips work.
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        """The sectors as stored, each still with its trailers. It checks and counts nothing.
+
+        None if one lies in a row to `avoid`, or if `get` might do more than pass it up.
+        """
+        return None
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        """Count what `get` would have done for sectors that `peek` has given."""
+        raise NotImplementedError(f"{type(self).__name__} needs every sector to be read")
+
 
 class Layer(Device):
     """A device on top of one other. It passes down whatever it does not override."""
@@ -254,3 +260,18 @@ class Layer(Device):
         if self.is_array:
             return self.below.check_row(row, check)
         return super().check_row(row, check)
+
+
+class PlainLayer(Layer):
+    """Reads a clean sector with one read of the same sector below, and keeps no writes back."""
+
+    def force(self, sector: int) -> None:
+        self.below.force(sector)
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        return self.below.peek(sectors, avoid)
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        if "reads" in self.counted:
+            self.counts["reads"] += len(sectors)
+        self.below.count_reads(sectors)

@@ -7,17 +7,17 @@ Lets through: damage that the checksum happens to accept, data that was already 
 arrived, and without `verify_writes` a lost write, since the old sector is still well formed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NoReturn
 
 from storage_sim.coding.checksums import Crc, crc
 from storage_sim.coding.sector_ecc import correct, ecc_size, protect
-from storage_sim.layers.device import Device, Layer, Work, zeros
+from storage_sim.layers.device import Device, PlainLayer, Work, zeros
 from storage_sim.layers.errors import DiskError, SeekError
 from storage_sim.layers.log import Log
+from storage_sim.layers.trailer import trailer
 
 ADDRESS_SIZE = 8
-_ADDRESS_BITS = 8 * ADDRESS_SIZE
 
 
 def stored_size(sector_size: int, checksum: Crc, ecc: bool) -> int:
@@ -26,7 +26,7 @@ def stored_size(sector_size: int, checksum: Crc, ecc: bool) -> int:
     return sealed + ecc_size(sealed) if ecc else sealed
 
 
-class FailFast(Layer):
+class FailFast(PlainLayer):
     counted = ("reads", "writes", "detected", "masked", "corrected_bits")
 
     def __init__(
@@ -43,7 +43,8 @@ class FailFast(Layer):
         self.sector_size = sector_size
         checksum = checksum or crc("crc-32c")
         self._checksum = checksum.compute
-        self._trailer_size = checksum.size + ADDRESS_SIZE
+        self._trailer, self._split = trailer(sector_size, checksum.size, ADDRESS_SIZE)
+        self._sealed_size = sector_size + checksum.size + ADDRESS_SIZE
         self.verify_writes = verify_writes
         self.ecc = ecc
         below.format(self._formatted)
@@ -56,12 +57,14 @@ class FailFast(Layer):
         corrected = 0
         if self.ecc:
             stored, corrected = self._corrected(stored)
-        data = stored[: self.sector_size]
-        if not stored.endswith(self._trailer(sector, data)):
-            self._fail(sector, self._diagnosis(stored))
+        data, checksum, address = self._split(stored)
+        if checksum != self._checksum(data):
+            self._fail(sector, "the checksum fails")
+        if address != sector:
+            self._fail(sector, "the sector carries another sector's address")
         if corrected:
             self._report_correction(sector, corrected)
-        return data
+        return data  # type: ignore[no-any-return]
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
@@ -72,36 +75,17 @@ class FailFast(Layer):
         if self.verify_writes and self.below.get(sector) != stored:
             self._fail(sector, "the read-back differs from what was written")
 
-    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
-        stored = None if self.ecc else self.below.get_batch(sectors)
-        if stored is None:
-            return None
-        self.counts["reads"] += len(sectors)
-        blocks = [sealed[: self.sector_size] for sealed in stored]
-        trailers = map(self._trailer, sectors, blocks)
-        return blocks if all(map(bytes.endswith, stored, trailers)) else None
-
     def seal(self, sector: int, data: bytes) -> bytes:
         """A sector as it lies on the medium."""
-        sealed = data + self._trailer(sector, data)
+        sealed = data + self._trailer(self._checksum(data), sector)
         return protect(sealed) if self.ecc else sealed
 
     def _formatted(self, sector: int) -> bytes:
         return self.seal(sector, zeros(self.sector_size))
 
-    def _trailer(self, sector: int, data: bytes) -> bytes:
-        """The checksum, and then the address."""
-        return (self._checksum(data) << _ADDRESS_BITS | sector).to_bytes(self._trailer_size)
-
-    def _diagnosis(self, sealed: bytes) -> str:
-        address = int.from_bytes(sealed[-ADDRESS_SIZE:])
-        if sealed.endswith(self._trailer(address, sealed[: self.sector_size])):
-            return "the sector carries another sector's address"
-        return "the checksum fails"
-
     def _corrected(self, stored: bytes) -> tuple[bytes, int]:
         # A word with two wrong bits stays wrong, and is left to the checksum.
-        sealed, bits, _ = correct(stored, self.sector_size + self._trailer_size)
+        sealed, bits, _ = correct(stored, self._sealed_size)
         return sealed, bits
 
     def _report_correction(self, sector: int, bits: int) -> None:
@@ -116,14 +100,11 @@ class FailFast(Layer):
     def renew(self) -> bool:
         return self.below.renew()
 
-    def force(self, sector: int) -> None:
-        self.below.force(sector)
-
     def versions(self, sector: int) -> Iterator[bytes]:
         for stored in self.below.versions(sector):
             sealed = self._corrected(stored)[0] if self.ecc else stored
-            data = sealed[: self.sector_size]
-            if sealed.endswith(self._trailer(sector, data)):
+            data, checksum, address = self._split(sealed)
+            if checksum == self._checksum(data) and address == sector:
                 yield data
 
     def quiet_rows(self, work: Work) -> int:

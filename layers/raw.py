@@ -4,7 +4,7 @@ It tolerates nothing and detects nothing. Whatever goes wrong reaches the caller
 except that a disk which is dead or offline does not answer.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from functools import cache
 from types import MappingProxyType
 from typing import Protocol
@@ -12,6 +12,7 @@ from typing import Protocol
 from storage_sim.layers.device import UNLIMITED, Device, Health, Place, Work, zeros
 from storage_sim.layers.log import Log
 
+_READ = Work(reads=1)
 _NOTHING: Mapping[int, bytes] = MappingProxyType({})
 
 
@@ -69,12 +70,6 @@ class Raw(Device):
         self.counts["reads"] += 1
         return self.medium[sector] if self.trouble is None else self.trouble.read(sector)
 
-    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
-        if self.trouble is not None:
-            return None
-        self.counts["reads"] += len(sectors)
-        return list(map(self.medium.__getitem__, sectors))
-
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
         if self.trouble is None:
@@ -112,3 +107,12 @@ class Raw(Device):
         self.counts["writes"] += rows * work.writes
         if self.trouble is not None:
             self.trouble.count_rows(rows, work)
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        if self.quiet_rows(_READ) < len(sectors) or (avoid and not avoid.isdisjoint(sectors)):
+            return None
+        medium = self.medium
+        return [medium[sector] for sector in sectors]
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        self.count_rows(len(sectors), _READ)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from storage_sim.layers.clock import Clock
-from storage_sim.layers.device import Check, Device, Health, Layer, Work
+from storage_sim.layers.device import Check, Device, Health, PlainLayer, Work
 from storage_sim.layers.errors import DiskGone
 from storage_sim.layers.log import Log
 from storage_sim.layers.walk import Hint, Walk
@@ -85,7 +85,7 @@ class Pass(Walk):
             self.done()
 
 
-class Scrub(Layer):
+class Scrub(PlainLayer):
     counted = ("passes", "rows_checked", "detected", "masked", "mismatches", "disks_called_for")
 
     def __init__(
@@ -113,7 +113,7 @@ class Scrub(Layer):
         self._pass: Pass | None = None
         self._schedule(1)
         # The clerk takes no part in reads and writes, so they need not even pass through.
-        for name in ("get", "get_batch", "put", "put_many"):
+        for name in ("get", "put", "put_many"):
             setattr(self, name, getattr(below, name))
 
     def start_pass(self) -> None:
@@ -185,6 +185,3 @@ class Scrub(Layer):
         self.below.restart()
         missed = math.ceil((self.clock.now - self._began) / self.every)
         self._schedule(max(self._number, missed))
-
-    def force(self, sector: int) -> None:
-        self.below.force(sector)

@@ -8,7 +8,7 @@ Lets through: wrong bytes that a member gives without an error, unless mirrors v
 journal, the write hole: a block worked out from a parity that a power failure left out of date.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Block, Check, Device, Health, Layer, Place, Work
@@ -111,22 +111,6 @@ class Durable(Device):
             position = self._next_mirror(self._turns, stripe)
             member = self.members[order[position]]
         return member.read(stripe) or self.stripes.recover(stripe, position)
-
-    def get_batch(self, sectors: Sequence[int]) -> list[bytes] | None:
-        if self._turns or self.roster.missing or any(m.bad or m.has_losses for m in self.members):
-            return None
-        wanted: list[list[int]] = [[] for _ in self.members]
-        holders = []
-        for stripe, position, order in map(self.layout.find, sectors):
-            wanted[order[position]].append(stripe)
-            holders.append(order[position])
-        columns = []
-        for member, stripes in zip(self.members, wanted, strict=True):
-            if (blocks := member.device.get_batch(stripes)) is None:
-                return None
-            columns.append(iter(blocks))
-        self.counts["reads"] += len(sectors)
-        return [next(columns[holder]) for holder in holders]
 
     def _next_mirror(self, turns: list[int], stripe: int) -> int:
         """A sector's reads go to its copies in turn, so copies that differ will show."""
@@ -290,6 +274,22 @@ class Durable(Device):
     def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
         readers = [member for member in self.members if member.whole] if work.reads else []
         return readers, [member for member in self.members if member.up] if work.writes else []
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        if self._turns or self.roster.missing or any(m.has_losses for m in self.members):
+            return None
+        shares, order = self.layout.share_out(sectors)
+        blocks: list[bytes] = []
+        for member, stripes in zip(self.members, shares, strict=True):
+            if (column := member.device.peek(stripes, avoid)) is None:
+                return None
+            blocks += column
+        return [blocks[index] for index in order]
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        self.counts["reads"] += len(sectors)
+        for member, stripes in zip(self.members, self.layout.share_out(sectors)[0], strict=True):
+            member.device.count_reads(stripes)
 
 
 def array_in(device: Device) -> Durable | None:

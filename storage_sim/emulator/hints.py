@@ -16,6 +16,7 @@ class FaultHint(Hint):
         super().__init__()
         self.machine = machine
         self.exhaustive = exhaustive
+        self.ever_suspect: set[int] = set()  # Copies that agree again may agree on wrong bytes.
         settings = machine.settings
         self.calm = self._can_be_calm = settings.notices_at_once and not settings.has_cache
 
@@ -31,6 +32,7 @@ class FaultHint(Hint):
     def suspect(self, row: int) -> None:
         if row < self.machine.rows:  # A part of a chunk at the end of a disk is never used.
             super().suspect(row)
+            self.ever_suspect.add(row)
 
     def written(self, disks: range) -> Collection[int]:
         rows: set[int] = set()

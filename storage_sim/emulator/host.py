@@ -48,12 +48,11 @@ class Host:
         number = sector
         try:
             self._begin()
-            batch = self._batch(range(sector, sector + count))
-            if batch is not None and oracle.are_plain(sector, batch):
+            if count >= _SHORTEST_BATCH and (batch := self._batch(range(sector, sector + count))):
                 self._end("get", sector, count)
                 return batch
             for number in range(sector, sector + count):
-                data = get(number) if batch is None else batch[number - sector]
+                data = get(number)
                 blocks.append(data)
                 if ledger.busy or not oracle.is_plain(number, data):
                     silent |= not self._judge(number, data)
@@ -64,12 +63,22 @@ class Host:
         return blocks
 
     def _batch(self, sectors: range) -> list[bytes] | None:
-        """A long read in one go, as long as no fault has ever been near the disks."""
-        if len(sectors) < _SHORTEST_BATCH or self.ledger.injections:
+        """Read in one go where no fault has ever been, so that no checksum can fail.
+
+        The oracle still judges every byte. If it objects, the layers get their chance after all.
+        """
+        machine, top = self.machine, self.stack.top
+        if machine.hint.exhaustive or machine.timing:
             return None
-        if any(bay.raw.trouble for bay in self.machine.bays):
+        stored = top.peek(sectors, machine.hint.ever_suspect)
+        if stored is None:
             return None
-        return self.stack.top.get_batch(sectors)
+        data = slice(machine.sector_size)
+        blocks = [sealed[data] for sealed in stored]
+        if not self.oracle.are_plain(sectors.start, blocks):
+            return None
+        top.count_reads(sectors)
+        return blocks
 
     def _judge(self, sector: int, data: bytes) -> bool:
         right = self.oracle.judge(sector, data)

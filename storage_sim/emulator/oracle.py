@@ -1,7 +1,8 @@
 """What each sector ought to hold, judged only by what the stack has acknowledged."""
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from itertools import repeat
+from struct import pack
 
 from storage_sim.coding import crc
 
@@ -56,8 +57,12 @@ class Oracle:
         return data == self.truth.get(sector, self._blank) and not (self.doubts or self.dropped)
 
     def are_plain(self, first: int, blocks: list[bytes]) -> bool:
-        truth = map(self.truth.get, range(first, first + len(blocks)), repeat(self._blank))
-        return blocks == list(truth) and not (self.doubts or self.dropped)
+        return blocks == list(self._truths(first, len(blocks))) and not (
+            self.doubts or self.dropped
+        )
+
+    def _truths(self, first: int, count: int) -> Iterator[bytes]:
+        return map(self.truth.get, range(first, first + count), repeat(self._blank))
 
     def load(self, content: Mapping[int, bytes]) -> None:
         self.truth.update(content)
@@ -103,10 +108,13 @@ class DigestOracle(Oracle):
         super().tried(sector, self._digest(data))
 
     def is_plain(self, sector: int, data: bytes) -> bool:
-        return super().is_plain(sector, self._digest(data))
+        is_right = self._crc(data).to_bytes(8) == self.truth.get(sector, self._blank)
+        return is_right and not (self.doubts or self.dropped)
 
     def are_plain(self, first: int, blocks: list[bytes]) -> bool:
-        return super().are_plain(first, list(map(int.to_bytes, map(self._crc, blocks), repeat(8))))
+        digests = pack(f">{len(blocks)}Q", *map(self._crc, blocks))
+        is_right = digests == b"".join(self._truths(first, len(blocks)))
+        return is_right and not (self.doubts or self.dropped)
 
     def load(self, content: Mapping[int, bytes]) -> None:
         super().load({sector: self._digest(data) for sector, data in content.items()})

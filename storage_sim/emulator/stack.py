@@ -8,7 +8,7 @@ from storage_sim.emulator.ledger import LevelLog
 from storage_sim.faults import damage
 from storage_sim.faults.countdown import Countdowns
 from storage_sim.layers.cache import Cache
-from storage_sim.layers.device import Device, Layer
+from storage_sim.layers.device import Device, PlainLayer
 from storage_sim.layers.durable.array import Durable
 from storage_sim.layers.raw import Raw
 from storage_sim.layers.scrub import Scrub
@@ -118,14 +118,13 @@ class Stack:
         return self.machine.bays[cache.disks.start].row_of(sector)
 
 
-class WriteBuffer(Layer):
+class WriteBuffer(PlainLayer):
     """The memory through which a write passes on its way to the disks."""
 
     def __init__(self, below: Device, machine: "Machine") -> None:
         super().__init__(below)
         self.machine = machine
-        for name in ("get", "get_batch"):  # Reads have no business here.
-            setattr(self, name, getattr(below, name))
+        self.get = below.get  # type: ignore[method-assign]  # Reads have no business here.
 
     def put(self, sector: int, data: bytes) -> None:
         self.put_many(sector, [data])
@@ -144,6 +143,3 @@ class WriteBuffer(Layer):
             machine.ledger.tell("note", "is spoiled in the write buffer", sector=sector)
             data = damage.garbled(data, machine.sector_size, hit.rng)
         return data
-
-    def force(self, sector: int) -> None:
-        self.below.force(sector)

@@ -10,9 +10,10 @@ from contextlib import suppress
 from storage_sim.nbd.protocol import Violation
 
 _MOST_PIECES = 1024  # IOV_MAX on Linux and macOS
+_JOIN_UP_TO = 16_384  # bytes, below which a copy costs less than `sendmsg` does
 _SEND_BUFFER = 4 * 2**20  # lets the next request be served while the client takes this reply
 # Seconds to look out for the next request before sleeping, since waking takes longer than a read.
-_VIGIL = 1e-4 if (os.cpu_count() or 1) > 1 else 0.0
+_VIGIL = 3e-4 if (os.cpu_count() or 1) > 1 else 0.0
 
 
 class Link:
@@ -74,6 +75,8 @@ class Link:
 
     def send_pieces(self, pieces: list[bytes], size: int) -> None:
         """Send `size` bytes in all, if possible without joining them first."""
+        if size <= _JOIN_UP_TO:
+            return self.send(b"".join(pieces))
         try:
             sent = self.socket.sendmsg(pieces) if len(pieces) <= _MOST_PIECES else 0
         except BlockingIOError:

@@ -1,6 +1,7 @@
 """Accepts connections, and gives each a thread."""
 
 import ctypes
+import gc
 import platform
 import selectors
 import socket
@@ -128,6 +129,7 @@ class Server:
 
 def tune_heap() -> None:
     """Left alone, glibc grows and shrinks a thread's heap with every request, at a high price."""
+    gc.freeze()  # Nor need the collector pause the clients to look through the imports again.
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_ARENA_MAX, 1)

@@ -2,11 +2,14 @@
 
 from random import Random
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from storage_sim import DiskError, Emulator
 from storage_sim.campaign.load import load_single
 from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.host import Host
 from tests.emulator.random_campaigns import random_campaign
 
 
@@ -34,6 +37,42 @@ def test_sparse_and_exhaustive_walks_give_equal_ledgers(seed):
     campaign = random_campaign(Random(seed))
     sparse = everything_about(campaign, exhaustive=False)
     assert sparse == everything_about(campaign, exhaustive=True), campaign
+
+
+def with_long_reads(rng):
+    campaign = random_campaign(rng)
+    campaign["stack"] = [layer for layer in campaign["stack"] if "cache" not in layer]
+    campaign["disk"]["sectors"] = 48
+    workload = {"rate": "2/d", "reads": 0.7, "sectors": rng.choice([8, 11])}
+    return campaign | {"workload": {"random": workload | {"fill": rng.random() < 0.5}}}
+
+
+def test_long_reads_in_one_go_and_sector_by_sector_give_equal_ledgers(monkeypatch):
+    faults_before_each_batch = []
+    batch = Host._batch
+
+    def watched(host, sectors):
+        if blocks := batch(host, sectors):
+            faults_before_each_batch.append(len(host.ledger.injections))
+        return blocks
+
+    monkeypatch.setattr(Host, "_batch", watched)
+    for seed in range(50):
+        campaign = with_long_reads(Random(seed))
+        sparse = everything_about(campaign, exhaustive=False)
+        batches = len(faults_before_each_batch)
+        assert sparse == everything_about(campaign, exhaustive=True), campaign
+        assert len(faults_before_each_batch) == batches
+    assert sum(map(bool, faults_before_each_batch)) > 50
+
+
+def test_a_long_read_leaves_to_the_layers_what_the_oracle_objects_to():
+    disk = Emulator({"disk": {"sectors": 16, "sector_size": 16}, "stack": ["raw", "fail_fast"]})
+    medium = disk._machine.bays[0].raw.medium
+    medium[5] = b"?" + medium[5][1:]  # behind the hint's back
+    with pytest.raises(DiskError, match="checksum"):
+        disk.get(0, 16)
+    assert disk.summary()["layers"]["raw"]["reads"] == 6
 
 
 def test_the_sparse_walk_really_skips():
