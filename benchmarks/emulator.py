@@ -6,14 +6,17 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
+from statistics import median
 
 from baseline import baseline_rate
 
-from storage_sim import Emulator
+from storage_sim import Emulator, load_campaign, run_campaign
 from storage_sim.campaign.load import load_single
 from storage_sim.campaign.trial import run_trial
 
 SECTOR = 4096
+TRIALS = 1000
 RAID5 = {"durable": {"raid": 5, "disks": 8, "replace_after": "12h", "rebuild_time": "12h"}}
 STACK = ["raw", "fail_fast", "careful", RAID5]
 FAILURES = {"kind": "disk_failure", "mttf": "100000h"}
@@ -54,11 +57,15 @@ def report(what: str, value: float, limit: float, detail: str) -> None:
 
 
 def lifetimes() -> None:
-    job = trials(300, disk={"size": "4TB"}, stack=STACK, faults=[FAILURES])
-    rounds = [(baseline_rate(), 300 / best_times(job, repeats=3)[0]) for _ in range(3)]
-    baseline, ours = map(max, zip(*rounds, strict=True))
+    """A whole `run_campaign` in this process: trials, sums and comparisons, but no files."""
+    campaign = {"duration": "10y", "disk": {"size": "4TB"}, "stack": STACK, "faults": [FAILURES]}
+    job = partial(run_campaign, load_campaign(campaign | {"trials": TRIALS}))
+    rounds = [
+        (baseline_rate(TRIALS * 90, 1), TRIALS / best_times(job, repeats=1)[0]) for _ in range(15)
+    ]
+    baseline, ours = map(median, zip(*rounds, strict=True))
     detail = f"{ours:,.0f} against {baseline:,.0f} a second"
-    report("a lifetime, in baseline lifetimes", baseline / ours, 100, detail)
+    report("a lifetime, in baseline lifetimes", median(b / o for b, o in rounds), 100, detail)
 
 
 def get_and_put() -> None:

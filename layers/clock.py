@@ -39,6 +39,10 @@ class Clock:
     def after(self, delay: float, action: Callable[[], None]) -> Timer:
         return self.at(self.now + delay, action)
 
+    def cancel_all(self) -> None:
+        for _, _, timer in self._queue:
+            timer.cancel()
+
     @property
     def horizon(self) -> float:
         """The time up to which nothing but the walks will happen."""

@@ -70,7 +70,9 @@ class Device:
         self.counts = self.log.counts
         self.sectors: int = parts[0].sectors
         self.sector_size: int = parts[0].sector_size - self.trailer
-        self.disks: range = range(parts[0].disks.start, parts[-1].disks.stop)
+        self.disks: range = parts[0].disks
+        if len(parts) > 1:
+            self.disks = range(self.disks.start, parts[-1].disks.stop)
 
     def get(self, sector: int) -> bytes:
         """The sector's content, or `DiskError`."""

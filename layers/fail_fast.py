@@ -7,7 +7,8 @@ Lets through: damage that the checksum happens to accept, data that was already 
 arrived, and without `verify_writes` a lost write, since the old sector is still well formed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NoReturn
 
 from storage_sim.coding.checksums import Crc, crc
@@ -24,6 +25,16 @@ def stored_size(sector_size: int, checksum: Crc, ecc: bool) -> int:
     """The size on the medium of data, address, checksum and any Hamming check bytes."""
     sealed = sector_size + ADDRESS_SIZE + checksum.size
     return sealed + ecc_size(sealed) if ecc else sealed
+
+
+@cache
+def _formatting(sector_size: int, checksum: Crc, ecc: bool) -> Callable[[int], bytes]:
+    """What a sector holds until it is written: zeros, sealed like any data."""
+    data = zeros(sector_size)
+    value, (pack, _) = checksum.compute(data), trailer(sector_size, checksum.size, ADDRESS_SIZE)
+    if ecc:
+        return lambda sector: protect(data + pack(value, sector))
+    return lambda sector: data + pack(value, sector)
 
 
 class FailFast(PlainLayer):
@@ -47,7 +58,7 @@ class FailFast(PlainLayer):
         self._sealed_size = sector_size + checksum.size + ADDRESS_SIZE
         self.verify_writes = verify_writes
         self.ecc = ecc
-        below.format(self._formatted)
+        below.format(_formatting(sector_size, checksum, ecc))
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
@@ -80,9 +91,6 @@ class FailFast(PlainLayer):
         sealed = data + self._trailer(self._checksum(data), sector)
         return protect(sealed) if self.ecc else sealed
 
-    def _formatted(self, sector: int) -> bytes:
-        return self.seal(sector, zeros(self.sector_size))
-
     def _corrected(self, stored: bytes) -> tuple[bytes, int]:
         # A word with two wrong bits stays wrong, and is left to the checksum.
         sealed, bits, _ = correct(stored, self._sealed_size)
@@ -108,12 +116,14 @@ class FailFast(PlainLayer):
                 yield data
 
     def quiet_rows(self, work: Work) -> int:
-        return self.below.quiet_rows(self._verified(work) if work.writes else work)
+        return self.below.quiet_rows(_with_read_backs(work, self.verify_writes))
 
     def count_rows(self, rows: int, work: Work) -> None:
         self.counts["reads"] += rows * work.reads
         self.counts["writes"] += rows * work.writes
-        self.below.count_rows(rows, self._verified(work) if work.writes else work)
+        self.below.count_rows(rows, _with_read_backs(work, self.verify_writes))
 
-    def _verified(self, work: Work) -> Work:
-        return Work(work.reads, work.writes, work.writes if self.verify_writes else 0)
+
+@cache
+def _with_read_backs(work: Work, verify_writes: bool) -> Work:
+    return Work(work.reads, work.writes, work.writes if verify_writes else 0)

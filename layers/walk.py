@@ -122,7 +122,8 @@ class Walk(ABC):
 
     def time_of(self, step: int) -> float:
         """When a step is complete."""
-        return self.origin + self.duration * min(1.0, (step + 1) / self.steps)
+        share = (step + 1) / self.steps if step < self.steps else 1.0
+        return self.origin + self.duration * share
 
     def steps_done(self, time: float, *, inclusive: bool = True) -> int:
         """How many steps are complete before `time`, or also at it."""

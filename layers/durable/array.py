@@ -164,7 +164,7 @@ class Durable(Device):
 
     def _gone(self, member: Member) -> None:
         if member.up:
-            self.roster.notice(member)
+            self.roster.notice(member, member.device.health())
 
     def replace(self, member: Member, device: Device) -> None:
         self.parts[self.members.index(member)] = device

@@ -30,9 +30,12 @@ class Rebuild(Walk):
     def resume(self, now: float) -> None:
         self.origin += now - self.paused_at
         self.position = self.target.mark
+        rows = [*self.hint.written(self.disks)]
         # When too few members are whole, the sources change at each one's mark.
-        marks = [m.mark for m in self.rows.members if not m.whole and m.mark > self.position]
-        self.begin([*self.hint.written(self.disks), *marks])
+        for member in self.rows.stripes.missing:
+            if member.mark > self.position:
+                rows.append(member.mark)
+        self.begin(rows)
 
     def pause(self, now: float) -> None:
         if self.running:
@@ -40,7 +43,7 @@ class Rebuild(Walk):
             self.cancel()
 
     def _sources(self) -> list[Member]:
-        return [member for member in self.rows.sources(self.position) if member is not self.target]
+        return self.rows.sources(self.position)  # Never the target, whose mark is this row.
 
     def visit(self, row: int) -> bool:
         read, _ = self.rows.read(row, self._sources())

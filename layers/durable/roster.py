@@ -1,6 +1,7 @@
 """Which members an array has, as they fail, return, are replaced and are rebuilt."""
 
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device, Health
@@ -8,6 +9,8 @@ from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.rebuild import Rebuild
 from storage_sim.layers.durable.rows import Rows
 from storage_sim.layers.walk import Hint
+
+_is_up, _mark = attrgetter("up"), attrgetter("mark")
 
 
 class Roster:
@@ -48,11 +51,11 @@ class Roster:
     def poll(self, members: Iterable[Member]) -> None:
         """Ask members how they are: the heartbeat."""
         for member in members if self.watches else ():
-            if member.state is not Health.DEAD and member.device.health() is not member.state:
-                self.notice(member)
+            state = member.state
+            if state is not Health.DEAD and (health := member.device.health()) is not state:
+                self.notice(member, health)
 
-    def notice(self, member: Member) -> None:
-        health = member.device.health()
+    def notice(self, member: Member, health: Health) -> None:
         if health is Health.OK and not member.up:
             self._welcome_back(member)
         elif health is not Health.OK:
@@ -111,10 +114,7 @@ class Roster:
 
     def resume(self, rebuild_time: Callable[[], float]) -> None:
         """Start or continue every rebuild that can go on."""
-        waiting = [member for member in self.missing if member.up]
-        if len(waiting) > 1:
-            waiting.sort(key=lambda member: -member.mark)
-        for member in waiting:
+        for member in sorted(filter(_is_up, self.missing), key=_mark, reverse=True):
             if member not in self.rebuilds:
                 self.rebuilds[member] = self._new_rebuild(member, rebuild_time())
             rebuild, health = self.rebuilds[member], self.health()

@@ -26,7 +26,9 @@ class Rows:
 
     def sources(self, row: int) -> list[Member]:
         """The members that a walk reads: the whole ones, and the half-built only if it must."""
-        whole = [member for member in self.members if member.whole]
+        whole = self.members[:]
+        for member in self.stripes.missing:
+            whole.remove(member)
         if len(whole) >= self.stripes.needed:
             return whole
         return [member for member in self.members if member.up and row < member.mark]

@@ -105,4 +105,6 @@ def run_block(
         block.tally.merge(machine.books.total())
         if story := trim(story_of(machine)):
             block.stories.append(story)
+        if not settings.has_own_layer:  # Its author may have kept a part to look at.
+            machine.scrap()
     return block

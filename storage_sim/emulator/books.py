@@ -22,13 +22,14 @@
 """
 
 import math
+from collections import defaultdict
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from storage_sim.emulator.ledger import Fate, Injection
 from storage_sim.emulator.tally import Tally, bin_of
 from storage_sim.layers.device import Device, Health
-from storage_sim.layers.durable.array import array_in
+from storage_sim.layers.durable.array import Durable, array_in
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
@@ -37,17 +38,20 @@ if TYPE_CHECKING:
 PERIODS = 100
 """The equal parts into which a trial's duration is cut, for curves over time."""
 
+_OPERATIONS = {n: f"operations.{n}" for n in ("reads", "writes", "flushes", "failed", "silent")}
 _FATES = {fate: fate.name.lower() for fate in Fate}
 
 
 def failures_tolerated(device: Device) -> int:
     """How many more disks could fail, however badly chosen, with the data still there."""
-    array = array_in(device)
+    array = device if isinstance(device, Durable) else array_in(device)
     if array is None:
         return 0 if device.health() is Health.OK else -1
     spare = array.roster.tolerated()
-    if spare < 0 or not array.parts[0].is_array:
-        return max(spare, -1)
+    if spare < 0:
+        return -1
+    if not array.parts[0].is_array:
+        return spare
     to_break = sorted(failures_tolerated(m.device) + 1 for m in array.members if m.whole)
     return sum(to_break[: spare + 1]) - 1
 
@@ -62,12 +66,16 @@ class Books:
         self._down_since: float | None = None
 
     def note_margin(self) -> None:
-        tolerated = failures_tolerated(self.machine.stack.top)
-        if tolerated != self.tolerated:
-            if self.tolerated != self.most:
-                self._spans.append((self.tolerated, self._since, self.machine.clock.now))
-            self.tolerated, self._since = tolerated, self.machine.clock.now
-            self.least = min(self.least, tolerated)
+        tolerated, before = failures_tolerated(self.machine.stack.outermost), self.tolerated
+        if tolerated == before:
+            return
+        now = self.machine.clock.now
+        if before != self.most:
+            self._spans.append((before, self._since, now))
+        self.tolerated, self._since = tolerated, now
+        if tolerated < self.least:
+            self.least = tolerated
+        if tolerated < 0 or before < 0:
             self.note_service()
 
     def note_service(self) -> None:
@@ -78,23 +86,23 @@ class Books:
         self._down_since = None if self.machine.power.on and self.tolerated >= 0 else now
 
     def _add_margins(self, tally: Tally) -> None:
-        width = self._length / PERIODS
+        length = self._length
+        width = length / PERIODS
         present = (self.tolerated, self._since, self.machine.clock.now)
         for tolerated, start, end in (*self._spans, present):
             if tolerated == self.most or end == start:
                 continue
             tally.add(f"margin.{tolerated}", end - start)
-            for period in range(self._period(start), self._period(end) + 1):
-                overlap = min(end, (period + 1) * width) - max(start, period * width)
-                tally.add(f"margin_at.{period}.{tolerated}", max(overlap, 0.0))
+            period = _period(start, length)
+            while (border := (period + 1) * width) < end and period + 1 < PERIODS:
+                tally.add(f"margin_at.{period}.{tolerated}", max(border - start, 0.0))
+                period, start = period + 1, border
+            tally.add(f"margin_at.{period}.{tolerated}", end - start)
 
     @property
     def _length(self) -> float:
         """The trial's duration, or without one, as long as it has lasted."""
         return self.machine.end if self.machine.end < math.inf else self.machine.clock.now
-
-    def _period(self, time: float) -> int:
-        return min(PERIODS - 1, int(time / self._length * PERIODS)) if time else 0
 
     def note_lifetime(self, bay: "Bay") -> None:
         self._lifetimes.append(self._lifetime(bay))
@@ -103,7 +111,7 @@ class Books:
         exposure, failures = 0.0, 0
         for entry, served, failed in (*self._lifetimes, *map(self._lifetime, self.machine.bays)):
             exposure, failures = exposure + served, failures + failed
-            tally.add(_lifetime_key(bin_of(entry), bin_of(entry + served), failed))
+            tally.add(_lifetime_key(entry, bin_of(entry + served), failed))
         tally["disks.exposure"], tally["disks.failures"] = exposure, failures
 
     def _lifetime(self, bay: "Bay") -> tuple[float, float, bool]:
@@ -115,18 +123,11 @@ class Books:
         """Everything so far, as if the trial ended now."""
         machine, host = self.machine, self.machine.host
         tally = Tally(machine.tally, trials=1)
-        for name in ("reads", "writes", "flushes", "failed", "silent"):
-            tally[f"operations.{name}"] = getattr(host, name)
-        hits = machine.ledger.injections
-        for hit in hits:
-            _add_fault(tally, hit, machine.clock.now)
-        deaths = [hit.injected_at for hit in hits if hit.fault.kind == "disk_failure"]
-        tally["disks.simultaneous"] = len(deaths) - len(set(deaths))
+        for name, key in _OPERATIONS.items():
+            tally[key] = getattr(host, name)
+        _add_faults(tally, machine.ledger.injections, machine.clock.now)
         self._add_lifetimes(tally)
-        for post in machine.crew.posts:
-            for outage in post.outages.values():
-                if outage.is_repair:
-                    tally.observe(f"repairs.{post.name}.cut_off", machine.clock.now - outage.began)
+        self._add_repairs(tally)
         self._add_layers(tally)
         self._add_margins(tally)
         tally[f"least_tolerated.{self.least}"] = 1
@@ -134,14 +135,26 @@ class Books:
         self._add_down_time(tally)
         return tally
 
+    def _add_repairs(self, tally: Tally) -> None:
+        crew, now = self.machine.crew, self.machine.clock.now
+        for (name, down, works), count in crew.reconfigurations.items():
+            tally.add(f"reconfigurations.{name}.{down}.attempts", count)
+            tally.add(f"reconfigurations.{name}.{down}.successes", count * works)
+        for (name, end), times in crew.repairs.items():
+            tally.observe_all(f"repairs.{name}.{end}", times)
+        for post in crew.posts:
+            for outage in post.outages.values():
+                if outage.is_repair:
+                    tally.observe(f"repairs.{post.name}.cut_off", now - outage.began)
+
     def _add_layers(self, tally: Tally) -> None:
         stack = self.machine.stack
         for log, devices in zip(stack.logs, stack.devices, strict=True):
             for name, count in log.counts.items():
                 tally[f"layers.{log.name}.{name}"] = count
-            margins = [device.margin() for device in devices.values()]
-            for name in margins[0]:
-                tally[f"left.{log.name}.{name}.{min(margin[name] for margin in margins)}"] = 1
+            for name in devices[0].margin():
+                least = min([device.margin()[name] for device in devices.values()])
+                tally[f"left.{log.name}.{name}.{least}"] = 1
         spares: dict[str, float] = {}
         for post in self.machine.crew.posts:
             spares[post.name] = min(post.spares, spares.get(post.name, math.inf))
@@ -160,7 +173,7 @@ class Books:
             tally["losses.arrays"] = losses.count
             tally["losses.unnoticed"] = int(loss.unnoticed)
             tally[f"losses.cause.{loss.cause}"] = 1
-            tally[f"losses.period.{self._period(loss.time)}"] = 1
+            tally[f"losses.period.{_period(loss.time, self._length)}"] = 1
             tally.observe("losses.bytes", losses.sectors * machine.sector_size)
 
     def _add_down_time(self, tally: Tally) -> None:
@@ -172,22 +185,40 @@ class Books:
             tally.observe("down_share", min(down / span, 1.0))
 
 
+def _period(time: float, length: float) -> int:
+    return min(PERIODS - 1, int(time / length * PERIODS)) if time else 0
+
+
 @lru_cache(maxsize=4096)
-def _lifetime_key(entry: int, exit_: int, failed: bool) -> str:
-    return f"lifetimes.{entry}.{exit_}.{failed:d}"
+def _lifetime_key(entry: float, exit_: int, failed: bool) -> str:
+    return f"lifetimes.{bin_of(entry)}.{exit_}.{failed:d}"
 
 
-def _add_fault(tally: Tally, hit: Injection, now: float) -> None:
-    kind = hit.fault.kind
-    tally.add(f"fates.{kind}.{_FATES[hit.fate]}.{hit.layer or 'none'}")
-    if hit.number is not None and hit.has_fired:
-        tally.add(f"fired.{hit.number}")
-    watched_until = hit.fate_at if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None else now
-    if hit.first_effect_at is None:
-        tally.observe(f"fault_dormant.{kind}", watched_until - hit.injected_at)
-        return
-    tally.observe(f"fault_latency.{kind}", hit.first_effect_at - hit.injected_at)
-    if hit.noticed_at is None:
-        tally.observe(f"error_unnoticed.{kind}", max(watched_until - hit.first_effect_at, 0.0))
-    else:
-        tally.observe(f"error_latency.{kind}", hit.noticed_at - hit.first_effect_at)
+def _add_faults(tally: Tally, hits: list[Injection], now: float) -> None:
+    counts: defaultdict[tuple[str, Fate, str | None, int | None], int] = defaultdict(int)
+    samples: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
+    deaths = []
+    for hit in hits:
+        kind, began, effect = hit.fault.kind, hit.injected_at, hit.first_effect_at
+        counts[kind, hit.fate, hit.layer, hit.number if hit.has_fired else None] += 1
+        if kind == "disk_failure":
+            deaths.append(began)
+        if effect is None:
+            samples["fault_dormant", kind].append(_watched_until(hit, now) - began)
+            continue
+        samples["fault_latency", kind].append(effect - began)
+        if hit.noticed_at is None:
+            samples["error_unnoticed", kind].append(max(_watched_until(hit, now) - effect, 0.0))
+        else:
+            samples["error_latency", kind].append(hit.noticed_at - effect)
+    for (kind, fate, layer, number), count in counts.items():
+        tally.add(f"fates.{kind}.{_FATES[fate]}.{layer or 'none'}", count)
+        if number is not None:
+            tally.add(f"fired.{number}", count)
+    for (name, kind), values in samples.items():
+        tally.observe_all(f"{name}.{kind}", values)
+    tally["disks.simultaneous"] = len(deaths) - len(set(deaths))
+
+
+def _watched_until(hit: Injection, now: float) -> float:
+    return hit.fate_at if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None else now

@@ -1,6 +1,7 @@
 """The operators: they notice which members are missing, and keep the books on that."""
 
 import math
+from collections import defaultdict
 from functools import cached_property, partial
 from random import Random
 from typing import TYPE_CHECKING
@@ -23,7 +24,9 @@ class Crew:
         self.posts: list[Post] = []  # inner arrays before the array that holds them
         self.workshop = Workshop(self)
         self.changed = False
-        self._to_poll: dict[Post, list[Member]] = {}
+        # By layer: the members already down and whether it worked; how a repair ended.
+        self.reconfigurations: defaultdict[tuple[str, int, bool], int] = defaultdict(int)
+        self.repairs: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
 
     @cached_property
     def rng(self) -> Random:
@@ -36,7 +39,8 @@ class Crew:
         name = self.machine.settings.levels[level].name
         delay = None if isinstance(settings.replace_after, str) else settings.replace_after
         rebuild_time = settings.rebuild_duration(self.machine.settings.disk)
-        post = Post(array, level, name, settings, spares, delay, rebuild_time)
+        is_of_disks = not array.parts[0].is_array
+        post = Post(array, level, name, settings, spares, delay, rebuild_time, is_of_disks)
         self.posts.append(post)
         self.posts.sort(key=lambda post: post.level)
         array.roster.on_change = self.alert
@@ -51,16 +55,16 @@ class Crew:
         """The array finds out at once, or else at its next heartbeat or access."""
         self.alert()
         for post in self.posts:
-            if disk in post.array.disks and not post.array.parts[0].is_array:
+            if disk in post.array.disks and post.is_of_disks:
                 member = post.array.members[disk - post.array.disks.start]
                 if period := post.settings.heartbeat:
                     beat = (self.clock.now // period + 1) * period
                     self.clock.at(beat, partial(self._poll, post, member))
                 else:
-                    self._poll(post, member)
+                    post.to_poll.append(member)
 
     def _poll(self, post: Post, member: Member) -> None:
-        self._to_poll.setdefault(post, []).append(member)
+        post.to_poll.append(member)
         self.alert()
 
     def disk_returned(self, disk: int) -> None:
@@ -76,30 +80,33 @@ class Crew:
         It touches no data, so it is safe between two rows.
         """
         has_work = False
-        for post in list(self.posts):
+        for post in self.posts[:]:
             roster = post.array.roster
-            if post.array.parts[0].is_array:
+            if not post.is_of_disks:
                 roster.poll(roster.members)
-            elif post in self._to_poll:
-                roster.poll(self._to_poll.pop(post))
-            for member in list(post.outages):
+            elif post.to_poll:
+                members, post.to_poll = post.to_poll, []
+                roster.poll(members)
+            for member in [*post.outages]:
                 if member.whole:
                     self._is_whole(post, member)
-            for member in list(roster.missing):
+            for member in roster.missing[:]:
                 if member not in post.outages:
                     self._is_missing(post, member)
                 elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
                     self.retire_within(member.device.disks, post.level)
-            has_work |= bool(roster.missing or post.orders or post.worn_out or roster.calls)
+            if roster.missing or post.orders or post.worn_out or roster.calls:
+                has_work = True
         self.changed = False
         return has_work
 
     def _is_missing(self, post: Post, member: Member) -> None:
         down = len(post.outages)
-        hits = self.machine.outages(member.device.disks)
-        began = hits[-1].injected_at if hits and not member.device.is_array else self.clock.now
-        post.outages[member] = Outage(began, is_repair=member.state is Health.DEAD)
-        if member.device.is_array and member.state is Health.DEAD:
+        began, is_dead = self.clock.now, member.state is Health.DEAD
+        if post.is_of_disks and (hits := self.machine.bays[member.device.disks.start].outages):
+            began = hits[-1].injected_at
+        post.outages[member] = Outage(began, is_dead)
+        if is_dead and not post.is_of_disks:
             self.retire_within(member.device.disks, post.level)
         if not member.up and post.array.roster.tolerated() >= 0:
             self._reconfigure(post, down)
@@ -107,9 +114,7 @@ class Crew:
     def _reconfigure(self, post: Post, down: int) -> None:
         coverage = post.settings.coverage_with(down)
         works = coverage == 1 or self.rng.random() < coverage
-        key = f"reconfigurations.{post.name}.{down}"
-        self.machine.tally.add(key + ".attempts")
-        self.machine.tally.add(key + ".successes", works)
+        self.reconfigurations[post.name, down, works] += 1
         if not works:
             post.array.log.note(
                 post.array, None, "the reconfiguration fails, and the array with it"
@@ -132,13 +137,17 @@ class Crew:
                 bay.outages = []
 
     def _is_missed(self, disk: int) -> bool:
-        return any(disk in member.device.disks for post in self.posts for member in post.outages)
+        for post in self.posts:
+            for member in post.outages:
+                if disk in member.device.disks:
+                    return True
+        return False
 
     def _end_outage(self, post: Post, member: Member, *, completed: bool) -> None:
         outage = post.outages.pop(member)
         if outage.is_repair:
-            key = f"repairs.{post.name}.{'completed' if completed else 'cut_off'}"
-            self.machine.tally.observe(key, self.clock.now - outage.began)
+            end = "completed" if completed else "cut_off"
+            self.repairs[post.name, end].append(self.clock.now - outage.began)
 
     def retire_within(self, disks: range, level: int) -> None:
         for post in self.posts[:] if self.posts and self.posts[0].level < level else ():

@@ -119,7 +119,7 @@ class Host:
 
     def _store(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
         machine, top = self.machine, self.stack.top
-        if machine.buffer_faults and not self.stack.buffer:
+        if machine.buffer_faults and not self.stack.has_buffer:
             WriteBuffer(top, machine).put_many(sector, blocks)
         elif len(blocks) == 1:
             top.put(sector, blocks[0])

@@ -6,7 +6,7 @@ where they detected and masked errors. When the operation ends, the ledger match
 
 import enum
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from random import Random
@@ -90,7 +90,7 @@ class Ledger:
         self.to_probe: set[int] = set()
         self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
         self.last_in_row: dict[int, Injection] = {}  # noticed or not
-        self._closed: list[_Touch] = []
+        self._closed: Sequence[_Touch] = ()
         self._touches: list[_Touch] = []
 
     def inject(
@@ -103,8 +103,9 @@ class Ledger:
                 f"A trial has passed {self.most:,} faults, the last a {fault.kind}. "
                 "Make them rarer, or shorten the trial."
             )
-        disks = None if disk is None else range(disk, disk + 1)
-        self.tell("fault", fault.kind, disks=disks, sector=sector)
+        self.busy = True
+        event = hit.injected_at, "fault", None, disk, 0 if disk is None else 1, sector, fault.kind
+        self.timeline.events.append(_event(event))
         return hit
 
     def tell(
@@ -112,14 +113,13 @@ class Ledger:
         kind: str,
         text: str,
         *,
-        layer: str | None = None,
         disks: range | None = None,
         sector: int | None = None,
     ) -> None:
         self.busy = True
         first, count = (disks.start, len(disks)) if disks else (None, 0)
         self.timeline.events.append(
-            _event((self.clock.now, kind, layer, first, count, sector, text))
+            _event((self.clock.now, kind, None, first, count, sector, text))
         )
 
     def touch(self, hit: Injection, disk: int | None, sector: int | None, row: int | None) -> None:
@@ -181,12 +181,11 @@ class Ledger:
 
     def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
         """End an operation, and give each fault that it touched its due."""
-        touches = self._closed = self._touches
         self.busy = False
-        if not touches and outcome == "fine":
-            self._touches = []
+        if not self._touches and outcome == "fine":
+            self._closed = ()
             return
-        self._touches = []
+        touches, self._closed, self._touches = self._touches, self._touches, []
         unseen = [touch for touch in touches if not touch.caught_by]
         for touch in touches:
             if touch.row is not None:
@@ -250,17 +249,17 @@ class LevelLog(Log):
         self.name = name
 
     def detected(self, device: Device, sector: int | None, what: str) -> None:
-        super().detected(device, sector, what)
+        self.counts["detected"] += 1
         self._tell("detected", device, sector, what)
         self.ledger.caught(self.name, device, sector, hidden=False)
 
     def mismatch(self, device: Device, sector: int, what: str) -> None:
-        super().mismatch(device, sector, what)
+        self.counts["detected"] += 1
         self._tell("detected", device, sector, what)
         self.ledger.caught(self.name, device, sector, hidden=True)
 
     def masked(self, device: Device, sector: int | None, what: str) -> None:
-        super().masked(device, sector, what)
+        self.counts["masked"] += 1
         self._tell("masked", device, sector, what)
         self.ledger.masked(self.name, device, sector)
 
@@ -272,5 +271,8 @@ class LevelLog(Log):
         self._tell("note", device, sector, what)
 
     def _tell(self, kind: str, device: Device, sector: int | None, what: str) -> None:
+        ledger, disks = self.ledger, device.disks
         row = None if sector is None else device.row_of(sector)
-        self.ledger.tell(kind, what, layer=self.name, disks=device.disks, sector=row)
+        ledger.busy = True
+        event = ledger.clock.now, kind, self.name, disks.start, len(disks), row, what
+        ledger.timeline.events.append(_event(event))

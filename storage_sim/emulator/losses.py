@@ -46,18 +46,22 @@ class Losses:
         self._known.clear()
 
     def probe(self, *, disks_changed: bool) -> None:
-        rows, self.ledger.to_probe = self.ledger.to_probe, set()
-        if not self.machine.stack.can_be_probed:
+        machine, ledger = self.machine, self.ledger
+        if not machine.stack.can_be_probed:
+            ledger.to_probe.clear()
             return
         if disks_changed:
-            self._probe_disks()
-            rows |= self.machine.hint.suspects
-        for row in sorted(rows):
-            self._probe_row(row)
+            if machine.books.tolerated < 0 or not self._notices_at_once:
+                self._probe_disks()
+            ledger.to_probe |= machine.hint.suspects
+        if ledger.to_probe:
+            rows, ledger.to_probe = ledger.to_probe, set()
+            for row in sorted(rows):
+                self._probe_row(row)
 
     def _probe_disks(self) -> None:
         top = self.machine.stack.top
-        if (self._notices_at_once and self.machine.books.tolerated >= 0) or top.survives():
+        if top.survives():
             return
         causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.

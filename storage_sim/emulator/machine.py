@@ -42,6 +42,7 @@ class Machine:
     ) -> None:
         self.settings = settings
         self.trial = trial
+        self._seed = f"{settings.seed} {trial} "
         self.sector_size = settings.disk.sector_size
         self.end = math.inf
         self.on_data_loss = "continue"
@@ -88,7 +89,24 @@ class Machine:
 
     def stream(self, label: str) -> Random:
         """A random stream that depends on nothing but the seed, the trial and its label."""
-        return Random(f"{self.settings.seed} {self.trial} {label}")
+        return Random(self._seed + label)
+
+    def scrap(self) -> None:
+        """Cut the machine's cycles of references, so that it is freed at once. It is then useless.
+
+        Leaving that to the garbage collector costs a short trial a tenth of its time.
+        """
+        self.clock.cancel_all()
+        for bay in self.bays:
+            bay.raw.trouble = None
+        for owner in (
+            *(post.array for post in self.crew.posts),
+            self.crew,
+            self.injector,
+            self.stack,
+            self,
+        ):
+            vars(owner).clear()
 
     # What a workload or a user does, besides the host's operations
 
@@ -103,7 +121,8 @@ class Machine:
         failures = self.power.failures
         if time > self.clock.now and self.power.countdowns and (hit := self.power.overdue()):
             self.power.fail_now(hit)
-        while self._step(min(time, self.end)):
+        target = min(time, self.end)
+        while self._step(target):
             if stop_if_power_fails and self.power.failures != failures:
                 self.catch_up()
                 return False
@@ -161,20 +180,21 @@ class Machine:
         self, outcome: Outcome = "fine", row: int | None = None, read: int | None = None
     ) -> None:
         """Close the books on an operation, an event, or a walk's visit to a row."""
+        ledger = self.ledger
         self.is_behind = True
         if self.crew.changed:
             self._crew_has_work = self.crew.notice()
             self.books.note_margin()
             self._disks_changed = True
-        self.ledger.close(outcome, row)
-        if self.has_counted or self._disks_changed:
+        ledger.close(outcome, row)
+        if self._disks_changed or self.has_counted:
             self.hint.review_calm()
-        if self.power.on and (self._disks_changed or self.ledger.to_probe):
+        if (self._disks_changed or ledger.to_probe) and self.power.on:
             self.losses.probe(disks_changed=self._disks_changed)
             self._disks_changed = False
         if read is not None and outcome != "fine" and not self.stack.can_be_probed:
             self.losses.observed(read, unnoticed=outcome == "silent")
-        self.ledger.busy = False
+        ledger.busy = False
 
     def power_up(self) -> None:
         if not self.power.on:

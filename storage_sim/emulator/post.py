@@ -28,6 +28,8 @@ class Post:
     spares: float
     replace_after: Distribution | None  # None is never
     rebuild_time: Distribution
+    is_of_disks: bool  # rather than of other arrays
+    to_poll: list[Member] = field(default_factory=list)
     orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
     outages: dict[Member, Outage] = field(default_factory=dict)
     worn_out: list[Member] = field(default_factory=list)

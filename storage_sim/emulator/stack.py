@@ -9,7 +9,7 @@ from storage_sim.faults import damage
 from storage_sim.faults.countdown import Countdowns
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device, PlainLayer
-from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.durable.array import Durable, array_in
 from storage_sim.layers.raw import Raw
 from storage_sim.layers.scrub import Scrub
 
@@ -26,7 +26,7 @@ class Stack:
         self.devices: list[dict[int, Device]] = [{} for _ in self.levels]  # by first disk
         # A user's layer may change the bytes or their places, and need not say how.
         self.can_be_probed = not machine.settings.has_own_layer
-        self.buffer: WriteBuffer | None = None
+        self.has_buffer = "end_to_end" in machine.settings.level_numbers
         self._sites = [
             Site(
                 machine.settings, level.sector_size, log, machine.clock, machine.hint, self._journal
@@ -36,17 +36,20 @@ class Stack:
         self._numbers = machine.settings.level_numbers
 
     def assemble(self) -> None:
-        self.buffer = None
         self.top = self.branch(len(self.levels) - 1, 0)
+        self.outermost = array_in(self.top) or self.top  # the array, if there is one
 
     def branch(self, number: int, disk: int) -> Device:
         """New devices for the levels up to `number`, on new disks from `disk` on."""
-        device = self._build(number, disk)
+        disks = range(disk, disk + self.levels[number].disks)
+        below: list[Device] = []
+        for level in range(number + 1):
+            below = self._build(level, disks, below)
         raws, bays = self._all("raw"), self.machine.bays
         checks, retries = self._all("fail_fast"), self._all("careful")
-        for new in device.disks:
+        for new in disks:
             bays[new].install(raws[new], checks.get(new), retries.get(new))
-        return device
+        return below[0]
 
     def replacement(self, number: int, old: Device) -> Device:
         if not old.renew():
@@ -55,19 +58,19 @@ class Stack:
         bay.install(bay.raw, bay.fail_fast, bay.careful)
         return old
 
-    def _build(self, number: int, disk: int) -> Device:
-        level = self.levels[number]
-        parts: list[Device] = []
-        if number:
-            for first in range(disk, disk + level.disks, self.levels[number - 1].disks):
-                parts.append(self._build(number - 1, first))
+    def _build(self, number: int, disks: range, below: list[Device]) -> list[Device]:
+        """One level's devices, on those of the level below."""
+        level, site, built = self.levels[number], self._sites[number], self.devices[number]
         if number == self._numbers.get("end_to_end"):
-            parts = [buffer := WriteBuffer(parts[0], self.machine)]
-            self.buffer = buffer
-        device = self.devices[number][disk] = level.settings.build(parts, disk, self._sites[number])
-        if isinstance(device, Durable):
-            self.machine.crew.adopt(device, number)
-        return device
+            below = [WriteBuffer(part, self.machine) for part in below]
+        build, size = level.settings.build, level.settings.members
+        devices = []
+        for index, disk in enumerate(disks[:: level.disks]):
+            built[disk] = device = build(below[index * size : (index + 1) * size], disk, site)
+            devices.append(device)
+            if isinstance(device, Durable):
+                self.machine.crew.adopt(device, number)
+        return devices
 
     def fill(self, content: Mapping[int, bytes]) -> None:
         """Write a backup to new disks, out of reach of every fault and count."""

@@ -1,8 +1,10 @@
 """A trial's measurements as sums, so that any number of trials add up in constant memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import groupby
+from operator import mul
 
 _BINS_PER_DECADE = 100
 _ZERO_BIN = -9999
@@ -41,9 +43,21 @@ class Tally(dict[str, float]):
         self[squares] = get(squares, 0) + value * value
         self[in_bin] = get(in_bin, 0) + 1
 
+    def observe_all(self, key: str, values: Sequence[float]) -> None:
+        """As `observe` for each."""
+        count, total, squares = _moments(key)
+        get = self.get
+        self[count] = get(count, 0) + len(values)
+        self[total] = get(total, 0) + math.fsum(values)
+        self[squares] = get(squares, 0) + math.fsum(map(mul, values, values))
+        for value, equals in groupby(values):
+            in_bin = f"{key}.bin.{bin_of(value)}"
+            self[in_bin] = get(in_bin, 0) + len(list(equals))
+
     def merge(self, other: Mapping[str, float]) -> None:
+        get = self.get
         for key, amount in other.items():
-            self[key] = self.get(key, 0) + amount
+            self[key] = get(key, 0) + amount
 
     def under(self, prefix: str) -> dict[str, float]:
         """The sums below a dotted prefix, by the rest of their keys."""

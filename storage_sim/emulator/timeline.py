@@ -49,10 +49,11 @@ class Timeline:
         self.events.insert(self._told, event)
 
     def catch_up(self) -> None:
-        if len(self.events) > 3 * self.keep:
-            self.dropped += len(self.events) - 2 * self.keep
-            del self.events[self.keep : len(self.events) - self.keep]
         self._told = len(self.events)
+        if self._told > 3 * self.keep:
+            self.dropped += self._told - 2 * self.keep
+            del self.events[self.keep : self._told - self.keep]
+            self._told = 2 * self.keep
 
     def lines(self) -> list[str]:
         lines = [str(event) for event in self.events]

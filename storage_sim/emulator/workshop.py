@@ -3,6 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.emulator.ledger import Injection
 from storage_sim.emulator.post import Post
 from storage_sim.errors import InputError
@@ -28,35 +29,38 @@ class Workshop:
 
     def act(self) -> None:
         """Order replacements, and set rebuilds going."""
-        for post in list(self.crew.posts):
-            calls = post.array.roster.calls
-            for member in post.array.members:
-                if not member.up or member in calls or member in post.orders:
-                    self._keep_order(post, member)
+        for post in self.crew.posts[:]:
+            roster = post.array.roster
+            concerned = {*roster.missing, *roster.calls, *post.orders}
+            for member in sorted(concerned, key=roster.members.index):
+                self._keep_order(post, member)
             if post.worn_out:
                 self._replace_worn(post)
-            if post.array.roster.missing and self.machine.power.on and not self.crew.changed:
-                post.array.roster.resume(partial(self._rebuild_time, post))
+            if roster.missing and self.machine.power.on and not self.crew.changed:
+                roster.resume(partial(self._draw, post.rebuild_time))
             if self.crew.changed:  # It has to be noticed first, and then the crew is called again.
                 return
 
     def _keep_order(self, post: Post, member: Member) -> None:
-        is_called_for = member in post.array.roster.calls and member not in post.worn_out
-        wanted = not member.up or is_called_for
-        if wanted and member not in post.orders and post.replace_after:
-            delay = post.replace_after.draw(self.crew.rng)
-            post.orders[member] = self.clock.after(delay, partial(self._arrive, post, member))
-        elif not wanted and member in post.orders:
+        wanted = not member.up or (
+            member in post.array.roster.calls and member not in post.worn_out
+        )
+        if member not in post.orders:
+            if wanted and post.replace_after:
+                arrive = partial(self._arrive, post, member)
+                post.orders[member] = self.clock.after(self._draw(post.replace_after), arrive)
+        elif not wanted:
             self._cancel_order(post, member)
-        elif wanted and post.orders.get(member, True) is None and post.spares:
+        elif post.orders[member] is None and post.spares:
             self._arrive(post, member)
 
     def _cancel_order(self, post: Post, member: Member) -> None:
         if timer := post.orders.pop(member, None):
             timer.cancel()
 
-    def _rebuild_time(self, post: Post) -> float:
-        return post.rebuild_time.draw(self.crew.rng)
+    def _draw(self, time: Distribution) -> float:
+        """A fixed time spares the cost of seeding the crew's stream."""
+        return time.value if type(time) is Fixed else time.draw(self.crew.rng)
 
     def _arrive(self, post: Post, member: Member) -> None:
         if post.retired:
@@ -117,9 +121,10 @@ class Workshop:
                     return
 
     def _take_spare(self, post: Post) -> None:
-        post.spares = max(0, post.spares - 1)
+        if post.spares:
+            post.spares -= 1
         if delay := post.settings.restock_after:
-            self.clock.after(delay.draw(self.crew.rng), partial(self._restock, post))
+            self.clock.after(self._draw(delay), partial(self._restock, post))
 
     def _restock(self, post: Post) -> None:
         post.spares += 1

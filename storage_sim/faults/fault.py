@@ -139,7 +139,7 @@ class Fault(Section):
         """Where it strikes. None is anywhere, or for `written`, nowhere."""
         if self.sector == "written":
             return machine.written_sector(disk, rng)
-        if self.sector is None and self.has_place and not self.rides:
+        if self.sector is None and not self.rides:
             return rng.randrange(machine.settings.disk.sector_count)
         return self.sector
 

@@ -27,8 +27,9 @@ class _Life:
         rng: Random,
         strike: Callable[[], None],
     ) -> None:
-        assert fault.life
-        self.clock, self.draw, self.rng = machine.clock, fault.life.draw, rng
+        life = fault.life
+        assert life
+        self.clock, self.draw, self.rng = machine.clock, life.draw, rng
         self.bay = None if disk is None else machine.bays[disk]
         self.fault, self.strike = fault, strike
         self.timer: Timer | None = None
@@ -59,9 +60,9 @@ class Injector:
         label = f"by hand {self._by_hand}" if number is None else f"fault {number}"
         disks: Targets = (fault.disk or range(len(self.machine.bays))) if fault.per_disk else [None]
         at_once = fault.together or not fault.given_triggers()
+        start = self._start_life if fault.life else self._start
         for targets in [disks] if at_once else [[disk] for disk in disks]:
-            rng = self.machine.stream(f"{label} on {targets[0]}")
-            self._start(fault, number, targets, rng)
+            start(fault, number, targets, self.machine.stream(f"{label} on {targets[0]}"))
 
     def _start(self, fault: Fault, number: int | None, targets: Targets, rng: Random) -> None:
         strike = partial(self._strike_all, fault, number, targets, rng)
@@ -71,14 +72,16 @@ class Injector:
             self.machine.clock.at(fault.at, strike)
         elif fault.rate:
             self._at_random(fault.rate, rng, strike)
-        elif fault.life:
-            # What strikes together, such as a shared supply, is no younger for a new disk.
-            disk = None if fault.together else targets[0]
-            life = _Life(self.machine, fault, disk, rng, strike)
-            if disk is not None:
-                self._lives.setdefault(disk, []).append(life)
         elif not fault.given_triggers():
             strike()
+
+    def _start_life(self, fault: Fault, number: int | None, targets: Targets, rng: Random) -> None:
+        strike = partial(self._strike_all, fault, number, targets, rng)
+        # What strikes together, such as a shared supply, is no younger for a new disk.
+        disk = None if fault.together else targets[0]
+        life = _Life(self.machine, fault, disk, rng, strike)
+        if disk is not None:
+            self._lives.setdefault(disk, []).append(life)
 
     def _at_random(self, rate: float, rng: Random, strike: Callable[[], None]) -> None:
         def fire() -> None:
@@ -117,9 +120,9 @@ class Injector:
         machine = self.machine
         if disk is not None and machine.bays[disk].died_at is not None:
             return
-        if fault.kind == "power_failure" and number is not None and not machine.power.on:
+        if not machine.power.on and fault.kind == "power_failure" and number is not None:
             return
-        sector = fault.choose_sector(machine, disk, rng)
+        sector = fault.choose_sector(machine, disk, rng) if fault.has_place else None
         if sector is None and fault.sector == "written":
             return
         fault.strike(machine, machine.ledger.inject(fault, number, disk, sector, rng))
