@@ -95,9 +95,14 @@ def get_and_put() -> None:
     report("put, in preads", write / base, 12, f"{write:.2f} us")
 
 
-def scaling(what: str, small: Callable[[], None], large: Callable[[], None], time: float) -> None:
-    first, second = best_times(small, large, repeats=5)
-    report(f"10 times the {what}, time", second / first, 1.2 * time, f"{time:g}, give or take 20%")
+def scaling(what: str, small: Callable[[], None], large: Callable[[], None], time: int) -> None:
+    def repeated() -> None:  # to last as long as the large job, and so meet as much noise
+        for _ in range(time):
+            small()
+
+    rounds = [best_times(repeated, large, repeats=1) for _ in range(9)]
+    ratio = median(time * second / first for first, second in rounds)
+    report(f"10 times the {what}, time", ratio, 1.2 * time, f"{time}, give or take 20%")
     report(f"10 times the {what}, memory", peak_memory(large) / peak_memory(small), 1.2, "the same")
 
 

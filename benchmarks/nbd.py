@@ -2,6 +2,7 @@
 
 Needs nbdkit, nbdcopy and fio. Each client has its default settings, so nbdcopy gives nbdkit
 several connections. Every round starts both servers afresh, and the median ratio counts.
+With `--exhaustive`, long reads verify every checksum even where no fault has been.
 """
 
 import json
@@ -16,10 +17,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 SIZE = 256 * 2**20
-ROUNDS = 5
+ROUNDS = 7
 READ_SECONDS = 2
 TARGETS = {"write": (0.25, "MB/s"), "read": (0.4, "MB/s"), "random read": (1.0, "a second")}
 CAMPAIGN = {
+    "exhaustive": "--exhaustive" in sys.argv,
     "disk": {"size": SIZE // 4, "sector_size": 4096},
     "stack": [
         "raw",

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from storage_sim import load_campaign, run_campaign
 
@@ -24,6 +25,7 @@ CAMPAIGN = {
     "faults": [{"kind": "disk_failure", "mttf": "100000h"}],
 }
 SECONDS = 2.0 if "--quick" in sys.argv else 40.0  # of the long run on one worker
+ROUNDS = 3
 HELP_SECONDS = 0.3
 
 
@@ -62,10 +64,16 @@ def verdict(what: str, measured: float, target: str, *, met: bool) -> None:
     print(f"{what}: {measured:.2f} (target: {target}) {'met' if met else 'MISSED'}")
 
 
+def ratios(trials: int) -> tuple[float, float, float]:
+    """The gain from a second worker, and the time and memory for ten times the trials."""
+    short, long, shared = measure(trials // 10, 1), measure(trials, 1), measure(trials, 2)
+    return long[0] / shared[0], long[0] / short[0], long[1] / short[1]
+
+
 def main() -> None:
     trials = trials_for(SECONDS)
-    short, long, shared = measure(trials // 10, 1), measure(trials, 1), measure(trials, 2)
-    gain, longer, larger = long[0] / shared[0], long[0] / short[0], long[1] / short[1]
+    rounds = [ratios(trials) for _ in range(ROUNDS)]
+    gain, longer, larger = map(median, zip(*rounds, strict=True))
     answer = min(help_seconds() for _ in range(5))
     verdict("two workers against one", gain, "at least 1.7", met=gain >= 1.7)
     verdict("time for 10 times the trials", longer, "at most 11", met=longer <= 11)
