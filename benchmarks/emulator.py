@@ -90,9 +90,11 @@ def get_and_put() -> None:
             for sector in order:
                 disk.put(sector, blocks[sector - 1])
 
-        base, read, write = (1e6 * t / len(order) for t in best_times(pread, get, put))
-    report("get, in preads", read / base, 3, f"{read:.2f} against {base:.2f} us")
-    report("put, in preads", write / base, 12, f"{write:.2f} us")
+        rounds = [best_times(pread, get, put, repeats=1) for _ in range(31)]
+    base, read, write = (1e6 * median(times) / len(order) for times in zip(*rounds, strict=True))
+    detail = f"{read:.2f} against {base:.2f} us"
+    report("get, in preads", median(g / p for p, g, _ in rounds), 3, detail)
+    report("put, in preads", median(w / p for p, _, w in rounds), 12, f"{write:.2f} us")
 
 
 def scaling(what: str, small: Callable[[], None], large: Callable[[], None], time: int) -> None:
