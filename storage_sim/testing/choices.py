@@ -117,11 +117,17 @@ def _scrub(choose: Choose) -> Data:
     )
 
 
+def check_names(argument: str, names: Collection[str], known: Collection[str]) -> None:
+    if isinstance(names, str):
+        raise InputError(f"{argument}: give a list of names, such as [{names!r}].")
+    for name in names:
+        if name not in known:
+            raise InputError(f"{argument}: there is no {name!r}. {suggestion(name, known)}")
+
+
 def usable_kinds(settings: Settings, kinds: Collection[str] | None) -> list[str]:
     """The kinds asked for, by default all that the stack has a use for, with the plainest first."""
-    for kind in kinds or ():
-        if kind not in KINDS:
-            raise InputError(f"kinds: there is no {kind!r}. {suggestion(kind, KINDS)}")
+    check_names("kinds", kinds or (), KINDS)
     usable = [kind for kind in KINDS if kinds is None or kind in kinds]
     if not any(level.settings.name == "durable" for level in settings.levels):
         usable = [kind for kind in usable if kind != "wrong_disk_replaced"]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from storage_sim.campaign.load import Source, load_single
 from storage_sim.errors import InputError
-from storage_sim.inputs.names import suggestion
 from storage_sim.inputs.units import parse_duration
 from storage_sim.testing import choices
 from storage_sim.testing.extras import require
@@ -42,9 +41,7 @@ def stacks(
 
     `sectors` is the size of each member disk. An array may leave up to two of them unused.
     """
-    for name in layers:
-        if name not in (*choices.LAYERS, "raw"):
-            raise InputError(f"layers: there is no {name!r}. {suggestion(name, choices.LAYERS)}")
+    choices.check_names("layers", layers, (*choices.LAYERS, "raw"))
     load_single({"disk": {"sectors": sectors, "sector_size": sector_size}, "stack": ["raw"]})
     return chosen_by(
         lambda choose: choices.choose_stack(

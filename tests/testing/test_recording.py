@@ -113,6 +113,13 @@ def test_a_recording_is_a_workload_and_its_states_are_images(path, layers, tmp_p
     assert content(next(iter(crash_states(campaign(*layers), path))).disk) == (0, 0, 7, 8)
 
 
+def test_a_recording_that_is_cut_off_is_explored_with_a_warning(path):
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.warns(UserWarning, match="cut off"):
+        states = crash_states(campaign(), path, start="sauvé")
+    assert {sectors for _, sectors in seen(states)} == {(1, 0, 7, 8), (1, 0, 0, 8)}
+
+
 def test_a_recording_of_another_disk_is_refused(path):
     with pytest.raises(InputError, match="8 sectors of 16 bytes, but the campaign gives 8 of 32"):
         crash_states(campaign(size=32), path)

@@ -125,6 +125,7 @@ def test_no_stack_has_a_cache_under_write_verification():
         (lambda: stacks(layers=["durabel"]), "durable"),
         (lambda: stacks(sectors=0), "sectors"),
         (lambda: fault_schedules(MIRROR, kinds=["decoy"]), "decay"),
+        (lambda: fault_schedules(MIRROR, kinds="decay"), "give a list"),
         (lambda: fault_schedules(MIRROR, operations=0), "at least 1"),
         (lambda: fault_schedules(MIRROR, duration="3"), "duration"),
         (lambda: campaigns(severity="mild"), "tolerated, detected, any"),

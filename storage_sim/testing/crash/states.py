@@ -64,7 +64,11 @@ def crash_states(
         return machine
 
     if isinstance(workload, str | PathLike):
-        content, operations = recorded(Recording(workload), new_machine())
+        recording = Recording(workload)
+        content, operations = recorded(recording, new_machine())
+        if recording.is_cut_off:
+            message = f"{workload}: The recording is cut off. Only its whole records are explored."
+            warnings.warn(message, stacklevel=2)
     elif callable(workload):
         operations = observe(new_machine(), workload)
     else:
