@@ -13,13 +13,11 @@ from random import Random
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from storage_sim.analysis import checks
 from storage_sim.analysis.errors import ModelError
-from storage_sim.analysis.numerics import integrate_panels, invert_increasing
+from storage_sim.analysis.numerics import Array, integrate_panels, invert_increasing
 
-Array = NDArray[np.float64]
 Values = TypeVar("Values", float, Array)
 Size = int | tuple[int, ...]
 

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from storage_sim.analysis.errors import ModelError
-
-Array = NDArray[np.float64]
+from storage_sim.analysis.numerics import Array
 
 
 class Lifetimes:

@@ -6,7 +6,8 @@ from statistics import NormalDist
 import numpy as np
 
 from storage_sim.analysis.estimators.intervals import Estimate, tail_of
-from storage_sim.analysis.estimators.lifetimes import Array, Lifetimes
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
+from storage_sim.analysis.numerics import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from storage_sim.analysis import checks
-from storage_sim.analysis.distributions import Array, Weibull
+from storage_sim.analysis.distributions import Weibull
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.models.search import best_on_grid, geometric_grid
+from storage_sim.analysis.numerics import Array
 
 __all__ = ["CheckpointResult", "checkpoint"]
 

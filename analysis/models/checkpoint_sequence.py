@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage_sim.analysis import checks
-from storage_sim.analysis.distributions import Array, Exponential, Weibull
+from storage_sim.analysis.distributions import Exponential, Weibull
 from storage_sim.analysis.errors import ModelError
+from storage_sim.analysis.numerics import Array
 
 __all__ = ["CheckpointSequenceResult", "checkpoint_sequence"]
 

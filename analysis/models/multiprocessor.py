@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 
 from storage_sim.analysis import checks
-from storage_sim.analysis.distributions import Array, Distribution
+from storage_sim.analysis.distributions import Distribution
 from storage_sim.analysis.errors import ModelError
-from storage_sim.analysis.numerics import integrate_panels
+from storage_sim.analysis.numerics import Array, integrate_panels
 
 __all__ = ["MultiprocessorResult", "multiprocessor"]
 

@@ -111,6 +111,9 @@ def unknown_key(point: Mapping[str, Any], dotted_key: str) -> str | None:
 def judged(expect: Mapping[str, Expectation], point: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """A value that is missing meets no expectation."""
     for key, expectation in expect.items():
-        value = None if unknown_key(point, key) else _value(point, key)
+        try:
+            value = _value(point, key)
+        except ValueError:
+            value = None
         met = expectation.holds(value)
         yield {"key": key, "expected": expectation.text, "actual": value, "met": met}

@@ -7,6 +7,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -78,6 +79,12 @@ def make_fresh_folder(name: str) -> Path:
             raise unwritable(folder, error) from None
         break
     return folder
+
+
+def remove_if_unused(fresh_folder: Path) -> None:
+    with suppress(OSError):  # They go only if they are still empty.
+        fresh_folder.rmdir()
+        fresh_folder.parent.rmdir()
 
 
 def latest_folder(name: str) -> Path:

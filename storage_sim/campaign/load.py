@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.campaign import limits, sense
+from storage_sim.campaign.doubts import doubts
 from storage_sim.campaign.expect import unknown_key
 from storage_sim.campaign.salvage import sound_part
 from storage_sim.campaign.settings import Settings
@@ -98,7 +99,7 @@ def read_campaign(document: Document) -> Campaign:
                 break
             continue
         points.append(Point(parameters, settings))
-        warnings += [swept.problem(*doubt) for doubt in sense.doubts(settings)]
+        warnings += [swept.problem(*doubt) for doubt in doubts(settings)]
     if problems:
         raise InputError(*problems)
     name = points[0].settings.name or (

@@ -38,8 +38,13 @@ def loss_probability(tally: Tally, confidence: float = 0.95) -> Estimate:
     )
 
 
+def is_split(tally: Tally) -> bool:
+    """If so, the loss probability is known far better than the plain trials know anything."""
+    return bool(tally["rare.trials"])
+
+
 def sampling_method(tally: Tally) -> str:
-    return SPLITTING if tally["rare.trials"] else PLAIN
+    return SPLITTING if is_split(tally) else PLAIN
 
 
 def cause_shares(tally: Tally) -> dict[str, float]:

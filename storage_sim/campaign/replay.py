@@ -14,7 +14,7 @@ from storage_sim.campaign.trial import run_trial
 from storage_sim.emulator.ledger import Injection
 from storage_sim.emulator.timeline import Event
 
-KEEP_EVENTS = 50_000
+EVENTS_REPLAYED = 50_000
 """From each end of a trial that has very many."""
 
 _COMPARED = ("lost_at", "loss", "causes", "silent", "faults", "operations", "failed")
@@ -97,7 +97,7 @@ def _run_again(settings: Settings, trial: int) -> tuple[Story, list[FaultFate] |
         from storage_sim.lifetime.engine import retell
 
         return retell(settings, trial), None
-    machine = run_trial(settings, trial, keep_events=KEEP_EVENTS)
+    machine = run_trial(settings, trial, keep_events=EVENTS_REPLAYED)
     return story_of(machine), [_fate(hit) for hit in machine.ledger.injections]
 
 

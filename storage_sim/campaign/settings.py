@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from storage_sim.campaign import sense
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
@@ -26,26 +26,21 @@ from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import AnyFault
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.quantities import (
-    YEAR,
     Count,
     Flag,
     Positive,
     PositiveCount,
     PositiveDuration,
     Probability,
+    known_format,
 )
 from storage_sim.inputs.schema import Section, validate
+from storage_sim.inputs.units import YEAR
 from storage_sim.workloads.kinds import AnyWorkload
 
 FORMAT = 1
 
 _L = TypeVar("_L", bound=LayerSettings)
-
-
-def _readable(version: int) -> int:
-    if version > FORMAT:
-        raise ValueError(f"This storage-sim reads formats up to {FORMAT}. Install a newer one.")
-    return version
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,7 @@ class Level:
 class Settings(Section):
     """A fault campaign."""
 
-    format: Annotated[PositiveCount, AfterValidator(_readable)] = FORMAT
+    format: Annotated[PositiveCount, known_format(FORMAT)] = FORMAT
     name: str | None = Field(
         None, max_length=200, description="By default the file's.", coerce_numbers_to_str=True
     )

@@ -6,10 +6,11 @@ from contextlib import suppress
 from storage_sim.campaign.limits import MOST_FAULTS
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.machine import Machine, TrialOver
+from storage_sim.emulator.timeline import EVENTS_KEPT
 
 
 def run_trial(
-    settings: Settings, trial: int, *, keep_events: int = 500, narrate: bool = False
+    settings: Settings, trial: int, *, keep_events: int = EVENTS_KEPT, narrate: bool = False
 ) -> Machine:
     """Run to the end, and give the machine as it then stands. `books.total()` has its tally."""
     machine = Machine(settings, trial, keep_events=keep_events)

@@ -49,8 +49,9 @@ def fit(
     from storage_sim.fielddata.fitting import fit_field_data
     from storage_sim.fielddata.reader import read_field_data
     from storage_sim.fielddata.records import ReadOptions
-    from storage_sim.report.fit_plot import check_plot_path, save_fit_plot
+    from storage_sim.report.fit_plot import fit_figure
     from storage_sim.report.fit_text import describe_fit
+    from storage_sim.report.plot_file import check_plot_path, save_figure
 
     if plot:
         check_plot_path(plot)
@@ -65,7 +66,7 @@ def fit(
     )
     result = fit_field_data(read_field_data(paths, options, _with_progress))
     if plot:
-        save_fit_plot(result, ", ".join(model or [paths[0].resolve().name]), plot)
+        save_figure(fit_figure(result, ", ".join(model or [paths[0].resolve().name])), plot)
     if json:
         print_json(result.to_json())
     else:

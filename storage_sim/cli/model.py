@@ -27,7 +27,8 @@ def model(
 
     model_file = load_model_file(read_document(find_config(file)).with_settings(settings))
     if plot is not None:
-        from storage_sim.report.model_plots import check_plot_path, save_plot
+        from storage_sim.report.model_plots import save_plot
+        from storage_sim.report.plot_file import check_plot_path
 
         check_plot_path(plot)
     results = model_file.solve()

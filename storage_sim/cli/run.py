@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -81,7 +81,7 @@ def _say(kind: str, messages: list[str] | tuple[str, ...]) -> None:
 def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Path]:
     """Choose the folder, and if the run stops early, say how to go on with it."""
     from storage_sim.campaign.executors import RunError
-    from storage_sim.campaign.folder import latest_folder, make_fresh_folder
+    from storage_sim.campaign.folder import latest_folder, make_fresh_folder, remove_if_unused
 
     folder = out or (latest_folder(name) if resume else make_fresh_folder(name))
     try:
@@ -92,9 +92,7 @@ def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Pa
         _stop(str(error), folder, COULD_NOT_FINISH)
     finally:
         if out is None:
-            with suppress(OSError):  # They go only if they are still empty.
-                folder.rmdir()
-                folder.parent.rmdir()
+            remove_if_unused(folder)
 
 
 def _stop(why: str, folder: Path, status: int) -> NoReturn:

@@ -20,14 +20,14 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
-from storage_sim.campaign.loss_estimate import PLAIN, sampling_method
+from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
 from storage_sim.comparison.shapes import estimate_json
 from storage_sim.emulator.tally import Tally
 from storage_sim.faults.countdown import READ, WRITE
-from storage_sim.inputs.quantities import YEAR
+from storage_sim.inputs.units import YEAR
 
 Json = dict[str, Any]
 
@@ -47,7 +47,7 @@ def estimates(settings: Settings, tally: Tally) -> Json:
         "fault_latency": _times(tally, kinds, "fault_latency.{}", "fault_dormant.{}"),
         "error_latency": _times(tally, kinds, "error_latency.{}", "error_unnoticed.{}"),
     }
-    if sampling_method(tally) == PLAIN:  # The trials that are split see next to no losses.
+    if not is_split(tally):  # The trials that are split see next to no losses.
         found["availability"] = _availability(settings, tally)
         found["bytes_lost_per_terabyte"] = _bytes_lost(settings, tally)
     return {key: value for key, value in found.items() if value}

@@ -11,6 +11,7 @@ from storage_sim.analysis.models.raid import loss_probability
 from storage_sim.analysis.models.raid_cycles import DiskArray
 from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
+from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.comparison import assumptions, feeds
 from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
 from storage_sim.comparison.estimates import reconfigurations
@@ -67,7 +68,7 @@ class Raid(LossModel):
         planned = feeds.planned_rate(self.settings, self._decays)
         if not planned:
             return None
-        if not parity or feeds.is_split(self.tally):  # Without parity each decay is a loss.
+        if not parity or is_split(self.tally):  # Without parity each decay is a loss.
             return from_settings(planned, "1/s")
         struck = fired(self.settings, self.tally, self._erases)
         return from_ledger(rate(struck, self.tally["disks.exposure"]), "1/s", otherwise=planned)
@@ -171,7 +172,7 @@ class Raid(LossModel):
             "No reconfiguration in the ledger failed.",
         )
         most = factor_of(failed, self.tally["losses.trials"])
-        if feeds.is_split(self.tally) and (added := self._chance_uncovered()):
+        if is_split(self.tally) and (added := self._chance_uncovered()):
             text = f"The coverage in the settings adds about {added:.2g} to the chance of a loss."
             modelled = self.loss_by(self.values, self.settings.mission)
             evidence, most = (text, 0.0), factor_of(added, added + modelled)

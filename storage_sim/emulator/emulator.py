@@ -4,8 +4,9 @@ import operator
 import warnings
 from typing import Any
 
+from storage_sim.campaign.doubts import blind_verification
 from storage_sim.campaign.load import Source, load_single
-from storage_sim.campaign.sense import blind_verification
+from storage_sim.campaign.sense import CANNOT_SCRUB
 from storage_sim.campaign.summary import summarise
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
@@ -99,7 +100,7 @@ class Emulator:
     def scrub(self) -> None:
         """Start a pass of the scrub layer now."""
         if self._machine.stack.scrub is None:
-            raise InputError("This stack cannot scrub. Add a 'scrub' layer to it.")
+            raise InputError(CANNOT_SCRUB)
         self._machine.scrub_now()
 
     def replace(self, disk: int) -> None:

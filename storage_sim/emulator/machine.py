@@ -17,6 +17,7 @@ from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.stack import Stack
 from storage_sim.emulator.tally import Tally
+from storage_sim.emulator.timeline import EVENTS_KEPT
 from storage_sim.emulator.timing import Timing
 from storage_sim.errors import InputError, Problem
 from storage_sim.faults.bay import Bay
@@ -37,7 +38,7 @@ class Machine:
         settings: Settings,
         trial: int = 0,
         *,
-        keep_events: int = 500,
+        keep_events: int = EVENTS_KEPT,
         oracle: type[Oracle] = Oracle,
     ) -> None:
         self.settings = settings

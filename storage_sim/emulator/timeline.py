@@ -3,6 +3,10 @@
 from typing import NamedTuple
 
 from storage_sim.inputs.units import format_duration
+from storage_sim.phrases import place_of
+
+EVENTS_KEPT = 500
+"""From each end of a trial, unless more are asked for."""
 
 
 class Event(NamedTuple):
@@ -16,19 +20,19 @@ class Event(NamedTuple):
 
     @property
     def place(self) -> str:
-        """Such as "disk 3 sector 17". Without a disk, the sector is the one that the user sees."""
-        words = []
-        if self.disk is not None:
-            last = self.disk + self.disks - 1
-            words.append(f"disk {last}" if self.disks == 1 else f"disks {self.disk}-{last}")
-        if self.sector is not None:
-            words.append(f"sector {self.sector}")
-        return " ".join(words)
+        return place_of(self.disk, self.sector, self.disks)
 
-    def __str__(self) -> str:
+    def line(self, *, with_time: bool = True) -> str:
         who = self.layer or ("workload" if self.kind == "operation" else "")
         text = f"{self.place}: {self.text}" if self.place else self.text
-        return f"{format_duration(self.time, 5):>10}  {self.kind:<9}  {who:<10}  {text}"
+        return in_columns(format_duration(self.time, 5) if with_time else "", self.kind, who, text)
+
+    def __str__(self) -> str:
+        return self.line()
+
+
+def in_columns(time: str, kind: str, who: str, text: str) -> str:
+    return f"{time:>10}  {kind:<9}  {who:<10}  {text}"
 
 
 class Timeline:

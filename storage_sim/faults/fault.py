@@ -10,7 +10,6 @@ from storage_sim.analysis.distributions import Distribution, Exponential
 from storage_sim.faults.countdown import ANY, Countdown, Countdowns
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import (
-    YEAR,
     Count,
     Duration,
     Flag,
@@ -18,10 +17,9 @@ from storage_sim.inputs.quantities import (
     PositiveDuration,
     Probability,
     Rate,
-    parse_number,
-    parse_probability,
 )
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.units import YEAR, parse_number, parse_probability
 from storage_sim.inputs.variants import one_or_many
 
 if TYPE_CHECKING:

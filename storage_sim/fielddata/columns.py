@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from storage_sim.fielddata.records import ReadOptions
 from storage_sim.fielddata.time_units import UNIT_NAMES, unit_named
-from storage_sim.inputs.names import normal_name, quoted
+from storage_sim.inputs.names import normal_name, quoted, words_of
 from storage_sim.inputs.tables import Table
 
 NO_COLUMN = "none"
@@ -93,11 +93,10 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def _words(name: str) -> list[str]:
-    words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     # The s of `day(s)` or of `F or S` is not seconds.
     return [
         word
-        for before, word in pairwise(["", *words])
+        for before, word in pairwise(["", *words_of(name)])
         if word != "s" or not (before == "or" or unit_named(before))
     ]
 

@@ -15,6 +15,11 @@ def normal_name(text: str) -> str:
     return _SEPARATORS.sub("_", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
+def words_of(heading: str) -> list[str]:
+    """["time", "ms"] for `Time (ms)`, `time_ms` and `TimeMs` alike."""
+    return re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is probably a misspelling of."""
     by_name = {normal_name(choice): choice for choice in choices}

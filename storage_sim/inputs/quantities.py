@@ -5,11 +5,6 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
 from storage_sim.inputs.units import (
-    DAY,
-    HOUR,
-    YEAR,
-    format_duration,
-    format_size,
     parse_count,
     parse_duration,
     parse_flag,
@@ -19,34 +14,6 @@ from storage_sim.inputs.units import (
     parse_size,
     parse_throughput,
 )
-
-__all__ = [
-    "DAY",
-    "HOUR",
-    "YEAR",
-    "Count",
-    "Duration",
-    "Flag",
-    "Number",
-    "Positive",
-    "PositiveCount",
-    "PositiveDuration",
-    "PositiveNumber",
-    "Probability",
-    "Rate",
-    "Size",
-    "Throughput",
-    "format_duration",
-    "format_size",
-    "parse_count",
-    "parse_duration",
-    "parse_flag",
-    "parse_number",
-    "parse_probability",
-    "parse_rate",
-    "parse_size",
-    "parse_throughput",
-]
 
 _NUMBER = r"[+-]?[0-9.][0-9._]*([eE][+-]?[0-9]+)?"
 _UNIT = r"\s*[A-Za-zµμ]+"
@@ -112,3 +79,17 @@ Flag = Annotated[
 PositiveDuration = Annotated[Duration, Positive]
 PositiveNumber = Annotated[Number, Positive]
 PositiveCount = Annotated[Count, Positive]
+
+
+def known_format(newest: int) -> AfterValidator:
+    """For a file's `format` key."""
+
+    def check(version: int) -> int:
+        if version > newest:
+            raise ValueError(
+                f"This file has format {version}, and this storage-sim reads formats up to "
+                f"{newest}. Install a newer one."
+            )
+        return version
+
+    return AfterValidator(check)

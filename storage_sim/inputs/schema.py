@@ -20,8 +20,6 @@ from storage_sim.inputs.document import Document
 from storage_sim.inputs.keys import is_union_member, spelling
 from storage_sim.inputs.names import closest, normal_name, quoted, suggestion
 
-__all__ = ["Mistake", "Section", "choice", "in_order", "normal_name", "suggestion", "validate"]
-
 MAX_PROBLEMS = 100
 
 _S = TypeVar("_S", bound=BaseModel)

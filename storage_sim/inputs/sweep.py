@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from storage_sim.errors import InputError, Problem
@@ -26,12 +27,28 @@ def sweep_points(document: Document) -> list[tuple[dict[str, object], Document]]
     points: list[tuple[dict[str, object], Document]] = [({}, base)]
     for key, values in axes.items():
         place = document.place_of(("sweep", key))
-        choices = [(_as_typed(value), value, place.child(n)) for n, value in enumerate(values)]
+        choices = [(_for_json(value), value, place.child(n)) for n, value in enumerate(values)]
         points = [
             ({**parameters, key: typed}, point.with_value(key, value, at))
             for (parameters, point), (typed, value, at) in itertools.product(points, choices)
         ]
     return points
+
+
+def point_label(parameters: Mapping[str, object]) -> str:
+    """Such as "stack.scrub.every = 2w"."""
+    return ", ".join(f"{key} = {as_typed(value)}" for key, value in parameters.items())
+
+
+def as_typed(value: object) -> str:
+    """A parameter as it would be written in a file."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {as_typed(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_typed, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
 def _axes(document: Document) -> dict[str, list[Any]]:
@@ -84,11 +101,11 @@ def _size(data: object) -> int:
     return sum(map(_size, data)) if isinstance(data, list) else 1
 
 
-def _as_typed(value: object) -> object:
+def _for_json(value: object) -> object:
     if isinstance(value, dict):
-        return {spelling(key): _as_typed(item) for key, item in value.items()}
+        return {spelling(key): _for_json(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_as_typed(item) for item in value]
+        return [_for_json(item) for item in value]
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, numbers.Integral):

@@ -37,11 +37,6 @@ def heading(title: str, rule: str = "-") -> str:
     return f"{filled(title)}\n{rule * min(len(title), WIDTH)}"
 
 
-def listed(items: Iterable[object]) -> str:
-    *first, last = map(str, items)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def printable(text: str) -> str:
     """Somebody's text on one line, with nothing in it that a terminal would obey."""
     return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))

@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.campaign.engine import Cause, Story
-from storage_sim.emulator.timeline import Event, Timeline
+from storage_sim.emulator.timeline import EVENTS_KEPT, Event, Timeline
 from storage_sim.lifetime.books import Books, mender
 from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
 from storage_sim.lifetime.losses import Losses
 from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
 from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
 from storage_sim.lifetime.sums import Sums
-
-_EVENTS_KEPT = 500
 
 
 def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
@@ -51,7 +49,7 @@ class Narrator(Books):
     def __init__(self, plan: Plan, state: State, sums: Sums, index: int) -> None:
         super().__init__(plan, state, sums)
         self.index = index
-        self.timeline = Timeline(_EVENTS_KEPT)
+        self.timeline = Timeline(EVENTS_KEPT)
 
     def _ours(self, trials: Ints, *columns: NDArray[Any]) -> list[tuple[Any, ...]]:
         return list(zip(*(c[trials == self.index].tolist() for c in columns), strict=True))

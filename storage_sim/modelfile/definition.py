@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator
 
 from storage_sim.analysis.errors import ModelError
-from storage_sim.inputs.quantities import PositiveCount
 from storage_sim.inputs.schema import Section
 
 FORMAT = 1
@@ -50,18 +48,6 @@ def counts_around(chosen: int) -> list[int]:
     """Whole numbers from 1 to well past `chosen`: all of them, unless they are many."""
     end = max(3 * chosen, 10)
     return sorted({*range(1, end + 1, math.ceil(end / 60)), chosen})
-
-
-def _known_format(version: int) -> int:
-    if version > FORMAT:
-        raise ValueError(
-            f"This file has format {version}, and this storage-sim reads format {FORMAT}. "
-            "Upgrade storage-sim."
-        )
-    return version
-
-
-Format = Annotated[PositiveCount, AfterValidator(_known_format)]
 
 
 class Model(Section):

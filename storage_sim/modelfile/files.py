@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import ConfigDict
 from pydantic.json_schema import models_json_schema
@@ -13,9 +13,10 @@ from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.keys import find_key
 from storage_sim.inputs.names import closest, normal_name, quoted, sentence, suggestion
+from storage_sim.inputs.quantities import PositiveCount, known_format
 from storage_sim.inputs.schema import MAX_PROBLEMS, Section, in_order, validate
-from storage_sim.inputs.sweep import sweep_points
-from storage_sim.modelfile.definition import FORMAT, Curve, Format, Model
+from storage_sim.inputs.sweep import point_label, sweep_points
+from storage_sim.modelfile.definition import FORMAT, Curve, Model
 from storage_sim.modelfile.definitions import MODELS
 from storage_sim.modelfile.timing import one_time_style
 
@@ -38,8 +39,7 @@ class Point:
 
     @contextmanager
     def _placing_errors(self) -> Iterator[None]:
-        values = ", ".join(f"{key} = {value}" for key, value in self.parameters.items())
-        where = f" (At {values}.)" if values else ""
+        where = f" (At {point_label(self.parameters)}.)" if self.parameters else ""
         try:
             yield
         except ModelError as error:
@@ -66,7 +66,7 @@ class ModelFile:
 class _Version(Section):
     model_config = ConfigDict(extra="ignore")
 
-    format: Format = FORMAT
+    format: Annotated[PositiveCount, known_format(FORMAT)] = FORMAT
 
 
 def is_model_file(document: Document) -> bool:

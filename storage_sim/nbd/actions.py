@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from storage_sim.analysis.distributions import Fixed
+from storage_sim.campaign.sense import CANNOT_SCRUB
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError, Problem
 from storage_sim.faults.fault import Fault
@@ -18,6 +19,7 @@ from storage_sim.inputs.units import format_duration
 from storage_sim.layers.errors import PowerFailure
 from storage_sim.nbd.disk import Disk
 from storage_sim.nbd.live import LiveMachine
+from storage_sim.phrases import place_of
 
 _MOST_STRIKES = 10_000  # of one fault, in a second of real time
 _UNTIL_RESTARTED = Fixed(sys.float_info.max)
@@ -97,12 +99,7 @@ def _strike(machine: Machine, fault: Fault, speed: float) -> str:
     hits = machine.ledger.injections[before:]
     if not hits:
         return f"{fault.kind} found nothing to strike: the disk is dead, or holds no written sector"
-    places = [
-        " ".join(
-            f"{name} {n}" for name, n in (("disk", h.disk), ("sector", h.sector)) if n is not None
-        )
-        for h in hits
-    ]
+    places = [place_of(hit.disk, hit.sector) for hit in hits]
     return f"injected {fault.kind}" + (f" on {', '.join(places)}" if any(places) else "")
 
 
@@ -116,7 +113,7 @@ def _replace(disk: Disk, settings: list[str]) -> str:
 def _scrub(disk: Disk, settings: list[str]) -> str:
     validate(_Nothing, _document(settings))
     if disk.machine.stack.scrub is None:
-        raise InputError("This stack cannot scrub. Add a 'scrub' layer to it.")
+        raise InputError(CANNOT_SCRUB)
     if not disk.machine.power.on:
         raise InputError("The power is off. Use `inject restart` first.")
     disk.machine.scrub_now()

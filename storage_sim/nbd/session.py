@@ -4,14 +4,20 @@ import os
 import signal
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
 
-from storage_sim.campaign import sense
+from storage_sim.campaign.doubts import doubts
 from storage_sim.campaign.executors import RunError
-from storage_sim.campaign.folder import DATABASE, as_path, check_folder, make_fresh_folder
+from storage_sim.campaign.folder import (
+    DATABASE,
+    as_path,
+    check_folder,
+    make_fresh_folder,
+    remove_if_unused,
+)
 from storage_sim.campaign.load import Campaign, read_campaign
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.store import save_machine
@@ -62,7 +68,7 @@ class Session:
         self.say = say
         self.campaign = _served_part(document, say)
         self.machine = Machine(self.campaign._points[0].settings, oracle=DigestOracle)
-        for doubt in sense.doubts(self.machine.settings.model_copy(update={"duration": None})):
+        for doubt in doubts(self.machine.settings.model_copy(update={"duration": None})):
             say(f"warning: {document.problem(*doubt)}")
         self.server = Server(LiveMachine(self.machine, speed), self.campaign.name, say)
         self.saved = Saved()
@@ -110,9 +116,7 @@ class Session:
         try:
             yield folder
         finally:
-            with suppress(OSError):  # They go only if they are still empty.
-                folder.rmdir()
-                folder.parent.rmdir()
+            remove_if_unused(folder)
 
     def _save(self, folder: Path) -> None:
         """The failure of one part does not cost the other."""

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from storage_sim.campaign.results import Results
+from storage_sim.phrases import counted, listed
 from storage_sim.report import margins, tables, wording
 from storage_sim.report.verdicts import Found
-from storage_sim.report.wording import Point, counted, listed, percent, settings_of
+from storage_sim.report.wording import Point, percent, settings_of
 
 Tone = Literal["good", "warn", "bad", "none"]
 _Reply = tuple[Tone, str, str]

@@ -1,14 +1,13 @@
 """The fits to field data, drawn over its Kaplan-Meier curve."""
 
-import io
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from storage_sim.analysis.estimators.fits import WeibullFit
-from storage_sim.analysis.estimators.lifetimes import Array, Lifetimes
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.analysis.estimators.survival import SurvivalCurve, kaplan_meier
+from storage_sim.analysis.numerics import Array
 from storage_sim.errors import InputError, Problem
 from storage_sim.fielddata.fitting import FieldFit
 from storage_sim.fielddata.time_units import UNIT_NAMES
@@ -17,29 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".svg", ".pdf")
 _ENOUGH_AT_RISK = 0.05  # of the most units ever at risk
 _OBSERVED, _WEIBULL, _EXPONENTIAL = "#333333", "#d55e00", "#0072b2"
-
-
-def check_plot_path(path: Path) -> None:
-    """Refuse a bad path early, since reading the data can take minutes."""
-    if path.suffix.lower() not in _FORMATS:
-        raise _refusal(path, f"End the plot's name with one of {', '.join(_FORMATS)}.")
-    try:
-        if not path.parent.is_dir():
-            raise _refusal(path, "Its folder does not exist. Create it first.")
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def save_fit_plot(fit: FieldFit, title: str, path: Path) -> None:
-    image = io.BytesIO()  # so that a failure to draw leaves an older plot whole
-    fit_figure(fit, title).savefig(image, format=path.suffix[1:].lower(), dpi=150)
-    try:
-        path.write_bytes(image.getvalue())
-    except OSError as error:
-        raise _unwritable(path, error) from None
 
 
 def fit_figure(fit: FieldFit, title: str) -> "Figure":
@@ -116,11 +94,3 @@ def _from_age(units: Lifetimes, age: float) -> Lifetimes:
     later = units.where(units.exit > age)
     entry = np.maximum(later.entry, age)
     return Lifetimes(later.exit, later.failed, entry=entry, weights=later.weights)
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return _refusal(path, f"The plot cannot be written: {error.strerror}. Choose another path.")
-
-
-def _refusal(path: Path, message: str) -> InputError:
-    return InputError(Problem(message, str(path), key="--plot"))

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from storage_sim.analysis.estimators.fits import NoFit
 from storage_sim.analysis.estimators.intervals import Estimate
 from storage_sim.fielddata.fitting import FieldFit
+from storage_sim.phrases import counted
 
 
 def describe_fit(fit: FieldFit) -> str:
     lifetimes = fit.data.lifetimes
     return "\n".join(
         [
-            f"{_counted(lifetimes.units, 'unit')}, {_counted(lifetimes.failures, 'failure')} "
+            f"{counted(lifetimes.units, 'unit')}, {counted(lifetimes.failures, 'failure')} "
             f"in {_figure(fit.years)} years of service",
             "",
             *_table(fit),
@@ -65,7 +66,3 @@ def _verdict(fit: FieldFit) -> str:
 
 def _figure(number: float, digits: int = 4) -> str:
     return f"{number:,.0f}" if 10 ** (digits - 1) <= number < 1e10 else f"{number:.{digits}g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

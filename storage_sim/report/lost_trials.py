@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
-from storage_sim.campaign.engine import Cause, Story
+from storage_sim.campaign.engine import Story
 from storage_sim.campaign.results import Results
 from storage_sim.inputs.units import format_duration
+from storage_sim.phrases import counted, place_of
 from storage_sim.report import wording
-from storage_sim.report.wording import counted
 
 MOST_LISTED = 200
 _MOST_CAUSES = 12
@@ -57,7 +57,10 @@ def _told(results: Results, number: int, story: Story, folder: Path | None) -> L
     where = wording.settings_of(results.points[number])
     causes = story.causes[-_MOST_CAUSES:]
     times = _in_steps([*(cause.time for cause in causes), story.lost_at or 0.0])
-    chain = [(time, cause.kind, _place(cause)) for time, cause in zip(times, causes, strict=False)]
+    chain = [
+        (time, cause.kind, place_of(cause.disk, cause.sector))
+        for time, cause in zip(times, causes, strict=False)
+    ]
     if len(story.causes) > _MOST_CAUSES:
         chain.insert(0, ("", f"{len(story.causes) - _MOST_CAUSES:,} earlier faults", ""))
     outcomes = [f"{counted(story.silent, 'read')} gave wrong bytes"] if story.silent else []
@@ -80,8 +83,3 @@ def _in_steps(times: list[float]) -> list[str]:
     gaps = [later - earlier for earlier, later in pairwise(times)]
     steps = [f"{format_duration(gap)} later" if gap > 0 else "at once" for gap in gaps]
     return [f"at {format_duration(times[0], 4)}", *steps]
-
-
-def _place(cause: Cause) -> str:
-    places = (("disk", cause.disk), ("sector", cause.sector))
-    return " ".join(f"{name} {value}" for name, value in places if value is not None)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.results import Measured, Results
 from storage_sim.emulator.books import PERIODS
+from storage_sim.phrases import counted
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
-from storage_sim.report.wording import counted, number, percent, shown
+from storage_sim.report.wording import number, percent, shown
 
 STEPS = 25
 """Into which the margin over time is cut: finer ones show mostly chance."""

@@ -11,34 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from storage_sim.errors import InputError, Problem
+from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, parse_duration
 from storage_sim.modelfile.definition import Curve
 from storage_sim.modelfile.files import ModelFile
-from storage_sim.report.model_results import as_typed, describe, rate_unit
+from storage_sim.report.model_results import rate_unit
+from storage_sim.report.plot_file import save_figure
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_POINTS = 8
 _MOST_LABELS = 12
 _DASHES = ("-", "--", ":", "-.")
 
 
-def check_plot_path(path: Path) -> None:
-    """Refuse a path that no picture can be saved to, before any time is spent on the model."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(Problem(f"End a plot's name in {', '.join(_SUFFIXES)}.", str(path)))
-    if not path.parent.is_dir():
-        raise InputError(Problem("The plot's folder does not exist. Create it first.", str(path)))
-
-
 def save_plot(file: ModelFile, results: Sequence[Any], path: Path) -> None:
     with matplotlib.rc_context({"svg.fonttype": "none", "axes.formatter.useoffset": False}):
-        figure = model_figure(file, results)
-        try:
-            figure.savefig(path, dpi=130)
-        except OSError as error:
-            message = f"The plot cannot be saved: {error.strerror}. Choose another path."
-            raise InputError(Problem(message, str(path))) from None
+        save_figure(model_figure(file, results), path)
 
 
 def model_figure(file: ModelFile, results: Sequence[Any]) -> Figure:
@@ -49,7 +36,7 @@ def model_figure(file: ModelFile, results: Sequence[Any]) -> Figure:
     for index in shown:
         point = file.points[index]
         for curve in point.curves(results[index]):
-            panels.setdefault((curve.x, curve.y), []).append((describe(point.parameters), curve))
+            panels.setdefault((curve.x, curve.y), []).append((point_label(point.parameters), curve))
     total = len(panels) + (count > 1)
     columns = total if total <= 3 else 2
     rows = math.ceil(total / columns)
@@ -120,7 +107,7 @@ def _draw_sweep(panel: Axes, file: ModelFile, results: Sequence[Any]) -> None:
     lines: dict[str, list[int]] = {}
     for index in np.argsort(xs, kind="stable"):
         others = {other: value for other, value in points[index].parameters.items() if other != key}
-        lines.setdefault(describe(others), []).append(int(index))
+        lines.setdefault(point_label(others), []).append(int(index))
     style = "o-" if numeric else "o:"
     for others_text, indexes in lines.items():
         panel.plot(xs[indexes], ys[indexes] / unit, style, label=_literal(others_text))

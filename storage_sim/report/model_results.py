@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from storage_sim.inputs.names import sentence
+from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, parse_duration
 from storage_sim.modelfile.definition import FORMAT
 from storage_sim.modelfile.files import ModelFile
@@ -56,22 +57,8 @@ def results_as_text(file: ModelFile, results: Sequence[Any]) -> str:
         return "\n".join([*lines, "", "--json also gives each point's lists and tables."])
     for point, block in details:
         if block:
-            lines += ["", f"At {describe(point.parameters)}:", *_indented(block)]
+            lines += ["", f"At {point_label(point.parameters)}:", *_indented(block)]
     return "\n".join(lines)
-
-
-def describe(parameters: Mapping[str, object]) -> str:
-    return ", ".join(f"{key} = {as_typed(value)}" for key, value in parameters.items())
-
-
-def as_typed(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {as_typed(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(as_typed, value)) + "]"
-    if isinstance(value, float):
-        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
-    return "none" if value is None else str(value)
 
 
 def rate_unit(per_second: float) -> str:

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from storage_sim.campaign.engine import Cause, Story
-from storage_sim.campaign.replay import KEEP_EVENTS, FaultFate, Replay, Retelling
+from storage_sim.campaign.replay import EVENTS_REPLAYED, FaultFate, Replay, Retelling
 from storage_sim.campaign.results import FORMAT
-from storage_sim.emulator.timeline import Event
+from storage_sim.emulator.timeline import EVENTS_KEPT, Event, in_columns
+from storage_sim.inputs.sweep import point_label
 from storage_sim.inputs.units import format_duration
-from storage_sim.report.wording import counted, printable, settings_of
+from storage_sim.phrases import counted, place_of
+from storage_sim.report.wording import printable
 
 _LONGEST_CYCLE = 16
 _MOST_LISTED = 40
-_KEPT_BY_DEFAULT = 500  # events from each end, as in the lifetime engine's retelling
 _WORST_FIRST = ("silent", "detected", "masked", "overwritten", "latent")
 _MARGIN = " " * 12
 
@@ -48,7 +49,7 @@ def replay_as_text(replay: Replay) -> str:
 def _told(replay: Replay, retelling: Retelling) -> Iterator[str]:
     heading = f"{replay.name}, trial {replay.trial}"
     if retelling.parameters:
-        heading += f", point {retelling.point}: {settings_of({'parameters': retelling.parameters})}"
+        heading += f", point {retelling.point}: {point_label(retelling.parameters)}"
     yield from (heading, "=" * min(len(heading), 100), "")
     yield from _timeline(retelling.story)
     yield ""
@@ -69,18 +70,14 @@ def _timeline(story: Story) -> Iterator[str]:
     if not story.events:
         yield "Nothing happened that is worth telling."
         return
-    yield _line("time", "event", "who", "what")
+    yield in_columns("time", "event", "who", "what")
     if not story.events_dropped:
         yield from _folded(story.events)
         return
-    gap = KEEP_EVENTS if len(story.events) > KEEP_EVENTS else _KEPT_BY_DEFAULT
+    gap = EVENTS_REPLAYED if len(story.events) > EVENTS_REPLAYED else EVENTS_KEPT
     yield from _folded(story.events[:gap])
     yield f"{_MARGIN}... {counted(story.events_dropped, 'event')} left out ..."
     yield from _folded(story.events[gap:])
-
-
-def _line(time: str, kind: str, who: str, text: str) -> str:
-    return f"{time:>10}  {kind:<9}  {who:<10}  {text}"
 
 
 def _folded(events: Sequence[Event]) -> Iterator[str]:
@@ -126,10 +123,8 @@ def _event_lines(event: Event, *, is_new_moment: bool) -> Iterator[str]:
     if event.kind == "story":
         yield ""
         yield from (f"{_MARGIN}# {line}" for line in textwrap.wrap(event.text, 84))
-        return
-    who = event.layer or ("workload" if event.kind == "operation" else "")
-    text = f"{event.place}: {event.text}" if event.place else event.text
-    yield _line(_time(event.time) if is_new_moment else "", event.kind, who, text)
+    else:
+        yield event.line(with_time=is_new_moment)
 
 
 def _outcome(story: Story) -> Iterator[str]:
@@ -162,9 +157,8 @@ def _fates(fates: Sequence[FaultFate]) -> Iterator[str]:
 
 
 def _fault(fault: Cause | FaultFate) -> str:
-    place = {"disk": fault.disk, "sector": fault.sector}
-    words = [f"{name} {number}" for name, number in place.items() if number is not None]
-    return f"{fault.kind}, {' '.join(words)}" if words else fault.kind
+    place = place_of(fault.disk, fault.sector)
+    return f"{fault.kind}, {place}" if place else fault.kind
 
 
 def _fate(fault: FaultFate) -> str:

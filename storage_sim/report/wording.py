@@ -9,8 +9,10 @@ from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.loss_estimate import PLAIN
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.settings import Settings
+from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, format_size, parse_duration
-from storage_sim.report.model_results import as_typed, rate_unit
+from storage_sim.phrases import counted
+from storage_sim.report.model_results import rate_unit
 
 Point = Mapping[str, Any]
 Show = Callable[[float], str]
@@ -46,14 +48,6 @@ def interval(low: float | None, high: float | None, show: Show = number) -> str:
     return f"{show(low)} to {show(high)}" if low else f"below {show(high)}"
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
 def spaced(key: str) -> str:
     return key.replace("_", " ")
 
@@ -68,14 +62,11 @@ def printable(text: str) -> str:
 
 
 def typed(value: object) -> str:
-    """A sweep's value as it would be written in a campaign."""
-    return printable(str(value).lower() if isinstance(value, bool) else as_typed(value))
+    return printable(as_typed(value))
 
 
 def settings_of(point: Point) -> str:
-    """Such as "stack.scrub.every = 2w"."""
-    pairs = (f"{key} = {typed(value)}" for key, value in point["parameters"].items())
-    return printable(", ".join(pairs))
+    return printable(point_label(point["parameters"]))
 
 
 def is_plain(point: Point) -> bool:

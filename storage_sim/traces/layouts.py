@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from storage_sim.inputs.names import quoted, suggestion
+from storage_sim.inputs.names import quoted, suggestion, words_of
 from storage_sim.inputs.tables import Table
 from storage_sim.traces.request import BLOCK
 from storage_sim.traces.source import TraceSource
@@ -61,11 +61,6 @@ _TICKS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1
 _BYTES = {"b": 1, "bytes": 1, "kib": 1024} | dict.fromkeys(
     ("lba", "lbn", "sector", "sectors", "block", "blocks"), BLOCK
 )
-
-
-def words_of(heading: str) -> list[str]:
-    """["time", "ms"] for `Time (ms)`, `time_ms` and `TimeMs` alike."""
-    return re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def role_of(heading: str) -> str | None:

@@ -7,7 +7,7 @@ from itertools import islice
 
 from storage_sim.traces import blkparse, delimited, disksim, fio
 from storage_sim.traces.layouts import is_header
-from storage_sim.traces.request import Reading, Request, lines_of, refusal
+from storage_sim.traces.request import REPLAYED, Reading, Request, lines_of, refusal
 from storage_sim.traces.source import Format, TraceSource
 
 _LINES_SEARCHED = 50
@@ -77,7 +77,7 @@ def requests_of(source: TraceSource) -> Iterator[Request]:
     first: float | None = None
     latest: float = 0
     for request in reading.requests:
-        if request.action in ("read", "write", "flush") and is_chosen(source, request):
+        if request.action in REPLAYED and is_chosen(source, request):
             first = request.time if first is None else first
             latest = max(latest, request.time - first)
             yield request._replace(time=latest * reading.tick)

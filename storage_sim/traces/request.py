@@ -15,6 +15,7 @@ BLOCK = 512
 """The bytes in what traces call a sector, whatever the disk's own are."""
 
 Action = Literal["read", "write", "flush", "trim", "other"]
+REPLAYED: tuple[Action, ...] = ("read", "write", "flush")
 
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)(?=[,;\t|]|$)")
 

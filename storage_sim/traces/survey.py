@@ -11,7 +11,7 @@ from pathlib import Path
 from storage_sim.errors import InputError
 from storage_sim.inputs.text import open_text
 from storage_sim.traces.reader import is_chosen, open_trace, requests_of
-from storage_sim.traces.request import Request
+from storage_sim.traces.request import REPLAYED, Request
 from storage_sim.traces.source import TraceSource
 
 _MOST_KEPT = 100_000
@@ -99,7 +99,7 @@ def _survey(source: TraceSource) -> Survey:
         if not chosen:
             continue
         found.actions[request.action] += 1
-        if request.action not in ("read", "write", "flush"):
+        if request.action not in REPLAYED:
             continue
         first = request.time if first is None else first
         found.out_of_order += request.time - first < latest

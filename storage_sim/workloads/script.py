@@ -198,6 +198,6 @@ def _mistakes(settings: "Settings", step: Step) -> Iterator[sense.Finding]:
     elif step.action == "inject":
         yield from sense.fault_mistakes(settings, detail)
     elif step.action == "scrub" and not settings.layers(ScrubSettings):
-        yield (), "This stack cannot scrub. Add a 'scrub' layer to it."
+        yield (), sense.CANNOT_SCRUB
     elif step.action == "replace" and (mistake := sense.replacement_mistake(settings, detail)):
         yield (), mistake

@@ -9,6 +9,8 @@ from storage_sim.campaign.schedule import default_limit_note
 from storage_sim.errors import InputError
 from tests.comparison.campaigns import array, failing, precise
 
+DECAY = {"kind": "decay", "rate": "0.01/y"}
+
 
 def test_split_results_have_weighted_causes_and_no_empty_counts(tmp_path):
     expect = {"operations.silent": 0, "data_loss.trials": 0, "data_loss.probability": "< 1"}
@@ -22,6 +24,28 @@ def test_split_results_have_weighted_causes_and_no_empty_counts(tmp_path):
     silent, trials = results["warnings"]
     assert "operations.silent: The lifetime engine moves no bytes" in silent
     assert "data_loss.trials: Under splitting" in trials
+
+
+def repaired_in(sigma):
+    return array(6, 6, replace_after={"lognormal": {"mean": "1d", "sigma": sigma}})
+
+
+@pytest.mark.parametrize(
+    ("layers", "more_faults", "words"),
+    [
+        ([repaired_in(sigma=1)], [], None),
+        ([repaired_in(sigma=1.2)], [], "replace_after: With so long a tail"),
+        ([array(1, 2, "1d"), array(1, 2, "1d")], [], None),
+        ([array(1, 2, "1d"), array(1, 2, "1d")], [DECAY], "decay under a redundant outer array"),
+        ([array(6, 4, "1d"), array(0, 2)], [DECAY], None),
+    ],
+)
+def test_splitting_warns_where_its_interval_may_be_too_narrow(layers, more_faults, words):
+    plan = precise(*layers, faults=[failing("100y"), *more_faults], time_limit="0.01s")
+    results = run_campaign(plan)
+    assert "splitting" in results.points[0]["data_loss"]["method"]
+    warnings = [warning for warning in results["warnings"] if "too narrow" in warning]
+    assert [words in warning for warning in warnings] == ([True] if words else [])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from storage_sim.labs.dice import Dice
 from storage_sim.labs.figures import syndrome_table
 from storage_sim.labs.forms import Bits, Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
-from storage_sim.labs.text import Figure, code, figure, listed
+from storage_sim.labs.text import Figure, code, figure
+from storage_sim.phrases import listed
 
 _CODE = HammingCode(11)
 _POSITION = Whole("p|position|bit")

@@ -4,7 +4,8 @@ from storage_sim.labs.dice import Dice
 from storage_sim.labs.forms import Close, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation, run_own_source
 from storage_sim.labs.layer_task import CLASS_NAME, LayerTask
-from storage_sim.labs.text import Figure, code, figure, listed
+from storage_sim.labs.text import Figure, code, figure
+from storage_sim.phrases import listed
 
 _FAULTS = {
     "soft_read": "noise spoils one read",

@@ -4,8 +4,9 @@ from storage_sim.emulator.emulator import Emulator
 from storage_sim.labs.dice import Dice
 from storage_sim.labs.forms import Close, Sectors, Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
-from storage_sim.labs.text import Figure, code, figure, listed
+from storage_sim.labs.text import Figure, code, figure
 from storage_sim.layers.errors import DiskError
+from storage_sim.phrases import listed
 
 _SECTORS, _READS = 32, 1000
 

@@ -16,9 +16,9 @@ from storage_sim.inputs.quantities import (
     PositiveDuration,
     PositiveNumber,
     Probability,
-    format_duration,
 )
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.units import format_duration
 from storage_sim.inputs.variants import written
 from storage_sim.workloads.checkpoint.run import Run
 from storage_sim.workloads.checkpoint.store import HEADERS, SMALLEST_SECTOR

@@ -1,0 +1,82 @@
+"""Settings that work, but may not do what was meant. They give warnings."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from storage_sim.campaign.layer_settings import (
+    CacheSettings,
+    CarefulSettings,
+    DurableSettings,
+    FailFastSettings,
+    ScrubSettings,
+)
+from storage_sim.campaign.sense import Finding
+
+if TYPE_CHECKING:
+    from storage_sim.campaign.settings import Settings
+
+
+def doubts(settings: "Settings") -> Iterator[Finding]:
+    yield from _stack_doubts(settings)
+    if settings.has_own_layer:
+        yield (
+            ("stack",),
+            (
+                "With a layer of your own, data counts as lost only when a read goes wrong, "
+                "and scrubs and rebuilds walk every sector."
+            ),
+        )
+    arrays = settings.layers(DurableSettings)
+    is_blind = not (settings.layers(FailFastSettings) or settings.has_own_layer)
+    if (
+        is_blind
+        and any(fault.per_disk and fault.has_place for fault in settings.faults)
+        and any(array.parities and not array.vote for array in arrays)
+    ):
+        yield ("stack",), "The array cannot tell that a sector is bad. Put 'fail_fast' below it."
+    if settings.precision and "trials" in settings.model_fields_set:
+        yield ("trials",), "This is not used, since 'precision' decides how many trials run."
+    for number, fault in enumerate(settings.faults):
+        if fault.kind == "slow" and not settings.timing:
+            yield ("faults", number), "A slow disk shows only in latency. Add 'timing: {}'."
+        if fault.kind == "flush_failure" and not settings.has_cache:
+            yield ("faults", number), "Without a 'cache' layer a failed flush drops nothing."
+        if fault.at is not None and settings.duration and fault.at > settings.duration:
+            yield ("faults", number, "at"), "This is after the end of the trial."
+    if settings.workload:
+        for key, message in settings.workload.doubts(settings):
+            yield ("workload", settings.workload.name, *key), message
+
+
+def blind_verification(settings: "Settings") -> Iterator[Finding]:
+    for number, layer in enumerate(settings.stack):
+        above = settings.stack[number + 1 :]
+        if isinstance(layer, CacheSettings) and any(
+            isinstance(other, FailFastSettings) and other.verify_writes for other in above
+        ):
+            message = "This cache is under write verification, whose read-back sees only the cache."
+            yield ("stack", number), f"{message} Move it above 'fail_fast'."
+
+
+def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
+    yield from blind_verification(settings)
+    detects = settings.layer(FailFastSettings) or settings.has_own_layer
+    redundant = any(array.parities for array in settings.layers(DurableSettings))
+    for number, layer in enumerate(settings.stack):
+        where = ("stack", number)
+        if isinstance(layer, CarefulSettings) and not detects:
+            yield where, "'careful' has no errors to retry. Put 'fail_fast' below it."
+        if isinstance(layer, ScrubSettings) and not (redundant or settings.has_own_layer):
+            yield where, "'scrub' has nothing to repair from. Put a redundant 'durable' below it."
+        if isinstance(layer, DurableSettings):
+            for key, why in _unused_keys(layer):
+                yield (*where, "durable", key), f"This is of no use, since {why}. Remove it."
+
+
+def _unused_keys(array: DurableSettings) -> Iterator[tuple[str, str]]:
+    if array.layout != "left-symmetric" and (array.raid in (1, 4) or not array.parities):
+        yield "layout", "this array has no parity that rotates"
+    if array.chunk > 1 and array.raid == 1:
+        yield "chunk", "mirrors are not striped"
+    if array.journal and not array.parities:
+        yield "journal", "there is no parity or copy to keep in step"
