@@ -182,18 +182,20 @@ def _check(
 
     submission = read_answers(file, topic)
     owner = submission.owner
-    if submission.problems:
-        raise InputError(*submission.problems)
     if seed not in (None, owner):
         raise InputError(f"{file} does not answer seed {seed}. Leave --seed out: the file has it.")
     if isinstance(owner, int):
         variant = _variant(topic, owner, None, None)
     elif find_secret(secret_file):
         variant = _variant(topic, None, owner, secret_file)
+    elif submission.problems:
+        raise InputError(*submission.problems)
     else:
         return _say(pages.receipt(topic, submission))
     marks = mark(variant, submission, run_for=run_for)
     _say(pages.marks_page(variant, submission, marks))
+    if submission.problems:
+        raise InputError(*submission.problems)
     if any(each.points != each.out_of for each in marks):
         raise typer.Exit(EXPECTATION_FAILED)
     return None

@@ -14,6 +14,7 @@ from storage_sim.errors import InputError, Problem
 MAX_CHARACTERS = 2_000_000
 
 _SAMPLE_BYTES = 4096
+_ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
 _OR_WINDOWS_1252 = "storage_sim.windows-1252"
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -63,6 +64,9 @@ def _open(path: str | Path, opened: ExitStack) -> TextIO:
         raise _refusal(path, f"The file cannot be read: {reason}.") from None
     if stream.peek(2).startswith(_GZIP_MAGIC):
         stream = opened.enter_context(gzip.GzipFile(fileobj=stream))
+    if stream.peek(4).startswith(_ZIP_MAGIC):
+        message = "This is not a text file, but a zip archive or an office document."
+        raise _refusal(path, f"{message} Unpack it, or save it as plain text (YAML, JSON or CSV).")
     encoding = _encoding(stream.peek(_SAMPLE_BYTES)[:_SAMPLE_BYTES])
     if encoding is None:
         raise _refusal(path, "This is not a text file. Save it as plain text (YAML, JSON or CSV).")

@@ -39,6 +39,13 @@ class Submission:
     explanation: str = ""
     problems: tuple[Problem, ...] = ()
     """Mistakes that leave the other answers fit to be marked."""
+    unreadable: frozenset[str] = frozenset()
+    """The questions that have such a mistake."""
+
+    @property
+    def layer_file(self) -> Path:
+        """Named after the answers' own file, so that nothing in them can choose what runs."""
+        return self.path.with_suffix(".py")
 
 
 def template(variant: Variant) -> str:
@@ -102,6 +109,7 @@ def read_answers(path: Path, lab: type[Lab]) -> Submission:
         {key: value for key, value in answers.items() if value is not None},
         explanation,
         tuple(sorted(problems, key=lambda problem: problem.line or 0)),
+        frozenset(k for k in forms if answers[k] is None and document.get(k) not in (None, "")),
     )
 
 

@@ -3,19 +3,24 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from storage_sim.inputs import units
 from storage_sim.inputs.names import normal_name, quoted, suggestion
 
 _LONGEST = 200
 _ROUGHLY = re.compile(r"(?:[~=\u2248]|about|approx(?:\.|imately)?|roughly) *")
+_WORKING = re.compile(r"(?!.* (?:and|or) )[^,;<>!]*= *(?=[^=]+$)")
+_REMARK = re.compile(r" +\([a-z][^()]*\)$")
+_OF_HOW_MANY = re.compile(r" +(?:out )?of +[0-9]+$")
 _RAISED = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _POWER_OF_TEN = re.compile(r" *[x*\u00d7\u00b7] *10 *(?:\^|\*\*) *\(?([-+\u2212]?[0-9]+)\)?")
 
 
 class Form:
     """`read` takes what a YAML file held, and raises ValueError with the fix."""
+
+    is_one_value: ClassVar[bool] = True
 
     @property
     def asks(self) -> str:
@@ -31,11 +36,13 @@ class Form:
         return str(value)
 
     def _text(self, typed: object, noun: str = "") -> str:
-        """In lower case, without "about", a full stop, or the `noun` that is being counted."""
+        """In lower case, without working, "about", a full stop, or the `noun` being counted."""
         if not isinstance(typed, str) or len(typed) > _LONGEST:
             raise self._unexpected(typed)
         text = _RAISED.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), typed)
         text = " ".join(text.lower().split()).removesuffix(".")
+        if self.is_one_value and (working := _WORKING.match(text)):
+            text = text[working.end() :]
         if roughly := _ROUGHLY.match(text):
             text = text[roughly.end() :]
         if noun:
@@ -56,7 +63,8 @@ class Whole(Form):
         return "a whole number"
 
     def read(self, typed: object) -> int:
-        return units.parse_count(self._text(typed, self.noun))
+        text = _OF_HOW_MANY.sub("", _REMARK.sub("", self._text(typed, self.noun)))
+        return 0 if text == "none" else units.parse_count(text)
 
 
 @dataclass(frozen=True)
@@ -146,12 +154,14 @@ class Choice(Form):
         return f"{', '.join(self.options[:-1])} or {self.options[-1]}"
 
     def read(self, typed: object) -> str:
-        if (name := normal_name(self._text(typed))) not in self.options:
+        if (name := normal_name(_REMARK.sub("", self._text(typed)))) not in self.options:
             raise ValueError(f"{self._unexpected(typed)} {suggestion(name, self.options)}")
         return name
 
 
 class Sectors(Form):
+    is_one_value = False
+
     @property
     def asks(self) -> str:
         return "sector numbers in any order, or none"

@@ -51,8 +51,12 @@ class Gradebook:
         self._lab, self._folder, self._run_for = lab, folder, run_for
         self._students = {identity(student.id): Row(student) for student in students}
         self._strays: list[Row] = []
+        self._for_other_labs: list[tuple[Path, list[str]]] = []
         for path in _files_in(folder):
             self._take(path)
+        for path, notes in self._for_other_labs:  # Worth a word only if nothing better came.
+            if not ((named := self._named_by(path)) and named.submissions):
+                self._file(named, path, "unreadable", notes)
         for row in self._students.values():
             if row.student and row.submissions:
                 self._mark(row, graded(lab, row.student, secret))
@@ -66,23 +70,32 @@ class Gradebook:
                 raise InputError(Problem("This is a link or a device, not a file.", str(path)))
             submission = read_answers(path, self._lab)
         except InputError as error:
-            if not self._was_handed_out(path):
-                self._file(named, path, "unreadable", self._told(error.problems))
+            notes = self._told(error.problems)
+            if error.problems[0].key == "lab":
+                self._for_other_labs.append((path, notes))
+            elif not self._was_handed_out(path):
+                if path.suffix == ".py":
+                    notes = [f"{path.name} has no answers of the same name beside it."]
+                self._file(named, path, "unreadable", notes)
             return
         owner = submission.owner
         if isinstance(owner, int):
             note = f"{path.name}: These are practice answers, for seed {owner}."
             self._file(named, path, "wrong variant", [note])
         elif (row := self._students.get(identity(owner))) is None:
-            self._strays.append(
-                Row(None, "stray", [path], notes=[f"{quoted(owner)} is not on the roster."])
-            )
+            self._strays.append(Row(None, "stray", [path], notes=[self._not_on_roster(owner)]))
         else:
             row.files.append(path)
             row.submissions.append(submission)
             if named and named is not row:
                 named.notes.append(f"{path.name} holds the answers of {quoted(owner)}.")
                 row.notes.append(f"{path.name} is named after another student.")
+
+    def _not_on_roster(self, owner: str) -> str:
+        note = f"{quoted(owner)} is not on the roster."
+        if identity(shorter := owner.lstrip("0")) in self._students:
+            note += f" {quoted(shorter)} is: a spreadsheet may have dropped its leading zeros."
+        return note
 
     def _file(self, row: Row | None, path: Path, status: str, notes: list[str]) -> None:
         if row is None:
@@ -129,7 +142,7 @@ class Gradebook:
             row.notes.append("Keep one of them, and mark again.")
         else:
             submission, row.marks = marked[0]
-            unmarked = any(mark.points is None for mark in row.marks)
+            unmarked = any(mark.points is None or not mark.is_readable for mark in row.marks)
             if unmarked or submission.problems:
                 row.status = "partly marked"
             else:  # A layer can earn points beside an empty file of answers.
@@ -179,10 +192,11 @@ class Gradebook:
         """The rows that need a look, and then the counts."""
         lines = []
         for row in self.rows:
-            if row.notes or not row.marks:
+            notes = [hint for m in row.marks if not m.is_readable for hint in m.hints] + row.notes
+            if notes or not row.marks:
                 who = row.student.id if row.student else self._short(row.files[0])
                 lines.append(filled(printable(f"{who}: {row.status}")))
-                lines += [filled(printable(note), "    ") for note in row.notes[:3]]
+                lines += [filled(printable(note), "    ") for note in notes[:3]]
         if any(mark.points is None for row in self.rows for mark in row.marks):
             lines.append("No layer was marked: that runs students' Python, and needs --run-code.")
         counts = Counter(row.status for row in self.rows)

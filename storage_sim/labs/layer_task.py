@@ -17,6 +17,7 @@ from pathlib import Path
 from storage_sim.labs.secret import SECRET_VARIABLE
 
 CLASS_NAME = "MyLayer"
+RUN_AS = "layer.py"
 TIME_LIMIT = 30.0
 
 _RESULT = "result.json"
@@ -38,7 +39,7 @@ def try_layer(task: LayerTask, source: str, time_limit: float) -> tuple[int, lis
     """Run `source`. Gives the number of claims that its layer meets, and what went wrong."""
     environment = {name: value for name, value in os.environ.items() if name != SECRET_VARIABLE}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        Path(folder, "layer.py").write_text(source, encoding="utf-8")
+        Path(folder, RUN_AS).write_text(source, encoding="utf-8")
         try:
             subprocess.run(
                 [sys.executable, "-P", "-m", __name__, json.dumps(astuple(task))],
@@ -59,7 +60,7 @@ def try_layer(task: LayerTask, source: str, time_limit: float) -> tuple[int, lis
 
 
 def _judge(task: LayerTask) -> tuple[int, list[str]]:
-    layer = runpy.run_path("layer.py").get(CLASS_NAME)
+    layer = runpy.run_path(RUN_AS).get(CLASS_NAME)
     if not isinstance(layer, type):
         return 0, [f"The file has no class {CLASS_NAME}. Keep the skeleton's name for it."]
     from storage_sim.testing import check_layer
@@ -84,7 +85,7 @@ def _main() -> None:
         verdict = _judge(LayerTask(*json.loads(sys.argv[1])))
     except Exception as error:
         lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == "layer.py"
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == RUN_AS
         ]
         where = f" at line {lines[-1]}" if lines else ""
         verdict = 0, [f"It cannot be loaded. {type(error).__name__}{where}: {error}"]

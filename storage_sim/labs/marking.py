@@ -6,7 +6,7 @@ from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.text import read_text
 from storage_sim.labs.answers import Submission
 from storage_sim.labs.lab import Lab, Question
-from storage_sim.labs.layer_task import LayerTask, try_layer
+from storage_sim.labs.layer_task import RUN_AS, LayerTask, try_layer
 from storage_sim.labs.topics.own_layer import OwnLayer
 from storage_sim.labs.variant import Variant
 
@@ -21,6 +21,7 @@ class Mark:
     out_of: int = 1
     given: str = ""
     hints: tuple[str, ...] = ()
+    is_readable: bool = True
 
 
 def mark_keys(lab: Lab) -> list[str]:
@@ -53,6 +54,8 @@ def mark(variant: Variant, submission: Submission, *, run_for: float | None = No
 
 def _answer(lab: Lab, question: Question, submission: Submission) -> Mark:
     key, form = question.key, question.form
+    if key in submission.unreadable:
+        return Mark(key, 0, is_readable=False)
     if key not in submission.answers:
         return Mark(key, 0, hints=(question.hint,))
     given = submission.answers[key]
@@ -61,17 +64,20 @@ def _answer(lab: Lab, question: Question, submission: Submission) -> Mark:
 
 
 def _layer(task: LayerTask, submission: Submission, run_for: float | None) -> Mark:
-    # The file's name comes from the answers' own, so that nothing in them can choose what runs.
-    path, out_of = submission.path.with_suffix(".py"), len(task.claims)
+    path, out_of = submission.layer_file, len(task.claims)
     if run_for is None:
         hint = f"Marking the layer runs the Python in {path.name}. Allow that with --run-code."
         return Mark(LAYER, None, out_of, path.name, (hint,))
     if not path.is_file():
-        return Mark(
-            LAYER, 0, out_of, hints=(f"Save the layer as {path.name}, beside the answers.",)
-        )
+        return Mark(LAYER, 0, out_of, hints=(missing_layer(submission),), is_readable=False)
     try:
-        points, problems = try_layer(task, read_text(path), run_for)
+        source = read_text(path)
     except InputError as error:
-        points, problems = 0, [str(error)]
-    return Mark(LAYER, points, out_of, path.name, tuple(problems))
+        return Mark(LAYER, 0, out_of, path.name, (str(error),), is_readable=False)
+    points, problems = try_layer(task, source, run_for)
+    hints = tuple(problem.replace(RUN_AS, path.name) for problem in problems)
+    return Mark(LAYER, points, out_of, path.name, hints)
+
+
+def missing_layer(submission: Submission) -> str:
+    return f"There is no {submission.layer_file.name}. Save the layer so, beside the answers."

@@ -12,6 +12,8 @@ from storage_sim.inputs.names import normal_name, quoted
 from storage_sim.labs.text import printable
 
 _NO_SPACE = re.compile(r"^([A-Za-z][\w-]*):(?=\S)", re.M)
+_NUMBER_SIGN = re.compile(r"^([\w-]+: +(?:disk|sector|stripe|bit)? *)#(?=[0-9])", re.M | re.I)
+"""As in `disk #4`, where YAML would see a comment."""
 _ENTRY = re.compile(r"^[ \t]*([A-Za-z][\w -]{0,40}):", re.M)
 _MOST_ENTRIES = 200  # Each is parsed by itself, and no lab has nearly so many.
 
@@ -44,7 +46,7 @@ def parse_answers(text: str, source: str, header: Collection[str]) -> Document:
 
 
 def _spaced(text: str) -> str:
-    return _NO_SPACE.sub(r"\1: ", text)
+    return _NUMBER_SIGN.sub(r"\1", _NO_SPACE.sub(r"\1: ", text))
 
 
 def _is_valid(text: str) -> bool:

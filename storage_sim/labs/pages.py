@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from storage_sim.labs.answers import Submission
 from storage_sim.labs.lab import Lab, Question
-from storage_sim.labs.marking import Mark, total
+from storage_sim.labs.marking import Mark, missing_layer, total
 from storage_sim.labs.roster import Student
 from storage_sim.labs.text import Figure, figure, filled, heading, printable, shown
 from storage_sim.labs.topics import LABS
@@ -112,6 +112,8 @@ def marks_page(variant: Variant, submission: Submission, marks: list[Mark]) -> s
 def _verdict(mark: Mark) -> str:
     if mark.points is None:
         return "not marked"
+    if not mark.is_readable:
+        return "not read"
     if mark.out_of > 1:
         return f"{mark.points} of {mark.out_of}"
     return "right" if mark.points else "wrong" if mark.given else "blank"
@@ -126,6 +128,10 @@ def receipt(lab: type[Lab], submission: Submission) -> str:
     ]
     words = len(submission.explanation.split())
     lines.append(f"  explanation: {f'{words} words' if words else '(blank)'}")
+    if issubclass(lab, OwnLayer):
+        found = submission.layer_file.is_file()
+        layer = submission.layer_file.name if found else missing_layer(submission)
+        lines.append(filled(printable(f"layer: {layer}"), "  "))
     opening = filled(f"The answers of {printable(str(submission.owner))} are read as:")
     closing = "This is graded work, so marking it needs the instructor's secret."
     return "\n\n".join([opening, "\n".join(lines), closing])

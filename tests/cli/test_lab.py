@@ -179,6 +179,40 @@ def test_code_runs_only_with_the_flag(tmp_path):
     assert (row["status"], row["score"], row["out_of"], ran.exists()) == ("marked", "8", "8", True)
 
 
+def test_a_layer_under_another_name_is_not_passed_off_as_marked():
+    paper = variant("own-layer", "ada")
+    saved(Path("in/own-layer-ada.yaml"), filled_in(paper))
+    saved(Path("in/own-layer-ada (1).py"), paper.lab.model_answer())
+    assert (
+        "There is no own-layer-ada.py"
+        in command("own-layer", "--check", "in/own-layer-ada.yaml")[1]
+    )
+    row = marked("own-layer", "--run-code")["ada"]
+    assert (row["status"], row["score"], row["out_of"]) == ("partly marked", "3", "8")
+    assert "(1).py has no answers of the same name" in row["notes"]
+
+
+def test_answers_to_another_lab_count_only_where_there_are_no_others():
+    for lab, student in [("raid", "ada"), ("hamming", "ada"), ("hamming", "bob")]:
+        saved(Path(f"in/{lab}-{student}.yaml"), filled_in(variant(lab, student)))
+    rows = marked("raid")
+    assert (rows["ada"]["status"], rows["ada"]["notes"]) == ("marked", "")
+    assert (rows["bob"]["status"], "'hamming'" in rows["bob"]["notes"]) == ("unreadable", True)
+
+
+def test_an_id_that_the_roster_has_without_its_zeros_is_pointed_out():
+    saved(Path("roster.csv"), "id,name\n123,Ada L\n")
+    saved(Path("in/a.yaml"), filled_in(variant("raid", "00123")))
+    assert "leading zeros" in marked("raid")["a.yaml"]["notes"]
+
+
+def test_check_marks_the_answers_beside_one_that_it_cannot_read():
+    saved(Path("a.yaml"), filled_in(variant("raid", 3), write_accesses="[6"))
+    status, out, err = command("raid", "--check", "a.yaml")
+    assert (status, "4 of 5" in out, "write_accesses" in err) == (2, True, True)
+    assert "not read    write_accesses" in out
+
+
 @pytest.mark.parametrize(
     ("arguments", "fix"),
     [

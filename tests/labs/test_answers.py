@@ -16,11 +16,13 @@ from tests.labs.sitting import filled_in, saved, variant
 OUTCOME = Choice(("silent", "detected", "masked"))
 TYPED = [
     (Whole("disk"), ["10", "010", "Disk 10", "10 disks", "10.", "= 10", "1e1"], 10),
+    (Whole("read"), ["1 + 5 = 6", "6 of 200 reads", "6 (after parity)", "n = 6 reads"], 6),
+    (Whole(), ["0", "None"], 0),
     (Whole("p|position"), ["P5", "position 5"], 5),
     (Whole("access"), ["7 Accesses"], 7),
     (Close(), ["0.0025", "~2.5e-3", "2.5 x 10^-3", "2.5\u00d710\u207b\u00b3", "1/400"], 0.0025),
     (Share(), ["0.25", "25%", "25 %", "about 25 percent", "1 in 4", "1/4"], 0.25),
-    (Time(), ["2d", "48 Hours", "\u2248 2 days", "1d 24h"], 172800),
+    (Time(), ["2d", "48 Hours", "\u2248 2 days", "1d 24h", "T = 2 d"], 172800),
     (Bits(4), ["0011", "0 0 1 1", "0b0011", "0,0,1,1", ["0", "0", "1", "1"]], 3),
     (Byte(), ["0x1B", "1b", "1Bh", "0001 1011"], 27),
     (OUTCOME, ["Masked", "MASKED."], "masked"),
@@ -39,6 +41,8 @@ def test_answers_as_people_type_them(form, spellings, value):
     [
         (Whole(), "yes", "whole number"),
         (Whole("disk"), "3 or 4", "whole number"),
+        (Whole(), "x = 3 or x = 4", "whole number"),
+        (Sectors(), "a = 3 b = 4", "Write them as"),
         (Close(), "NaN", "a number"),
         (Close(), "1,000", "separator"),
         (Share(), "25", "Did you mean 25%"),
@@ -115,6 +119,7 @@ def test_a_file_as_it_is_saved_gives_the_clean_result(tmp_path, change, encoding
         json.dumps(
             {"format": 1, "lab": "hamming", "seed": 1, "syndrome": 4, "explanation": "a\nb"}
         ),
+        "format: 1\nlab: hamming\nseed: 1\nsyndrome: #4 # sure\nexplanation: a\nb",
         "explanation: |\n  a\n  b\nformat: 1\nlab: hamming\nseed: 1\nsyndrome: 4\n",
         'format: 1\nlab: hamming\nseed: 1\nsyndrome: 4\nexplanation: "a\\nb"\n',
     ],

@@ -231,7 +231,7 @@ def test_checkpoints(owner):
 @pytest.mark.parametrize("owner", MANY)
 def test_own_layer(owner):
     handout, answers = sit("own-layer", owner)
-    assert answers["reads"] == numbers(handout, "finds # of its reads") + 1
+    assert answers["reads"] == numbers(handout, "spoils # reads") + 1
     bits, millions = numbers(handout, "only # bits of checksum. Of # million")
     assert answers["escapes"] == millions * 10**6 / 2**bits
     assert answers["skeleton_passes"] == 7

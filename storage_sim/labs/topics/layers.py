@@ -25,7 +25,7 @@ _FAULTS = {  # Each row of the table: the story, and a hint.
         "Decay is the same on every read. Which layer sees it, and can one above mend it?",
     ),
     "spaced_decays": (
-        "One copy of a sector decays, two weeks later the last copy does, and then it is read",
+        "A sector decays, two weeks later so does any second copy, and then it is read",
         "Would anything have looked at the sector between the two decays?",
     ),
     "close_decays": (
@@ -40,6 +40,17 @@ _FAULTS = {  # Each row of the table: the story, and a hint.
         "A crash spoils a buffer on its way from the application to the disks, and it is read back",
         "Which checksum was computed before the damage, and which after it?",
     ),
+}
+_REASONS = {
+    "soft_error": "Once a check has shown the error, a second try or a second copy gets past it.",
+    "hard_error": "A check shows the error, but only another copy has the data.",
+    "power_failure": "A torn sector fails any checksum, and the other copy is whole, old or new.",
+    "single_decay": "A check shows the decay. Every retry meets it again, so it takes a copy.",
+    "spaced_decays": "Only a scrub, told of the first decay by a check, mends it before the next.",
+    "close_decays": "No good copy is left, so the most that any layer can do is to say so.",
+    "undetectable_decay": "Nothing below sees an error to act on. Only end_to_end does, too late.",
+    "buffer_corruption": "The disks keep the wrong bytes faithfully. Only end_to_end's checksum is "
+    "older than the damage.",
 }
 _EXAMPLE = ["raw", "fail_fast", "careful"]
 _TABLE = [tuple(matrix.LAYERS)[: top + 1] for top in range(len(matrix.LAYERS))]
@@ -83,7 +94,8 @@ class Layers(Lab):
         return [
             """A fault ends in one of three ways. It is masked if the caller gets the right bytes,
             detected if the caller gets an error, and silent if the caller gets wrong bytes and
-            no error. A stack has some of these layers, in this order from the bottom:""",
+            no error. After a write that was cut short, the old bytes are as right as the new.
+            A stack has some of these layers, in this order from the bottom:""",
             figure(
                 [
                     "raw         stores bytes, and checks nothing",
@@ -172,4 +184,5 @@ def _measured(fault: str, stack: tuple[str, ...]) -> Worked:
     settings = [{layer: matrix.LAYERS[layer]} for layer in stack]
     ends = [matrix.outcome(settings[: n + 1], matrix.ROWS[fault][0]) for n in range(len(stack))]
     table = ["".join(f"{cell:<12}" for cell in cells) for cells in (stack, ends)]
-    return Worked(ends[-1], "The fault, injected as each layer is added:", figure(table))
+    lead = f"{_REASONS[fault]} Here is the fault, injected as each layer is added:"
+    return Worked(ends[-1], lead, figure(table))

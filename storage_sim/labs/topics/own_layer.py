@@ -58,7 +58,9 @@ class OwnLayer(Lab):
             f"""Write a layer on top of {where}. A raw disk has get(sector) and
             put(sector, data), and checks nothing. Your layer may add a trailer to each sector,
             and the sectors below are that much larger. A new disk holds zeros, in the
-            trailers too, and a sector that was never written must read as zeros.""",
+            trailers too, and a sector that was never written must read as zeros. If a
+            trailer of zeros does not suit you, call format(blank) on a raw disk in your
+            __init__: each sector then starts as blank(sector).""",
             f"""It must mask {listed(task.masks)}, {how_many}: the caller gets the right bytes
             and no error. It must detect {listed(task.detects)}, however often they strike: the
             caller may get a DiskError, but never wrong bytes.""",
@@ -74,8 +76,8 @@ class OwnLayer(Lab):
             Question(
                 "reads",
                 Whole("read"),
-                f"""A get finds {self.spoiled} of its reads spoiled, one after the other. How many
-                reads must it be ready to make?""",
+                f"""Suppose that a get has one disk left, and that noise spoils {self.spoiled} reads
+                of it, one after the other. How many reads must it be ready to make?""",
                 "It needs one that is not spoiled.",
             ),
             Question(
