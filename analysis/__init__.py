@@ -15,6 +15,9 @@ from storage_sim.analysis.distributions import (
     Weibull,
 )
 from storage_sim.analysis.errors import ModelError, ToleranceError
+from storage_sim.analysis.estimators.fits import NoFit, fit_weibull
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
+from storage_sim.analysis.estimators.survival import kaplan_meier
 from storage_sim.analysis.models.checking import checking
 from storage_sim.analysis.models.checkpoint import checkpoint
 from storage_sim.analysis.models.checkpoint_sequence import checkpoint_sequence
@@ -36,9 +39,11 @@ __all__ = [
     "Exponential",
     "Fixed",
     "Gamma",
+    "Lifetimes",
     "Lognormal",
     "MarkovChain",
     "ModelError",
+    "NoFit",
     "ToleranceError",
     "Weibull",
     "checking",
@@ -46,7 +51,9 @@ __all__ = [
     "checkpoint_sequence",
     "coverage",
     "detection",
+    "fit_weibull",
     "hardware_software",
+    "kaplan_meier",
     "lifetime",
     "markov",
     "multiprocessor",

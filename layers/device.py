@@ -59,7 +59,7 @@ class Device:
     """`sectors` sectors of `sector_size` bytes, kept on the devices in `parts`."""
 
     trailer: ClassVar[int] = 0
-    """The bytes that the layer adds to each sector. The stack makes room for them below."""
+    """The bytes that the layer adds to each sector. The devices below are that much larger."""
     counted: ClassVar[tuple[str, ...]] = ()
     """The counts that a summary shows even when they are zero."""
     is_array = False

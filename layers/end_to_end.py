@@ -13,7 +13,7 @@ from storage_sim.layers.errors import DiskError
 from storage_sim.layers.log import Log
 from storage_sim.layers.trailer import trailer
 
-_ODD = 0x2545F491
+_ODD = 0x2545F491  # Multiplying by an odd number, modulo a power of two, loses nothing.
 
 
 class EndToEnd(PlainLayer):
@@ -53,6 +53,7 @@ class EndToEnd(PlainLayer):
         return data if tag == self._tag(sector, data) or stored == self._never_written else None
 
     def _tag(self, sector: int, data: bytes) -> int:
+        """The data's CRC, scrambled, plus the sector's address."""
         # The XOR of three sectors with valid CRCs has a valid CRC, and that is just what a stale
         # parity makes. Scrambling the CRC, one to one, keeps its strength and ends that.
         value = self._checksum(data) * _ODD & self._mask

@@ -5,6 +5,8 @@ can bear fall between two passes. With two parities and `repair`, also one silen
 Detects: copies and parities that disagree.
 Lets through: wrong bytes that are read before a pass has found them. With a single parity,
 `repair` trusts the data, and so destroys the last good copy if the data was what was wrong.
+
+This file decides when each row is read. The array mends what turns up, in `durable/rows.py`.
 """
 
 import math

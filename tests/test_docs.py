@@ -56,6 +56,25 @@ def test_the_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_import_only_what_is_public(page):
+    public = ("", ".testing", ".layers", ".coding", ".analysis")
+    assert set(re.findall(r"from storage_sim([\w.]*) import", text_of(page))) <= set(public)
+
+
+def test_the_example_of_a_new_fault_works(tmp_path):
+    (fault,) = re.findall(r"```py\n(.*?)```", text_of(ROOT / "docs/architecture.md"), re.DOTALL)
+    program = f"""
+from storage_sim.faults import operations
+exec({fault!r}, vars(operations))
+from storage_sim import Emulator
+disk = Emulator({{"disk": {{"sectors": 1, "sector_size": 16}}, "stack": ["raw"]}})
+disk.inject("stuck_read")
+assert disk.get(0) == bytes([255] * 16)
+"""
+    run([sys.executable, "-c", program], tmp_path)
+
+
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []
 

@@ -1,1 +1,16 @@
-"""The durable layer. Start reading at `array.py`."""
+"""The durable layer.
+
+| file | does | start at |
+|---|---|---|
+| `array.py` | is the layer, and hands each job to one of the others | `Durable.get`, `put` |
+| `layout.py` | says which member holds a sector | `Layout.find` |
+| `member.py` | reads and writes one member, and knows what it lacks | `Member.read` |
+| `stripes.py` | works a lost block out from the rest of its stripe | `Stripes.recover` |
+| `writing.py` | keeps the parities true | `Writer.small_write`, `write` |
+| `rows.py` | checks and mends a row for a scrub, and rebuilds one | `Rows.get` |
+| `roster.py`, `rebuild.py` | follow members as they fail and are replaced | |
+| `journal.py`, `voting.py` | are the options of those names | |
+
+A block's *position* in its stripe counts the data blocks first, and then the parities. So `data`,
+the number of data blocks, is also the position of the first parity.
+"""

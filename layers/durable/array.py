@@ -26,6 +26,7 @@ from storage_sim.layers.scrub import Pass
 from storage_sim.layers.walk import Hint
 
 _TURN_SLOTS = 1021
+"""Stripes share this many counters, so memory stays flat. A prime spreads any stride over them."""
 
 
 class Durable(Device):

@@ -6,7 +6,7 @@ from scipy.stats import binom, norm
 
 from storage_sim import run_campaign
 from storage_sim.analysis.errors import ToleranceError
-from storage_sim.analysis.estimators import Estimate, mean_time, proportion
+from storage_sim.analysis.estimators.intervals import Estimate, mean_time, proportion
 from storage_sim.comparison import compare, findings
 from storage_sim.comparison.model import Assumption, Comparison, Model
 from storage_sim.comparison.prediction import Input, from_ledger, from_settings, predict

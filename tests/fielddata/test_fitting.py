@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from storage_sim.analysis.estimators import Lifetimes, NoFit
+from storage_sim.analysis.estimators.fits import NoFit
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.fielddata.fitting import fit_field_data
 from storage_sim.fielddata.records import FieldData
 from storage_sim.report.fit_plot import fit_figure

@@ -36,6 +36,7 @@ class LayerSettings(Section):
         return 1
 
     def size_below(self, sector_size: int) -> int:
+        """The sector size that it needs below, trailer included, to offer this one."""
         return sector_size
 
     def capacity(self, sectors_below: int) -> int:

@@ -3,7 +3,8 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 
-from storage_sim.analysis.estimators import Lifetimes, NoFit, fit_exponential, fit_weibull
+from storage_sim.analysis.estimators.fits import NoFit, fit_exponential, fit_weibull
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
 
 # Lieblein and Zelen's ball bearings (1956), in millions of revolutions.
 BEARINGS = [

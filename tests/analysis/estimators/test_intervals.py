@@ -4,15 +4,15 @@ from pytest import approx
 from scipy import stats
 
 from storage_sim.analysis.errors import ModelError
-from storage_sim.analysis.estimators import (
+from storage_sim.analysis.estimators.intervals import (
     Estimate,
-    holm,
     mean_of,
     mean_time,
     proportion,
     rate,
     ratio_of,
 )
+from storage_sim.analysis.estimators.significance import holm
 
 
 @pytest.mark.parametrize("confidence", [0.9, 0.95])

@@ -4,7 +4,8 @@ from pytest import approx
 from scipy import stats
 
 from storage_sim.analysis.errors import ModelError
-from storage_sim.analysis.estimators import Lifetimes, kaplan_meier
+from storage_sim.analysis.estimators.lifetimes import Lifetimes
+from storage_sim.analysis.estimators.survival import kaplan_meier
 
 # The 6-MP arm of Freireich's leukaemia trial (1963), the usual textbook example.
 FAILED = [6, 6, 6, 7, 10, 13, 16, 22, 23]
