@@ -11,6 +11,7 @@ from storage_sim.campaign.layer_settings import (
     ScrubSettings,
 )
 from storage_sim.campaign.sense import Finding
+from storage_sim.inputs.document import Document
 
 if TYPE_CHECKING:
     from storage_sim.campaign.settings import Settings
@@ -46,6 +47,16 @@ def doubts(settings: "Settings") -> Iterator[Finding]:
     if settings.workload:
         for key, message in settings.workload.doubts(settings):
             yield ("workload", settings.workload.name, *key), message
+
+
+def bare_percentages(settings: "Settings", document: Document) -> Iterator[Finding]:
+    """No disk that is sold fails a fifth of the time, but many are sold as failing 0.5%."""
+    for number, fault in enumerate(settings.faults):
+        if (afr := fault.afr or 0) > 0.2 and "%" not in str(document.get("faults", number, "afr")):
+            message = (
+                f"This is {100 * afr:g}% a year. Write {afr:g}% or {100 * afr:g}%, as you mean."
+            )
+            yield ("faults", number, "afr"), message
 
 
 def blind_verification(settings: "Settings") -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.campaign import limits, sense
-from storage_sim.campaign.doubts import doubts
+from storage_sim.campaign.doubts import bare_percentages, doubts
 from storage_sim.campaign.expect import unknown_key
 from storage_sim.campaign.salvage import sound_part
 from storage_sim.campaign.settings import Settings
@@ -71,11 +71,13 @@ def open_document(source: Source) -> Document:
     return Document.from_mapping(source)
 
 
-def load_single(source: Source | Settings) -> Settings:
+def load_single(source: Source | Settings, *, seed: int | None = None) -> Settings:
     """The settings for one machine that is driven by hand: the campaign without its sweep."""
     if isinstance(source, Settings):
-        return source
+        return source if seed is None else source.model_copy(update={"seed": seed})
     document = open_document(source).without("sweep")
+    if seed is not None:
+        document = document.with_value("seed", seed)
     _refuse_model_file(document)
     settings = validate(Settings, document)
     _refuse(document, sense.mistakes(settings))
@@ -99,7 +101,8 @@ def read_campaign(document: Document) -> Campaign:
                 break
             continue
         points.append(Point(parameters, settings))
-        warnings += [swept.problem(*doubt) for doubt in doubts(settings)]
+        found = [*doubts(settings), *bare_percentages(settings, swept)]
+        warnings += [swept.problem(*doubt) for doubt in found]
     if problems:
         raise InputError(*problems)
     name = points[0].settings.name or (

@@ -18,11 +18,12 @@ class Emulator:
     """The stack of a campaign (a mapping, a path or a bundled name), driven by the caller.
 
     The campaign's faults strike as time and operations pass. Its workload does not run, and
-    the emulator goes on after data is lost. `trial` picks the random streams.
+    the emulator goes on after data is lost. `seed`, by default the campaign's, and `trial` pick
+    the random streams.
     """
 
-    def __init__(self, campaign: Source, *, trial: int = 0) -> None:
-        settings = load_single(campaign)
+    def __init__(self, campaign: Source, *, seed: int | None = None, trial: int = 0) -> None:
+        settings = load_single(campaign, seed=seed)
         for _, doubt in blind_verification(settings):
             warnings.warn(doubt, stacklevel=2)
         self._attach(Machine(settings, trial))

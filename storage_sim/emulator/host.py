@@ -125,7 +125,7 @@ class Host:
             top.put(sector, blocks[0])
         else:
             top.put_many(sector, blocks)
-        if force and self.oracle.volatile:
+        if force and (self.oracle.volatile or machine.settings.has_own_layer):
             for number in range(sector, sector + len(blocks)):
                 top.force(number)
         if machine.wary:
@@ -204,7 +204,8 @@ class Host:
             written = range(sector, sector + count) if name == "put" and sector is not None else ()
             machine.power.fail(map(top.row_of, written))
         else:
-            self.ledger.tell("failed", error.strerror or str(error), sector=at)
+            text = (error.strerror or str(error)).removeprefix(f"sector {at}: ")
+            self.ledger.tell("failed", text, sector=at)
             for hit in self._absences_behind(error, sector if at is None else at):
                 self.ledger.settle(hit, Fate.DETECTED)
             if at is None:

@@ -5,23 +5,32 @@ from typing import TYPE_CHECKING
 from storage_sim.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from storage_sim.testing.conformance.report import LayerReport
     from storage_sim.testing.conformance.suite import check_layer
     from storage_sim.testing.crash.state import CrashState
-    from storage_sim.testing.crash.states import CrashFailure, SampledWarning, crash_states
+    from storage_sim.testing.crash.states import (
+        CrashFailure,
+        CrashStates,
+        SampledWarning,
+        crash_states,
+    )
     from storage_sim.testing.disk_file import DiskFile
     from storage_sim.testing.files import Files
     from storage_sim.testing.littlefs import mount_littlefs
     from storage_sim.testing.machines import DiskMachine, StackMachine
     from storage_sim.testing.sqlite import connect_sqlite
     from storage_sim.testing.strategies import campaigns, fault_schedules, stacks
-    from storage_sim.testing.sweep import error_sweep
+    from storage_sim.testing.sweep import ErrorCase, error_sweep
 
 __all__ = [
     "CrashFailure",
     "CrashState",
+    "CrashStates",
     "DiskFile",
     "DiskMachine",
+    "ErrorCase",
     "Files",
+    "LayerReport",
     "SampledWarning",
     "StackMachine",
     "campaigns",
@@ -38,9 +47,12 @@ __all__ = [
 _HOMES = {
     "CrashFailure": "crash.states",
     "CrashState": "crash.state",
+    "CrashStates": "crash.states",
     "DiskFile": "disk_file",
     "DiskMachine": "machines",
+    "ErrorCase": "sweep",
     "Files": "files",
+    "LayerReport": "conformance.report",
     "SampledWarning": "crash.states",
     "StackMachine": "machines",
     "campaigns": "strategies",

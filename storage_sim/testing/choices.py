@@ -13,7 +13,7 @@ from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import KINDS
 from storage_sim.inputs.names import suggestion
-from storage_sim.testing.tolerance import Promise, Tolerance
+from storage_sim.testing.tolerance import Promise, Tolerance, promise_kept_by
 
 Choose = Callable[[Sequence[Any]], Any]
 Data = dict[str, Any]
@@ -141,6 +141,16 @@ def likely_kinds(tolerance: Tolerance, kinds: Sequence[str], promise: Promise) -
         for kind in kinds
         if any(tolerance.after(fault).promise >= promise for fault in _mildest(kind))
     ]
+
+
+def need_a_likely_kind(settings: Settings, kinds: Collection[str] | None, severity: str) -> None:
+    """On a stack that is fixed, a test of kinds that can never strike would pass unnoticed."""
+    usable = usable_kinds(settings, kinds)
+    if kinds and not likely_kinds(Tolerance.of(settings), usable, promise_kept_by(severity)):
+        raise InputError(
+            f"kinds: none of these would ever strike this stack at the severity {severity!r}. "
+            "Use the severity 'any', or a stack that copes with them."
+        )
 
 
 @cache

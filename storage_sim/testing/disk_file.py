@@ -4,6 +4,8 @@ import errno
 import io
 import operator
 from abc import abstractmethod
+from collections.abc import Mapping
+from os import PathLike
 from typing import TYPE_CHECKING
 
 from storage_sim.emulator.emulator import Emulator
@@ -92,7 +94,7 @@ class DiskFile(PositionedFile):
     """
 
     def __init__(self, disk: Emulator) -> None:
-        self._disk = disk
+        self._disk = need_disk(disk)
 
     @property
     def size(self) -> int:
@@ -110,6 +112,12 @@ class DiskFile(PositionedFile):
             message = f"cannot write up to byte {offset + len(data)} of a disk of {self.size}"
             raise OSError(errno.ENOSPC, message)
         write_bytes(self._disk, offset, data)
+
+
+def need_disk(disk: Emulator) -> Emulator:
+    if isinstance(disk, Mapping | str | PathLike):
+        raise TypeError("this takes a disk, not a campaign: give it Emulator(campaign)")
+    return disk
 
 
 def read_bytes(disk: Emulator, offset: int, count: int) -> bytes:

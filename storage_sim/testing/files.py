@@ -2,8 +2,8 @@
 
 Durable when the call returns, and atomic: creating, deleting, renaming and shortening a file.
 Durable only after the file's `sync`: its data, and any growth. Until then a power failure may keep
-any of the sectors that were overwritten, and keeps none of the growth. So a file never shows
-what an earlier one left in its blocks, unless the cache lies.
+any of the sectors that were overwritten, and keeps none of the growth; nor does a sync that fails.
+So a file never shows what an earlier one left in its blocks, unless the cache lies.
 """
 
 import errno
@@ -16,7 +16,8 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.testing.disk_file import PositionedFile, read_bytes, write_bytes
+from storage_sim.layers.errors import DiskError
+from storage_sim.testing.disk_file import PositionedFile, need_disk, read_bytes, write_bytes
 from storage_sim.testing.file_table import LONGEST_NAME, Entry, FileTable, copy_sectors
 
 _MOST_BLOCKS = 1024  # so that their numbers fill no more than half of the table
@@ -61,7 +62,7 @@ class Files:
     """The files that a disk holds; none on a blank one. Make a new `Files` after each restart."""
 
     def __init__(self, disk: Emulator) -> None:
-        self._disk = disk
+        self._disk = need_disk(disk)
         reserved = 2 * copy_sectors(disk)
         if disk.sectors <= reserved:
             raise ValueError(f"Files needs more than {reserved} sectors, not {disk.sectors}")
@@ -182,7 +183,13 @@ class Files:
         return None
 
     def _sync(self, node: _Node) -> None:
-        self._disk.flush()
+        try:
+            self._disk.flush()
+        except DiskError:
+            # The cache may have dropped any file's new sectors, and laid bare what was there.
+            for name, other in self._nodes.items():
+                self._resize(other, self._table.entries[name].size)
+            raise
         if node.size != self._table.entries[node.name].size:
             self._record_size(node, node.size)
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.testing.disk_file import read_bytes
+from storage_sim.testing.disk_file import need_disk, read_bytes
 from storage_sim.testing.extras import require
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def mount_littlefs(
     failed. So after the first error nothing more is written, and the block ends by raising it.
     """
     littlefs = require("littlefs", "littlefs")
-    size = disk.sector_size
+    size = need_disk(disk).sector_size
     if block_size is None:
         block_size = size * max(_SECTORS_PER_BLOCK, -(-_SMALLEST_BLOCK // size))
     # littlefs checks these with assertions, which end the process.

@@ -88,6 +88,8 @@ class DiskMachine(stateful.RuleBasedStateMachine):
         self.disk = self._disk = CheckedDisk(campaign, cached=self._needs_a_cache)
         kinds = choices.usable_kinds(self._disk._settings, self.kinds)
         self._kinds = choices.likely_kinds(self._disk._tolerance, kinds, self._promise)
+        if not isinstance(self.campaign, st.SearchStrategy):
+            choices.need_a_likely_kind(self._disk._settings, self.kinds, self.severity)
         self.set_up()
 
     def _allows(self, fault: choices.Data) -> bool:

@@ -7,8 +7,8 @@ MOST_NARRATED = 50  # More would crowd a long test's faults out of the timeline.
 
 
 class NarratedDisk(Emulator):
-    def __init__(self, campaign: Source, *, trial: int = 0) -> None:
-        super().__init__(campaign, trial=trial)
+    def __init__(self, campaign: Source, *, seed: int | None = None, trial: int = 0) -> None:
+        super().__init__(campaign, seed=seed, trial=trial)
         self._machine.narrate()
         self._begun = 0
 

@@ -44,13 +44,10 @@ def emulator(pytestconfig: pytest.Config) -> "Callable[..., Emulator]":
 
     If the test fails, its report shows the seed and the timeline of operations and faults.
     """
-    from storage_sim.campaign.load import load_campaign
     from storage_sim.testing.narrated import NarratedDisk
 
     def make(campaign: "Source", *, seed: int | None = None, trial: int = 0) -> "Emulator":
-        if seed is not None:
-            campaign = load_campaign(campaign, changes={"seed": seed})
-        disk = NarratedDisk(campaign, trial=trial)
+        disk = NarratedDisk(campaign, seed=seed, trial=trial)
         pytestconfig.stash.setdefault(_MADE, _Made()).add(disk)
         return disk
 

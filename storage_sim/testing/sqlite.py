@@ -5,6 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from storage_sim.emulator.emulator import Emulator
+from storage_sim.testing.disk_file import need_disk
 from storage_sim.testing.extras import require
 from storage_sim.testing.files import File, Files
 
@@ -35,6 +36,7 @@ def connect_sqlite(
     require("apsw", "sqlite")
     import apsw
 
+    need_disk(disk)
     journal_mode = _one_of("journal_mode", journal_mode, _JOURNAL_MODES)
     synchronous = _one_of("synchronous", synchronous, _SYNCHRONOUS)
     size = disk.sector_size

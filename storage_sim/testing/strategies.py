@@ -132,5 +132,8 @@ def campaigns(
         return _mapped(schedules, lambda faults: campaign | {"faults": given + faults})
 
     if isinstance(stack, Mapping):
+        choices.need_a_likely_kind(load_single(stack), kinds, severity)
         return with_faults(dict(stack))
+    if not isinstance(stack, st.SearchStrategy | None):
+        raise InputError("stack: give a campaign as a mapping, or a strategy such as stacks().")
     return (stacks() if stack is None else stack).flatmap(with_faults)

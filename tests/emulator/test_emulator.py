@@ -142,3 +142,12 @@ def test_a_long_read_is_checked_like_any_other(layer):
     assert (operations["failed"], operations["silent"]) == (
         (0, 1) if layer == "careful" else (1, 0)
     )
+
+
+def test_a_seed_replaces_the_campaigns():
+    def decayed(campaign, **options):
+        disk = Emulator({"disk": {"sectors": 1}, "stack": ["raw"], **campaign}, **options)
+        disk.inject("decay")
+        return disk.get(0)
+
+    assert decayed({"seed": 1}, seed=2) == decayed({"seed": 2}) != decayed({"seed": 1})

@@ -83,6 +83,14 @@ class ChecksumWithoutFormat(Checksum):
         Layer.__init__(self, below)
 
 
+class ChecksumThatTrustsZeros(ChecksumWithoutFormat):
+    def get(self, sector):
+        stored = self.below.get(sector)
+        if any(stored) and stored[-4:] != self.sum(sector, stored[:-4]):
+            raise DiskError("bad checksum")
+        return stored[:-4]
+
+
 class ChecksumWithoutTrailer(ChecksumWithoutFormat):
     trailer = 0
 
@@ -110,6 +118,32 @@ class MirrorThatWritesOneCopy(Mirror):
             with suppress(DiskError):
                 return part.put(sector, data)
         raise DiskError("no disk took the write")
+
+
+class MirrorThatFlushesOneCopy(Mirror):
+    def flush(self):
+        self.parts[0].flush()
+
+
+class WriteBack(Layer):
+    def __init__(self, below):
+        super().__init__(below)
+        self.held = {}
+
+    def get(self, sector):
+        return self.held.get(sector) or self.below.get(sector)
+
+    def put(self, sector, data):
+        self.held[sector] = data
+
+    def flush(self):
+        while self.held:
+            self.below.put(*self.held.popitem())
+        self.below.flush()
+
+    def restart(self):
+        super().restart()
+        self.held.clear()
 
 
 class MirrorThatNeverFlushes(Mirror):

@@ -217,3 +217,23 @@ def test_misuse_is_refused():
         file.write(b"x")
     with pytest.raises(ValueError, match="more than 512 sectors"):
         Files(Emulator(campaign()))
+
+
+def test_a_failed_sync_does_not_lay_bare_what_a_deleted_file_held():
+    disk = Emulator(campaign("cache", sectors=256, size=64))
+    files = Files(disk)
+    with files.open("old", "wb") as file:
+        file.write(b"secret")
+        file.sync()
+    files.delete("old")
+    with files.open("new", "wb") as file:
+        file.write(b"hello!")
+        disk.inject("flush_failure")
+        with pytest.raises(DiskError):
+            file.sync()
+    assert everything(disk) == {"new": b""}
+
+
+def test_a_campaign_is_not_taken_for_a_disk():
+    with pytest.raises(TypeError, match="not a campaign"):
+        Files(DISK)

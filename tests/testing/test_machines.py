@@ -139,3 +139,11 @@ def test_a_stack_with_a_layer_of_ones_own_replays_as_python():
     names = {"Forgetful": Forgetful, "load_campaign": load_campaign, "run_campaign": run_campaign}
     results = eval(printed_replay(Machine), names)
     assert results.points[0]["operations"]["silent"] == 1
+
+
+def test_kinds_that_could_never_strike_are_refused():
+    class Idle(Register):
+        kinds = ("decay",)
+
+    with pytest.raises(ValueError, match="would ever strike"):
+        run_state_machine_as_test(Idle, settings=QUICK)

@@ -1,6 +1,7 @@
 import gc
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -8,6 +9,7 @@ from storage_sim import DiskError, Emulator
 from storage_sim.testing.crash.states import CrashFailure, crash_states
 from storage_sim.testing.files import Files
 from storage_sim.testing.sqlite import connect_sqlite
+from storage_sim.testing.sweep import error_sweep
 from tests.testing.crash.disks import campaign
 
 apsw = pytest.importorskip("apsw")
@@ -118,3 +120,16 @@ def test_what_sqlite_would_silently_ignore_is_refused():
         connect_sqlite(disk, page_size=1000)
     with pytest.raises(ValueError, match="power of 2"):
         connect_sqlite(Emulator(campaign(sectors=256, size=520)))
+
+
+def test_no_error_of_the_disk_costs_the_table():
+    def execute(statement, disk):
+        with closing(connect_sqlite(disk)) as db:
+            return db.execute(statement).get
+
+    cases = error_sweep(
+        campaign(sectors=256, size=4096),
+        partial(execute, "insert into t values (1)"),
+        setup=partial(execute, "create table t(n)"),
+    )
+    assert {execute("select count(*) from t", case.disk) for case in cases} <= {0, 1}

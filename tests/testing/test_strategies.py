@@ -128,6 +128,8 @@ def test_no_stack_has_a_cache_under_write_verification():
         (lambda: fault_schedules(MIRROR, kinds="decay"), "give a list"),
         (lambda: fault_schedules(MIRROR, operations=0), "at least 1"),
         (lambda: fault_schedules(MIRROR, duration="3"), "duration"),
+        (lambda: campaigns("raid5-scrub"), "as a mapping"),
+        (lambda: campaigns(MIRROR, kinds=["buffer_corruption"]), "would ever strike"),
         (lambda: campaigns(severity="mild"), "tolerated, detected, any"),
     ],
 )

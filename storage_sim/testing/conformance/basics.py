@@ -13,8 +13,8 @@ def can_be_built(bench: Bench) -> None:
 
 
 def reads_zeros_where_nothing_was_written(bench: Bench) -> None:
-    """A new disk holds zeros, in the trailer too. Accept a sector that is all zeros, or give
-    `self.below.format` a function that makes each sector's first content."""
+    """A new disk holds zeros, in the trailer too. Give `self.below.format` a function that makes
+    each sector's first content, or accept a sector that is all zeros."""
     bench.begin()
     bench.read_all()
 
@@ -46,9 +46,12 @@ def passes_flushes_down(bench: Bench) -> None:
         bench.fill()
         for sector in bench.sectors if forced else ():
             bench.put(sector, force=True)
+        unflushed = bench.disks_with_cached_writes()
         bench.inject({"kind": "power_failure", "idle": True, "survival": 0})
         bench.restart()
         bench.read_all()
+        if unflushed:  # Reads need not show it: a copy or a parity may be all that was lost.
+            bench.fail(f"Disk {unflushed[0]} still had writes in its cache when the power failed.")
 
 
 def lets_a_power_failure_through(bench: Bench) -> None:

@@ -177,6 +177,9 @@ class Bench:
             self.get(sector)
         self.story = [*before, "get(n) for each n, twice"]
 
+    def disks_with_cached_writes(self) -> list[int]:
+        return [cache.disks.start for cache in self._machine.stack.caches() if cache.dirty]
+
     def inject(self, fault: Mapping[str, Any], **more: object) -> None:
         settings = {**fault, **more}
         kind = settings.pop("kind")

@@ -26,13 +26,14 @@ _HINTS = {
     "power_failure": "Copies and parities may disagree after the power failed between two "
     "writes, and a sector may be torn. `restart` is the place to mend that.",
     "lost_write": "The old sector is still well formed. Only reading it back shows the loss.",
-    "misdirected_read": "The sector is well formed. Store its address in it, and check that.",
+    "misdirected_read": "The sector is well formed. Store its address in it, and check that. "
+    "Sectors never written need theirs too: see `format`.",
     "misdirected_write": "Two sectors are wrong: one is old, and one has another's address.",
 }
 _MASKING = (
     "On a DiskError from below, try again or use another copy, in `put` as well as in `get`. "
     "Wrong bytes mean that a copy or parity is out of date, or that nothing below detects this "
-    "fault: see `below`."
+    "fault: keep a checksum, or stand on `fail_fast`."
 )
 _DETECTING = "When the bytes cannot be shown to be right, raise DiskError, and never guess."
 
@@ -62,8 +63,21 @@ def try_claim(bench: Bench, claim: Claim, *, masks: bool, at_once: int) -> None:
             if claim["kind"] == "offline":
                 bench.wait("2h")
                 bench.read_all()
+    if claim["kind"] == "misdirected_read" and "to" not in claim:
+        _read_what_was_never_written(bench, claim, masks)
     if not bench.met_a_fault:
         bench.fail("The fault never took effect, so the claim could not be tried.")
+
+
+def _read_what_was_never_written(bench: Bench, claim: Claim, masks: bool) -> None:
+    """A layer that takes zeros for a sector never written will take them for any sector."""
+    for disk in bench.disks:
+        bench.begin()
+        bench.put(0)
+        bench.flush()
+        bench.may_fail = not masks
+        bench.inject({**claim, "disk": disk, "to": SECTORS - 1})
+        bench.read_all()
 
 
 def _rewrites(kind: str, sectors: range, masks: bool) -> list[Sequence[int]]:

@@ -104,13 +104,16 @@ def observe(machine: Machine, workload: Callable[[Emulator], object]) -> list[Op
     disk.operations = []
     if not machine.power.on:
         disk.restart()
-    result = workload(disk)
+    need_plain_function("workload", workload(disk))
+    return disk.operations[:]  # The workload may keep the disk, and use it later.
+
+
+def need_plain_function(what: str, result: object) -> None:
     if inspect.isgenerator(result) or inspect.iscoroutine(result):
         result.close()
-        raise TypeError(
-            "the workload did not run: make it a plain function, with no yield or async"
-        )
-    return disk.operations[:]  # The workload may keep the disk, and use it later.
+    elif not inspect.isasyncgen(result):
+        return
+    raise TypeError(f"the {what} did not run: make it a plain function, with no yield or async")
 
 
 def recorded(recording: Recording, machine: Machine) -> tuple[dict[int, bytes], list[Operation]]:

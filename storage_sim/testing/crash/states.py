@@ -14,7 +14,13 @@ from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
 from storage_sim.testing.crash import quick
 from storage_sim.testing.crash.general import GeneralSpace
-from storage_sim.testing.crash.operations import done_at_mark, marks_in, observe, recorded
+from storage_sim.testing.crash.operations import (
+    done_at_mark,
+    marks_in,
+    need_plain_function,
+    observe,
+    recorded,
+)
 from storage_sim.testing.crash.space import Job, Space
 from storage_sim.testing.crash.state import CrashState
 from storage_sim.testing.recording import Recording
@@ -53,6 +59,8 @@ def crash_states(
     """
     _need_count("cuts", cuts)
     _need_count("budget", budget)
+    if cuts > 1 and not torn:
+        raise InputError("cuts: Only torn writes are cut. Add torn=True.")
     settings = load_single(campaign).with_cache(_ENDLESS_CACHE)
     content: Mapping[int, bytes] = {}
 
@@ -136,6 +144,7 @@ class CrashStates:
             if isinstance(error, Exception) or type(error).__name__ == "Failed":
                 return error
             raise
+        need_plain_function("check", result)
         return None
 
     def _reduced(

@@ -147,3 +147,20 @@ def test_any_false_result_but_none_fails():
         assert f"returned {result!r}" in str(failure_of(states, lambda _, r=result: r))
     for result in (None, True, np.True_, 1):
         assert states.check(lambda _, r=result: r) is states
+
+
+def test_a_check_that_would_never_run_is_refused():
+    def generator(state):
+        yield
+
+    async def coroutine(state):
+        pass
+
+    for check in (generator, coroutine):
+        with pytest.raises(TypeError, match="the check did not run"):
+            crash_states(campaign(), lambda disk: disk.put(0, block(1))).check(check)
+
+
+def test_cuts_need_torn_writes():
+    with pytest.raises(ValueError, match="Add torn=True"):
+        crash_states(campaign(), lambda disk: disk.put(0, block(1)), cuts=3)
