@@ -76,6 +76,7 @@ def repair_time(settings: Settings, tally: Tally) -> Input | None:
 
     It is all the time spent in repair over the repairs that ended, as the models' exponential time
     is estimated. A rebuild that a read error spoils has ended too; not so if a scrub met it.
+    But it ends early, so where that would shorten the estimate, the settings give the time.
     """
     array = settings.layer(DurableSettings)
     if not array or array.needed == array.disks or not is_repaired(array):
@@ -90,6 +91,8 @@ def repair_time(settings: Settings, tally: Tally) -> Input | None:
     spoiled = tally["losses.cause.disk_failure + unrecoverable_read"]
     if fatal := sum(tally.under("fates.unrecoverable_read.detected").values()):
         spoiled *= 1 - tally["fates.unrecoverable_read.detected.scrub"] / fatal
+    if spoiled * array.rebuild_duration(settings.disk).mean > 0.01 * spent:
+        return from_settings(planned, "s")
     ended = round(tally["repairs.durable.completed.count"] + spoiled)
     return from_ledger(mean_time(ended, spent), "s", otherwise=planned)
 

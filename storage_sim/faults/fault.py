@@ -19,7 +19,7 @@ from storage_sim.inputs.quantities import (
     Rate,
 )
 from storage_sim.inputs.schema import Mistake, Section
-from storage_sim.inputs.units import YEAR, parse_number, parse_probability
+from storage_sim.inputs.units import YEAR, parse_number
 from storage_sim.inputs.variants import one_or_many
 
 if TYPE_CHECKING:
@@ -38,7 +38,13 @@ else:
 
 def _percent_or_number(value: object) -> float:
     text = str(value).strip()
-    return parse_number(text[:-1]) / 100 if text.endswith("%") else parse_probability(value)
+    if text.endswith("%"):
+        return parse_number(text[:-1]) / 100
+    if (number := parse_number(value)) > 1:
+        raise ValueError(
+            f"Did you mean {number:g}%? For {number:g} failures a year, write {100 * number:g}%."
+        )
+    return number
 
 
 # Above 1 only as a percentage: a bare 1.5 was surely meant as 1.5%.

@@ -167,6 +167,11 @@ def _rebuilt(data: Any, place: Place, path: KeyPath, value: object, at: Place) -
     if not path:
         return value, at
     step = path[0]
+    if not isinstance(data, dict | list | None) and data != step:
+        raise ValueError(
+            f"This would replace {quoted(data)}, which has no key {quoted(step)}. "
+            f"Write that value with keys, as in {{{step}: ...}}, or set the whole of it."
+        )
     copy: Any = data.copy() if isinstance(data, dict | list) else {}
     places = dict(place.children)
     known = isinstance(data, list) or step in copy or data == step

@@ -90,7 +90,7 @@ def parse_duration(value: object) -> float:
     expected = "a time, such as 90min, 12h or 10y"
     text = _text(value, expected)
     if re.fullmatch(_NUMBER, text):
-        if Decimal(text):
+        if _not_negative(Decimal(text), value):
             raise ValueError(f"A time needs a unit. Write {text}s, {text}h, {text}d or {text}y.")
         return 0.0
     return _not_negative(_seconds(text, value, expected), value)

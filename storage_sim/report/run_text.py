@@ -73,7 +73,8 @@ def _causes(results: Results) -> str:
     more = ", ..." if len(causes) > _MOST_CAUSES else "."
     if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
         more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
-    return f"Causes: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
+    summed = ", over all points" if len(results.points) > 1 else ""
+    return f"Causes{summed}: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
 
 
 def _operations(results: Results) -> str:

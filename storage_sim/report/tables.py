@@ -130,10 +130,12 @@ def operations(points: Sequence[Point]) -> str:
 
 def data_loss(selection: Selection) -> Table:
     rows, notes = [], []
+    is_mixed = any(wording.is_plain(point) for _, point in selection)
     for names, point in selection:
         rows.append([*names, *_loss_cells(point)])
         if not wording.is_plain(point):
-            notes.append(f"Estimated by {point['data_loss']['method']}.")
+            which = "Those without a count are estimated" if is_mixed else "Estimated"
+            notes.append(f"{which} by {point['data_loss']['method']}.")
     headings = ["trials lost", "probability", "95% interval", "precision", "failed", "silent"]
     table = Table("Data loss", [*selection.headings, *headings], rows, len(selection.headings))
     if not (selection.headings and any(row[-2:] != ["0", "0"] for row in rows)):

@@ -43,7 +43,7 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
             note for note in _remarks(selection, group, in_full) if (model, note) not in told
         ]
         told.update((model, note) for note in remarks)
-        notes = _trials_needed(selection, group) + remarks
+        notes = _trials_needed(selection, group) + _near_miss(selection, group) + remarks
         table = Table(title, [*headings, "verdict"], rows, len(labels), 1, notes)
         yield table.without_empty_columns() if in_full else table
     yield _not_compared(selection)
@@ -51,6 +51,9 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
 
 def _figures(found: Found, in_full: bool) -> list[str]:
     show = show_in(found["unit"])
+    pair = (found["predicted"], found["measured"])
+    if found["unit"] == "probability" and len({"%" in show(p) for p in pair if p}) > 1:
+        show = number  # so that the two can be compared
     low, high = found["predicted_interval"]
     return [
         shown(found["predicted"], show),
@@ -77,11 +80,26 @@ def _trials_needed(selection: Selection, group: _Group) -> list[str]:
     return [f"Trials that would do: {', '.join(needs[:_MOST_NAMED])}{more}"] if needs else []
 
 
+def _near_miss(selection: Selection, group: _Group) -> list[str]:
+    near = [names for names, f in group if f["verdict"] == "agrees" and f["p_value"] < 0.05]
+    return [
+        f"It is a near miss {_where(selection, names)}, which chance can explain "
+        "in a run with this many comparisons."
+        for names in near[:1]
+    ]
+
+
+def _gap(found: Found) -> float:
+    """By what factor the prediction misses, as far as that can be said."""
+    low, high = sorted([found["predicted"] or 0.0, found["measured"] or 0.0])
+    return float(high / low) if low else 0.0
+
+
 def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
-    """In a sweep these differ only in their figures, so the first point's stand for all."""
+    """In a sweep these differ only in their figures, so one point's stand for all."""
     remarks = []
     if blamed := [(names, found) for names, found in group if found["contradicted"]]:
-        names, found = blamed[0]
+        names, found = max(blamed, key=lambda pair: _gap(pair[1]))
         where = f" {_where(selection, names)}" if selection.headings else ""
         remarks.append(f"Contradicted{where}: {found['contradicted']}")
     missed = [names for names, f in group if f["verdict"] == "disagrees" and not f["contradicted"]]
@@ -89,11 +107,6 @@ def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
         places = ", ".join(_where(selection, names) for names in missed[:_MOST_NAMED])
         more = ", ..." if len(missed) > _MOST_NAMED else "."
         remarks.append(f"No tested assumption explains the miss {places}{more}")
-    if near := [names for names, f in group if f["verdict"] == "agrees" and f["p_value"] < 0.05]:
-        remarks.append(
-            f"It is a near miss {_where(selection, near[0])}, which chance can explain "
-            "in a run with this many comparisons."
-        )
     notes = {found["note"]: names for names, found in reversed(group) if in_full and found["note"]}
     if selection.headings and len(notes) > 1:
         note = next(found["note"] for _, found in group if found["note"])

@@ -202,3 +202,16 @@ def test_a_raid_level_may_be_written_as_its_name(load):
     assert load("raid: 5", "raid: RAID-5")._points[0].settings.sectors == 192
     with pytest.raises(InputError, match="called 'durable'"):
         load("- durable:", "- raid:")
+
+
+@pytest.mark.parametrize(("afr", "warned"), [("0.5", True), ("50%", False), ("0.02", False)])
+def test_an_afr_that_lacks_its_percent_sign_gets_a_warning(load, afr, warned):
+    warnings = load("{kind: decay, rate: 1/y}", f"{{kind: disk_failure, afr: {afr}}}").warnings
+    assert ["50% a year" in warning for warning in warnings] == [True] * warned
+
+
+def test_a_sweep_does_not_drop_a_value_that_stands_in_its_way():
+    stack = ["raw", {"durable": {"raid": 1}}, {"scrub": "2w"}]
+    sweep = {"stack.scrub.pass_time": ["1h"]}
+    with pytest.raises(InputError, match="would replace '2w'"):
+        load_campaign({"disk": {"sectors": 8}, "duration": "1y", "stack": stack, "sweep": sweep})

@@ -187,6 +187,14 @@ def test_raid_follows_read_errors_that_scrubs_meet(level, mttf):
     assert covers(comparison(point, "raid")["inputs"]["repair_time"], 2 * 86_400)
 
 
+def test_rebuilds_that_read_errors_cut_short_do_not_shorten_the_repair_time():
+    faults = [failing("50y"), {"kind": "unrecoverable_read", "probability": 1e-9}]
+    layers = "careful", array(5, 8, replace_after="0s", rebuild_time="1d")
+    point = point_of(*layers, faults=faults, sectors=10**9, trials=5000, engine="lifetime")
+    assert point["data_loss"]["trials"] > 500
+    assert comparison(point, "redundancy")["inputs"]["mttr"]["value"] == pytest.approx(86_400)
+
+
 @pytest.mark.parametrize("sectors", [8, 10**6])
 def test_the_model_and_a_run_count_the_same_bytes_lost(sectors):
     """With instant rebuilds. On small disks the stripes lost to decay count too."""

@@ -26,7 +26,7 @@ def test_it_tells_what_was_injected_masked_and_lost():
     # Clopper and Pearson: the square root of 0.025 is 0.158.
     assert "30h 2 of 2 100% 15.8% to 100%" in lines
     assert "5d 0 of 2 0% below 84.2%" in lines
-    assert "Causes: disk_failure 2." in lines
+    assert "Causes, over all points: disk_failure 2." in lines
     assert any(line.startswith("durable") and line.endswith("rebuilds 4") for line in lines)
 
 
