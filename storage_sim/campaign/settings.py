@@ -73,7 +73,9 @@ class Settings(Section):
     engine: Literal["bytes", "lifetime"] = Field(
         "bytes", description="`lifetime` keeps no bytes, and is far faster."
     )
-    exhaustive: Flag = Field(False, description="Walk every sector. Slow, with equal results.")
+    exhaustive: Flag = Field(
+        False, description="Walk and check every sector. Slow, with equal results."
+    )
     on_data_loss: Literal["stop", "continue", "restore"] = Field(
         "stop", description="`restore` fills a new array from a backup."
     )
