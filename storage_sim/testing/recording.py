@@ -5,6 +5,8 @@ The format is a header and then records, appended one by one. Numbers are big-en
     header  "storage-sim recording\\n", version (2 bytes), sector size (4), sectors (8), CRC-32 (4)
     record  kind (1), flags (1), sector (8), length (8), CRC-32 of the data (4),
             CRC-32 of those fields (4), and the data, unless a flag says that it is all zeros
+
+The kinds are base, put, flush and mark, from 0. The flags are 1 for forced, and 2 for all zeros.
 """
 
 import struct

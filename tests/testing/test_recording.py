@@ -39,6 +39,28 @@ def test_records_come_back(path):
     assert (recording.sector_size, recording.sectors, recording.is_cut_off) == (SIZE, 8, False)
 
 
+def test_the_bytes_of_format_1_are_always_read(tmp_path):
+    """Put together from the format's description, so that reader and writer cannot drift as one."""
+
+    def sealed(fields):
+        return fields + zlib.crc32(fields).to_bytes(4)
+
+    def record(kind, flags, sector, length, data=b""):
+        return sealed(struct.pack(">BBQQI", kind, flags, sector, length, zlib.crc32(data))) + data
+
+    parts = [
+        sealed(b"storage-sim recording\n" + struct.pack(">HIQ", 1, SIZE, 8)),
+        record(0, 0, 2, 2 * SIZE, block(7) + block(8)),
+        record(1, 0, 0, SIZE, block(1)),
+        record(2, 0, 0, 0),
+        record(3, 0, 0, 6, "sauvé".encode()),
+        record(1, 3, 2, SIZE),  # forced, and all zeros
+        record(1, 0, 1, SIZE, block(2)),
+    ]
+    (tmp_path / "old.rec").write_bytes(b"".join(parts))
+    assert list(Recording(tmp_path / "old.rec")) == RECORDS
+
+
 def test_a_record_is_in_the_file_when_the_call_returns(tmp_path):
     with Recorder(tmp_path / "live", sector_size=SIZE, sectors=8) as recorder:
         recorder.put(0, block(1))
