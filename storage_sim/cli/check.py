@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from storage_sim.cli.output import JsonFlag, SetOption, print_json
+from storage_sim.phrases import counted
 
 
 def check(
@@ -44,7 +45,7 @@ def check(
         print_json({"format": 1, **found, "warnings": warnings})
         return
     counts = {"point": points, "trial": trials, "warning": len(warnings)}
-    sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
+    sizes = ", ".join(counted(n, noun) for noun, n in counts.items() if n)
     typer.echo(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")
     if note:
         typer.echo(note)

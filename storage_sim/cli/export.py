@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from storage_sim.phrases import counted
+
 
 class Format(enum.StrEnum):
     CSV = "csv"
@@ -27,6 +29,6 @@ def export(
 
     exported = export_run(folder, suffix=file_format.value, out=out)
     for path, rows in exported.rows.items():
-        typer.echo(f"{path}: {rows:,} row{'s' * (rows != 1)}")
+        typer.echo(f"{path}: {counted(rows, 'row')}")
     for note in exported.notes:
         typer.echo(f"note: {note}", err=True)

@@ -49,7 +49,12 @@ def _tables(results: Results) -> Iterator[Table]:
         rows = [[*names, wording.settings_of(point)] for names, point in selection]
         yield Table("Points", ["point", "settings"], rows, remarks=1)
     loss = tables.data_loss(selection)
-    notes = [selection.note, _causes(results), _operations(results), tables.whose_view(points)]
+    notes = [
+        selection.note,
+        _causes(results, summed),
+        _operations(results),
+        tables.whose_view(points),
+    ]
     loss.notes += filter(None, notes)
     yield loss
     yield tables.io_latency(selection)
@@ -68,12 +73,11 @@ def _narrow(selection: Selection) -> Selection:
     return replace(selection, with_values=False)
 
 
-def _causes(results: Results) -> str:
+def _causes(results: Results, summed: str) -> str:
     causes = [f"{cause} {amount}" for cause, amount in tables.loss_causes(results)]
     more = ", ..." if len(causes) > _MOST_CAUSES else "."
     if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
         more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
-    summed = ", over all points" if len(results.points) > 1 else ""
     return f"Causes{summed}: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
 
 

@@ -1,20 +1,18 @@
-import contextlib
 import csv
-import io
 import json
 import os
 import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import pytest
 
-from storage_sim.cli import main
 from storage_sim.labs.answers import template
 from storage_sim.labs.secret import SECRET_VARIABLE
 from storage_sim.labs.topics import LABS
+from tests.campaign import running
 from tests.labs.sitting import SECRET, filled_in, saved, variant
 
 GRADING = ["--roster", "roster.csv", "--secret-file", "secret.txt"]
@@ -28,16 +26,7 @@ def in_an_instructors_folder(tmp_path, monkeypatch):
     saved(Path("roster.csv"), "id,name\nada,Ada L\nbob,Bob K\n")
 
 
-def command(*arguments):
-    out, err = io.StringIO(), io.StringIO()
-    with (
-        mock.patch.object(sys, "argv", ["storage-sim", "lab", *arguments]),
-        contextlib.redirect_stdout(out),
-        contextlib.redirect_stderr(err),
-        pytest.raises(SystemExit) as stopped,
-    ):
-        main()
-    return stopped.value.code, out.getvalue(), err.getvalue()
+command = partial(running.command, "lab")
 
 
 def marked(name, *options):

@@ -1,15 +1,13 @@
-import contextlib
-import io
 import json
 import math
 import subprocess
 import sys
-from unittest import mock
+from functools import partial
 from xml.etree import ElementTree
 
 import pytest
 
-from storage_sim.cli import main
+from tests.campaign import running
 
 TMR = "model: redundancy\nreplicas: 3\nneeded: 2\nmttf: 6000\nmttr: 1\n"
 
@@ -28,16 +26,7 @@ def saved(tmp_path):
     return save
 
 
-def command(*arguments):
-    out, err = io.StringIO(), io.StringIO()
-    with (
-        mock.patch.object(sys, "argv", ["storage-sim", "model", *arguments]),
-        contextlib.redirect_stdout(out),
-        contextlib.redirect_stderr(err),
-        pytest.raises(SystemExit) as stopped,
-    ):
-        main()
-    return stopped.value.code, out.getvalue(), err.getvalue()
+command = partial(running.command, "model")
 
 
 def points(*arguments):

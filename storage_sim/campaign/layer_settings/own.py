@@ -6,9 +6,7 @@ from pydantic import Field
 
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
 from storage_sim.errors import InputError
-from storage_sim.inputs.quantities import (
-    PositiveCount,
-)
+from storage_sim.inputs.quantities import PositiveCount
 from storage_sim.inputs.schema import Mistake
 from storage_sim.layers.device import Device, Layer
 

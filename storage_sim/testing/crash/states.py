@@ -12,6 +12,7 @@ from storage_sim.campaign.load import Source, load_single
 from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
+from storage_sim.phrases import counted
 from storage_sim.testing.crash import quick
 from storage_sim.testing.crash.general import GeneralSpace
 from storage_sim.testing.crash.operations import (
@@ -119,7 +120,7 @@ class CrashStates:
     @property
     def _extent(self) -> str:
         how = "exhaustive" if self.exhaustive else f"sampled with seed {self._limits.seed}"
-        return f"{len(self):,} crash state{'s' * (len(self) != 1)}, {how}"
+        return f"{counted(len(self), 'crash state')}, {how}"
 
     def check(self, function: Callable[[CrashState], object]) -> "CrashStates":
         """Call `function` with each state, and raise `CrashFailure` if it fails for one.
