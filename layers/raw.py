@@ -37,7 +37,7 @@ class Medium(dict[int, bytes]):
         return {*self, *self.base}
 
 
-class Trouble(Protocol):
+class Interposer(Protocol):
     """The physical world, which stands between the head and the medium of an imperfect disk."""
 
     def seek(self, sector: int) -> int: ...
@@ -61,21 +61,21 @@ class Raw(Device):
         self.disks = range(disk, disk + 1)
         self.medium = Medium(sector_size)
         self.state = Health.OK
-        self.trouble: Trouble | None = None
+        self.interposer: Interposer | None = None
 
     def seek(self, sector: int) -> int:
-        return sector if self.trouble is None else self.trouble.seek(sector)
+        return sector if self.interposer is None else self.interposer.seek(sector)
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
-        return self.medium[sector] if self.trouble is None else self.trouble.read(sector)
+        return self.medium[sector] if self.interposer is None else self.interposer.read(sector)
 
     def put(self, sector: int, data: bytes) -> None:
         self.counts["writes"] += 1
-        if self.trouble is None:
+        if self.interposer is None:
             self.medium[sector] = data
         else:
-            self.trouble.write(sector, data)
+            self.interposer.write(sector, data)
 
     def format(self, blank: Callable[[int], bytes]) -> None:
         self.medium.blank = blank
@@ -100,13 +100,13 @@ class Raw(Device):
         return self.state is not Health.DEAD
 
     def quiet_rows(self, work: Work) -> int:
-        return UNLIMITED if self.trouble is None else self.trouble.quiet_rows(work)
+        return UNLIMITED if self.interposer is None else self.interposer.quiet_rows(work)
 
     def count_rows(self, rows: int, work: Work) -> None:
         self.counts["reads"] += rows * (work.reads + work.read_backs)
         self.counts["writes"] += rows * work.writes
-        if self.trouble is not None:
-            self.trouble.count_rows(rows, work)
+        if self.interposer is not None:
+            self.interposer.count_rows(rows, work)
 
     def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
         if self.quiet_rows(_READ) < len(sectors) or (avoid and not avoid.isdisjoint(sectors)):

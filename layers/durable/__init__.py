@@ -8,7 +8,7 @@
 | `stripes.py` | works a lost block out from the rest of its stripe | `Stripes.recover` |
 | `writing.py` | keeps the parities true | `Writer.small_write`, `write` |
 | `rows.py` | checks and mends a row for a scrub, and rebuilds one | `Rows.get` |
-| `roster.py`, `rebuild.py` | follow members as they fail and are replaced | |
+| `membership.py`, `rebuild.py` | follow members as they fail and are replaced | |
 | `journal.py`, `voting.py` | are the options of those names | |
 
 A block's *position* in its stripe counts the data blocks first, and then the parities. So `data`,

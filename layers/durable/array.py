@@ -15,7 +15,7 @@ from storage_sim.layers.device import Block, Check, Device, Health, Layer, Place
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
-from storage_sim.layers.durable.roster import Roster
+from storage_sim.layers.durable.membership import Membership
 from storage_sim.layers.durable.rows import Rows
 from storage_sim.layers.durable.stripes import Stripes
 from storage_sim.layers.durable.voting import Vote, VotingMirrors
@@ -88,13 +88,13 @@ class Durable(Device):
             self.members,
             layout,
             journal=journal,
-            on_skipped=lambda member, stripe: self.roster.skipped(member, stripe),
+            on_skipped=lambda member, stripe: self.membership.skipped(member, stripe),
         )
         if vote and isinstance(self.stripes, VotingMirrors):
             self.stripes.vote_by(vote)
         self._writer = Writer(self.stripes, check_before_update=check_before_update)
         self._rows = Rows(self.stripes, stripe_count, hint)
-        self.roster = Roster(self._rows, clock, hint, self.disks, generations=generations)
+        self.membership = Membership(self._rows, clock, hint, self.disks, generations=generations)
         # With three data disks or fewer, reading the others is no dearer than data and parity.
         is_guarded = journal is not None or check_before_update
         self._is_plain_parity = layout.parity == 1 and layout.data > 3 and not is_guarded
@@ -146,12 +146,12 @@ class Durable(Device):
             try:
                 member.device.flush()
             except DiskError:
-                if member.device.health() is not Health.OK and self.roster.watches:
+                if member.device.health() is not Health.OK and self.membership.watches:
                     self._gone(member)
-                    member.missed_writes |= self.roster.tolerated() >= 0
-                elif self.roster.tolerated() >= 1:
+                    member.missed_writes |= self.membership.tolerated() >= 0
+                elif self.membership.tolerated() >= 1:
                     self.log.detected(member.device, None, "cannot flush")
-                    self.roster.take_out(member)
+                    self.membership.take_out(member)
                     self.log.masked(member.device, None, "the array carries on without it")
                 else:
                     raise
@@ -165,24 +165,24 @@ class Durable(Device):
 
     def _gone(self, member: Member) -> None:
         if member.up:
-            self.roster.notice(member, member.device.health())
+            self.membership.notice(member, member.device.health())
 
     def replace(self, member: Member, device: Device) -> None:
         self.parts[self.members.index(member)] = device
-        self.roster.replace(member, device)
+        self.membership.replace(member, device)
 
     def halt(self) -> None:
-        self.roster.pause()
+        self.membership.pause()
         super().halt()
 
     def restart(self) -> None:
         for member in self.members:
             if member.state is not Health.DEAD:
                 member.device.restart()
-        self.roster.poll(self.members)
+        self.membership.poll(self.members)
         self._writer.replay_journal()
         # A parity can be recomputed only from all its data. Any mirror can be copied.
-        can_resync = self.layout.data == 1 or not self.roster.missing
+        can_resync = self.layout.data == 1 or not self.membership.missing
         if self.resync and self.layout.parity and can_resync:
             resync = Pass(self, Check(self.log, "trust_data"), self.hint)
             resync.begin()
@@ -192,13 +192,13 @@ class Durable(Device):
                 resync.cancel()
             self.counts["resyncs"] += 1
         self.stripes.interrupted = None
-        self.roster.on_change()
+        self.membership.on_change()
 
     def health(self) -> Health:
-        return self.roster.health()
+        return self.membership.health()
 
     def margin(self) -> dict[str, int]:
-        return {"failures_tolerated": self.roster.tolerated()}
+        return {"failures_tolerated": self.membership.tolerated()}
 
     def locate(self, sector: int) -> list[Place]:
         stripe, position, order = self.layout.find(sector)
@@ -225,11 +225,11 @@ class Durable(Device):
         for member in self.members:
             lately = member.device.revectored() - member.revectored_before
             speeding_up = lately >= limit and lately > member.revectored_lately
-            if speeding_up and member.up and has_spare and member not in self.roster.calls:
-                self.roster.calls.append(member)
+            if speeding_up and member.up and has_spare and member not in self.membership.calls:
+                self.membership.calls.append(member)
                 log.counts["disks_called_for"] += 1
                 log.note(member.device, None, f"used {lately} spares in a period: replace it")
-                self.roster.on_change()
+                self.membership.on_change()
             member.revectored_before += lately
             member.revectored_lately = lately
 
@@ -277,7 +277,7 @@ class Durable(Device):
         return readers, [member for member in self.members if member.up] if work.writes else []
 
     def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
-        if self._turns or self.roster.missing or any(m.has_losses for m in self.members):
+        if self._turns or self.membership.missing or any(m.has_losses for m in self.members):
             return None
         shares, order = self.layout.share_out(sectors)
         blocks: list[bytes] = []

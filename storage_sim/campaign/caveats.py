@@ -8,8 +8,8 @@ from storage_sim.campaign.expect import unknown_key
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.load import Campaign
 from storage_sim.campaign.loss_estimate import is_split
-from storage_sim.campaign.sense import Finding
 from storage_sim.campaign.settings import Settings
+from storage_sim.campaign.validation import Finding
 from storage_sim.emulator.tally import Tally
 from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.sweep import point_label
@@ -23,7 +23,7 @@ def caveats(
 ) -> Iterator[str]:
     yield from _never_fired(campaign, measured)
     yield from _cut_short(points)
-    yield from _misgivings(campaign, measured)
+    yield from _of_the_workload(campaign, measured)
     yield from _unanswered(campaign, points)
     yield from _untested(campaign, measured)
     yield from _too_narrow(campaign, measured)
@@ -115,10 +115,10 @@ def _has_long_tail(time: Distribution) -> bool:
     return bool(time.reliability(26 * time.mean) > 1e-4)
 
 
-def _misgivings(campaign: Campaign, measured: Sequence["Measured"]) -> Iterator[str]:
+def _of_the_workload(campaign: Campaign, measured: Sequence["Measured"]) -> Iterator[str]:
     for each in measured:
         if workload := each.settings.workload:
-            for path, message in workload.misgivings(each.tally):
+            for path, message in workload.caveats(each.tally):
                 yield str(campaign._document.problem(("workload", workload.name, *path), message))
 
 

@@ -6,12 +6,12 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from storage_sim.campaign import limits, sense
-from storage_sim.campaign.doubts import bare_percentages, doubts
+from storage_sim.campaign import limits, validation
 from storage_sim.campaign.expect import unknown_key
-from storage_sim.campaign.salvage import sound_part
+from storage_sim.campaign.partial import valid_part
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.summary import summarise
+from storage_sim.campaign.warnings import bare_percentages, warnings_about
 from storage_sim.emulator.tally import Tally
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document, read_document
@@ -80,7 +80,7 @@ def load_single(source: Source | Settings, *, seed: int | None = None) -> Settin
         document = document.with_value("seed", seed)
     _refuse_model_file(document)
     settings = validate(Settings, document)
-    _refuse(document, sense.mistakes(settings))
+    _refuse(document, validation.mistakes(settings))
     return settings
 
 
@@ -101,8 +101,8 @@ def read_campaign(document: Document) -> Campaign:
                 break
             continue
         points.append(Point(parameters, settings))
-        found = [*doubts(settings), *bare_percentages(settings, swept)]
-        warnings += [swept.problem(*doubt) for doubt in found]
+        found = [*warnings_about(settings), *bare_percentages(settings, swept)]
+        warnings += [swept.problem(*warning) for warning in found]
     if problems:
         raise InputError(*problems)
     name = points[0].settings.name or (
@@ -116,15 +116,15 @@ def _checked(document: Document) -> Settings:
     try:
         settings = validate(Settings, document)
     except InputError as error:
-        sound = sound_part(document)
-        more = [document.problem(*finding) for finding in _nonsense(sound)] if sound else []
+        valid = valid_part(document)
+        more = [document.problem(*finding) for finding in _nonsense(valid)] if valid else []
         raise InputError(*in_order([*error.problems, *more])) from None
     _refuse(document, _nonsense(settings))
     return settings
 
 
-def _nonsense(settings: Settings) -> list[sense.Finding]:
-    return [*sense.mistakes(settings), *_unknown_results(settings)]
+def _nonsense(settings: Settings) -> list[validation.Finding]:
+    return [*validation.mistakes(settings), *_unknown_results(settings)]
 
 
 def _swept(document: Document) -> list[tuple[dict[str, object], Document]]:
@@ -145,12 +145,12 @@ def _refuse_model_file(document: Document) -> None:
         raise InputError(document.problem(("model",), message))
 
 
-def _refuse(document: Document, findings: Iterable[sense.Finding]) -> None:
+def _refuse(document: Document, findings: Iterable[validation.Finding]) -> None:
     if problems := [document.problem(*finding) for finding in findings]:
         raise InputError(*in_order(problems))
 
 
-def _beyond_the_engine(settings: Settings) -> Iterator[sense.Finding]:
+def _beyond_the_engine(settings: Settings) -> Iterator[validation.Finding]:
     if settings.engine == "lifetime":
         from storage_sim.lifetime.refusals import refusals
 
@@ -158,7 +158,7 @@ def _beyond_the_engine(settings: Settings) -> Iterator[sense.Finding]:
     return limits.excesses(settings)
 
 
-def _unknown_results(settings: Settings) -> Iterator[sense.Finding]:
+def _unknown_results(settings: Settings) -> Iterator[validation.Finding]:
     shape = summarise(settings, Tally()) if settings.expect else {}
     shape["comparisons"] = [_A_COMPARISON] * 100  # How many there are shows only in the run.
     for key in settings.expect:

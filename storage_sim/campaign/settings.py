@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
-from storage_sim.campaign import sense
+from storage_sim.campaign import validation
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
 from storage_sim.campaign.expect import Condition
 from storage_sim.campaign.layer_settings import (
@@ -195,13 +195,13 @@ class Settings(Section):
         """A fault to inject into a running machine of these settings."""
         document = Document.from_mapping({"inject": fault})
         read = validate(_Injected, document).inject
-        mistakes = list(sense.fault_mistakes(self, read))
+        mistakes = list(validation.fault_mistakes(self, read))
         if mistakes:
             raise InputError(*(document.problem(("inject", *key), text) for key, text in mistakes))
         return read
 
     def check_replaceable(self, disk: int) -> None:
-        if mistake := sense.replacement_mistake(self, disk):
+        if mistake := validation.replacement_mistake(self, disk):
             raise InputError(mistake)
 
 

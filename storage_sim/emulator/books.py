@@ -47,7 +47,7 @@ def failures_tolerated(device: Device) -> int:
     array = device if isinstance(device, Durable) else array_in(device)
     if array is None:
         return 0 if device.health() is Health.OK else -1
-    spare = array.roster.tolerated()
+    spare = array.membership.tolerated()
     if spare < 0:
         return -1
     if not array.parts[0].is_array:

@@ -43,7 +43,7 @@ class Crew:
         post = Post(array, level, name, settings, spares, delay, rebuild_time, is_of_disks)
         self.posts.append(post)
         self.posts.sort(key=lambda post: post.level)
-        array.roster.on_change = self.alert
+        array.membership.on_change = self.alert
         if settings.replace_at_age is not None:
             for member in array.members:
                 self.workshop.watch_age(post, member)
@@ -81,21 +81,21 @@ class Crew:
         """
         has_work = False
         for post in self.posts[:]:
-            roster = post.array.roster
+            membership = post.array.membership
             if not post.is_of_disks:
-                roster.poll(roster.members)
+                membership.poll(membership.members)
             elif post.to_poll:
                 members, post.to_poll = post.to_poll, []
-                roster.poll(members)
+                membership.poll(members)
             for member in [*post.outages]:
                 if member.whole:
                     self._is_whole(post, member)
-            for member in roster.missing[:]:
+            for member in membership.missing[:]:
                 if member not in post.outages:
                     self._is_missing(post, member)
                 elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
                     self.retire_within(member.device.disks, post.level)
-            if roster.missing or post.orders or post.worn_out or roster.calls:
+            if membership.missing or post.orders or post.worn_out or membership.calls:
                 has_work = True
         self.changed = False
         return has_work
@@ -108,7 +108,7 @@ class Crew:
         post.outages[member] = Outage(began, is_dead)
         if is_dead and not post.is_of_disks:
             self.retire_within(member.device.disks, post.level)
-        if not member.up and post.array.roster.tolerated() >= 0:
+        if not member.up and post.array.membership.tolerated() >= 0:
             self._reconfigure(post, down)
 
     def _reconfigure(self, post: Post, down: int) -> None:
@@ -120,7 +120,7 @@ class Crew:
                 post.array, None, "the reconfiguration fails, and the array with it"
             )
             for member in post.array.members:
-                post.array.roster.take_out(member)
+                post.array.membership.take_out(member)
                 post.outages.setdefault(member, Outage(self.clock.now, is_repair=False))
                 self.retire_within(member.device.disks, post.level)
 

@@ -4,10 +4,10 @@ import operator
 import warnings
 from typing import Any
 
-from storage_sim.campaign.doubts import blind_verification
 from storage_sim.campaign.load import Source, load_single
-from storage_sim.campaign.sense import CANNOT_SCRUB
 from storage_sim.campaign.summary import summarise
+from storage_sim.campaign.validation import CANNOT_SCRUB
+from storage_sim.campaign.warnings import blind_verification
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
 from storage_sim.inputs.units import parse_duration
@@ -24,8 +24,8 @@ class Emulator:
 
     def __init__(self, campaign: Source, *, seed: int | None = None, trial: int = 0) -> None:
         settings = load_single(campaign, seed=seed)
-        for _, doubt in blind_verification(settings):
-            warnings.warn(doubt, stacklevel=2)
+        for _, warning in blind_verification(settings):
+            warnings.warn(warning, stacklevel=2)
         self._attach(Machine(settings, trial))
         self._machine.start()
 

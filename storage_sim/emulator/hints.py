@@ -37,7 +37,7 @@ class FaultHint(Hint):
     def written(self, disks: range) -> Collection[int]:
         rows: set[int] = set()
         oracle, ledger = self.machine.oracle, self.machine.ledger
-        if not (oracle.truth or oracle.doubts or ledger.last_in_row or ledger.unnoticed):
+        if not (oracle.truth or oracle.uncertain or ledger.last_in_row or ledger.unnoticed):
             return rows
         for disk in disks:
             bay = self.machine.bays[disk]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from itertools import cycle
 from random import Random
 
-from storage_sim.campaign.sense import lateness
 from storage_sim.campaign.settings import Settings
+from storage_sim.campaign.validation import lateness
 from storage_sim.emulator.books import Books
 from storage_sim.emulator.crew import Crew
 from storage_sim.emulator.hints import FaultHint
@@ -99,7 +99,7 @@ class Machine:
         """
         self.clock.cancel_all()
         for bay in self.bays:
-            bay.raw.trouble = None
+            bay.raw.interposer = None
         for owner in (
             *(post.array for post in self.crew.posts),
             self.crew,
@@ -215,7 +215,7 @@ class Machine:
         self.stack.assemble()
         self.stack.fill(self.oracle.truth)
         self.oracle.flushed()
-        self.oracle.doubts.clear()
+        self.oracle.uncertain.clear()
         self.ledger.unnoticed.clear()
         self.losses.forget()
         if not self.power.on:

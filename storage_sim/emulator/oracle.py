@@ -14,7 +14,7 @@ class Oracle:
         self.zeros = self._blank = bytes(sector_size)
         self.volatile = volatile
         self.truth: MutableMapping[int, bytes] = {}
-        self.doubts: dict[int, set[int]] = {}  # other versions that are right, until a read
+        self.uncertain: dict[int, set[int]] = {}  # other versions that are right, until a read
         self.unflushed: dict[int, set[int]] = {}  # those that a crash would make right
         self.dropped: dict[int, set[int]] = {}  # right since a flush failed, until one succeeds
 
@@ -22,20 +22,20 @@ class Oracle:
         if self.volatile:
             self._remember(sector)
             self.dropped.pop(sector, None)
-        if self.doubts:
-            self.doubts.pop(sector, None)
+        if self.uncertain:
+            self.uncertain.pop(sector, None)
         self.truth[sector] = data
 
     def tried(self, sector: int, data: bytes) -> None:
         """A write failed or was cut off, so old and new are both right."""
-        self.doubts.setdefault(sector, set()).add(hash(data))
+        self.uncertain.setdefault(sector, set()).add(hash(data))
         if self.volatile:
             self._remember(sector)
 
     def _remember(self, sector: int) -> None:
         versions = self.unflushed.setdefault(sector, set())
         versions.add(hash(self.truth.get(sector, self._blank)))
-        versions.update(self.doubts.get(sector, ()))
+        versions.update(self.uncertain.get(sector, ()))
 
     def flushed(self) -> None:
         self.unflushed.clear()
@@ -49,16 +49,16 @@ class Oracle:
 
     def crashed(self) -> None:
         for sector, versions in self.unflushed.items():
-            self.doubts.setdefault(sector, set()).update(versions)
+            self.uncertain.setdefault(sector, set()).update(versions)
         self.flushed()
 
     def is_plain(self, sector: int, data: bytes) -> bool:
         """Whether a read is right, and leaves nothing to settle."""
-        return data == self.truth.get(sector, self._blank) and not (self.doubts or self.dropped)
+        return data == self.truth.get(sector, self._blank) and not (self.uncertain or self.dropped)
 
     def are_plain(self, first: int, blocks: list[bytes]) -> bool:
         return blocks == list(self._truths(first, len(blocks))) and not (
-            self.doubts or self.dropped
+            self.uncertain or self.dropped
         )
 
     def _truths(self, first: int, count: int) -> Iterator[bytes]:
@@ -73,7 +73,7 @@ class Oracle:
     def _accepts(self, sector: int, data: bytes) -> bool:
         return (
             data == self.truth.get(sector, self._blank)
-            or hash(data) in self.doubts.get(sector, ())
+            or hash(data) in self.uncertain.get(sector, ())
             or hash(data) in self.dropped.get(sector, ())
         )
 
@@ -85,7 +85,7 @@ class Oracle:
             if sector in self.unflushed:
                 self._remember(sector)
             self.truth[sector] = data
-        self.doubts.pop(sector, None)
+        self.uncertain.pop(sector, None)
         self.dropped.pop(sector, None)
         return True
 
@@ -109,12 +109,12 @@ class DigestOracle(Oracle):
 
     def is_plain(self, sector: int, data: bytes) -> bool:
         is_right = self._crc(data).to_bytes(8) == self.truth.get(sector, self._blank)
-        return is_right and not (self.doubts or self.dropped)
+        return is_right and not (self.uncertain or self.dropped)
 
     def are_plain(self, first: int, blocks: list[bytes]) -> bool:
         digests = pack(f">{len(blocks)}Q", *map(self._crc, blocks))
         is_right = digests == b"".join(self._truths(first, len(blocks)))
-        return is_right and not (self.doubts or self.dropped)
+        return is_right and not (self.uncertain or self.dropped)
 
     def load(self, content: Mapping[int, bytes]) -> None:
         super().load({sector: self._digest(data) for sector, data in content.items()})

@@ -11,7 +11,7 @@ from storage_sim.faults.system import PowerCut
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import UNLIMITED, Work
 from storage_sim.layers.errors import DiskError, PowerFailure
-from storage_sim.layers.raw import Medium, Trouble
+from storage_sim.layers.raw import Interposer, Medium
 
 if TYPE_CHECKING:
     from storage_sim.emulator.machine import Machine
@@ -45,7 +45,7 @@ class Power:
         self.machine.wary = True
         return self.countdowns
 
-    def supply_for(self, medium: Medium) -> Trouble:
+    def supply_for(self, medium: Medium) -> Interposer:
         return _OnlyPower(self, medium)
 
     def threaten(self, hit: Injection) -> None:

@@ -76,24 +76,24 @@ class Stack:
         """Write a backup to new disks, out of reach of every fault and count."""
         machine = self.machine
         counts = [dict(log.counts) for log in self.logs]
-        troubles = [bay.raw.trouble for bay in machine.bays]
+        interposers = [bay.raw.interposer for bay in machine.bays]
         faults = machine.buffer_faults, machine.power.countdowns
         machine.buffer_faults, machine.power.countdowns = Countdowns(), Countdowns()
         for bay in machine.bays:
-            bay.raw.trouble = None
+            bay.raw.interposer = None
         for sector, data in content.items():
             self.top.put(sector, data)
             self.top.force(sector)
         machine.buffer_faults, machine.power.countdowns = faults
-        for bay, trouble in zip(machine.bays, troubles, strict=True):
-            bay.raw.trouble = trouble
+        for bay, interposer in zip(machine.bays, interposers, strict=True):
+            bay.raw.interposer = interposer
         for log, before in zip(self.logs, counts, strict=True):
             log.counts.clear()
             log.counts.update(before)
 
     def _journal(self, sectors: int, sector_size: int) -> Device:
         device = Raw(sectors, sector_size)
-        device.trouble = self.machine.power.supply_for(device.medium)
+        device.interposer = self.machine.power.supply_for(device.medium)
         return device
 
     def _all(self, name: str) -> dict[int, Any]:

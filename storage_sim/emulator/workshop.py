@@ -30,20 +30,20 @@ class Workshop:
     def act(self) -> None:
         """Order replacements, and set rebuilds going."""
         for post in self.crew.posts[:]:
-            roster = post.array.roster
-            concerned = {*roster.missing, *roster.calls, *post.orders}
-            for member in sorted(concerned, key=roster.members.index):
+            membership = post.array.membership
+            concerned = {*membership.missing, *membership.calls, *post.orders}
+            for member in sorted(concerned, key=membership.members.index):
                 self._keep_order(post, member)
             if post.worn_out:
                 self._replace_worn(post)
-            if roster.missing and self.machine.power.on and not self.crew.changed:
-                roster.resume(partial(self._draw, post.rebuild_time))
+            if membership.missing and self.machine.power.on and not self.crew.changed:
+                membership.resume(partial(self._draw, post.rebuild_time))
             if self.crew.changed:  # It has to be noticed first, and then the crew is called again.
                 return
 
     def _keep_order(self, post: Post, member: Member) -> None:
         wanted = not member.up or (
-            member in post.array.roster.calls and member not in post.worn_out
+            member in post.array.membership.calls and member not in post.worn_out
         )
         if member not in post.orders:
             if wanted and post.replace_after:
@@ -81,7 +81,7 @@ class Workshop:
 
     def _replace_worn(self, post: Post) -> None:
         """Take out a working disk only while the array has all its others."""
-        if post.spares and not post.array.roster.missing:
+        if post.spares and not post.array.membership.missing:
             self.replace(post, post.worn_out[0])
 
     def replace(self, post: Post, member: Member) -> None:
@@ -162,8 +162,8 @@ class Workshop:
         ledger.tell("note", "is healthy, and is pulled by mistake", disks=member.device.disks)
         self.machine.bays[hit.disk].outages.append(hit)
         post.array.log.detected(member.device, None, "is gone")
-        post.array.roster.take_out(member)
-        if post.array.roster.tolerated() >= 0:
+        post.array.membership.take_out(member)
+        if post.array.membership.tolerated() >= 0:
             post.array.log.masked(member.device, None, "the array carries on without it")
         self.replace(post, member)
         return True

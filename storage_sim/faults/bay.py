@@ -49,7 +49,7 @@ class Bay:
         self.raw, self.fail_fast, self.careful = raw, fail_fast, careful
         self.entered_at, self.died_at = self.machine.clock.now, None
         if self.countdowns or self.machine.power.countdowns or self.machine.timing:
-            raw.trouble = self
+            raw.interposer = self
 
     def remove(self) -> None:
         """Take the disk out, and with it every fault that it carried."""
@@ -59,7 +59,7 @@ class Bay:
         for hit in carried:
             self.ledger.overwritten(hit)
         self._cancel_comeback()
-        self.raw.trouble = None
+        self.raw.interposer = None
         self.age_at_entry = 0.0
 
     def _take_faults(self) -> "list[Injection]":
@@ -74,7 +74,7 @@ class Bay:
     # What faults do
 
     def watched(self) -> Countdowns:
-        self.raw.trouble = self
+        self.raw.interposer = self
         self.machine.hint.calm, self.machine.has_counted = False, True
         return self.countdowns
 
@@ -85,7 +85,7 @@ class Bay:
         self.mark(sector, hit, may_lose_data=may_lose_data)
 
     def mark(self, sector: int, hit: "Injection", *, may_lose_data: bool = True) -> None:
-        self.raw.trouble = self
+        self.raw.interposer = self
         if hit not in self.marks.setdefault(sector, []):
             self.marks[sector].append(hit)
             hit.marks += 1
@@ -93,12 +93,12 @@ class Bay:
             self.ledger.disturbed(row, may_lose_data=may_lose_data)
 
     def add_flicker(self, sector: int, flicker: "Flicker") -> None:
-        self.raw.trouble = self
+        self.raw.interposer = self
         self.flickers.setdefault(sector, []).append(flicker)
         flicker.hit.marks += 1
 
     def go_down(self, state: Health, hit: "Injection") -> None:
-        self.raw.trouble = self
+        self.raw.interposer = self
         self.raw.state = state
         self.outages.append(hit)
         hit.marks += 1

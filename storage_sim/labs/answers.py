@@ -14,7 +14,7 @@ from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.text import read_text
 from storage_sim.inputs.units import parse_count
 from storage_sim.labs.lab import Lab
-from storage_sim.labs.mending import parse_answers
+from storage_sim.labs.lenient_yaml import parse_answers
 from storage_sim.labs.roster import LONGEST_NAME, Student
 from storage_sim.labs.text import filled
 from storage_sim.labs.variant import Variant, practice

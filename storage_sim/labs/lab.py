@@ -6,7 +6,7 @@ from functools import cached_property
 from io import StringIO
 from typing import Any, ClassVar, NamedTuple
 
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Form
 from storage_sim.labs.text import Figure
 
@@ -55,9 +55,9 @@ class Lab:
     explain: ClassVar[str]
     """What the student is to explain, in free text."""
 
-    def __init__(self, dice: Dice) -> None:
+    def __init__(self, draws: Draws) -> None:
         """Draw everything that varies."""
-        self.seed = dice.seed()
+        self.seed = draws.seed()
 
     def setting(self) -> Sequence[str]:
         """The handout's paragraphs and figures."""

@@ -3,7 +3,7 @@
 import hmac
 from dataclasses import dataclass
 
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.lab import Lab
 from storage_sim.labs.roster import Student, identity
 
@@ -23,12 +23,12 @@ class Variant:
 
 
 def practice(lab: type[Lab], seed: int) -> Variant:
-    dice = Dice(f"{lab.name}\n{seed}\n".encode(), graded=False)
-    return Variant(lab(dice), seed, dice.fingerprint())
+    draws = Draws(f"{lab.name}\n{seed}\n".encode(), graded=False)
+    return Variant(lab(draws), seed, draws.fingerprint())
 
 
 def graded(lab: type[Lab], student: Student, secret: str) -> Variant:
     """The whole of the HMAC sets the questions, and it is never shown or saved."""
     message = f"{lab.name}\n{identity(student.id)}".encode(errors="replace")
-    dice = Dice(hmac.digest(secret.encode(errors="replace"), message, "sha256"), graded=True)
-    return Variant(lab(dice), student, dice.fingerprint())
+    draws = Draws(hmac.digest(secret.encode(errors="replace"), message, "sha256"), graded=True)
+    return Variant(lab(draws), student, draws.fingerprint())

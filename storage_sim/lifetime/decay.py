@@ -7,20 +7,20 @@ above can fill.
 
 import numpy as np
 
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import MEND, Floats, Ints, Plan, Tier
 from storage_sim.lifetime.state import DECAY, KEPT, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, data_index, scrub_order
-from storage_sim.lifetime.watcher import Watcher
 
 # What next comes to a spot. PASSED is a read that leaves it as it is.
 OVERWRITTEN, BY_SCRUB, BY_REBUILD, BY_OUTER, GIVEN_UP, PASSED = range(6)
 
 
 class Spots:
-    def __init__(self, plan: Plan, state: State, watcher: Watcher) -> None:
+    def __init__(self, plan: Plan, state: State, observer: Observer) -> None:
         self.plan = plan
         self.state = state
-        self.watcher = watcher
+        self.observer = observer
         self.stripes = Stripes(plan, state)
         self.inner = plan.tiers[0]
 
@@ -154,5 +154,5 @@ class Spots:
 
     def _clear(self, trials: Ints, place: Ints) -> None:
         spot = self.state.spots[trials, place]
-        self.watcher.mended(trials[~spot["is_hole"]], spot[~spot["is_hole"]])
+        self.observer.mended(trials[~spot["is_hole"]], spot[~spot["is_hole"]])
         self.state.spots["rank"][trials, place] = 0

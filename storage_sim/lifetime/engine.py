@@ -8,11 +8,11 @@ import numpy as np
 
 from storage_sim.campaign.engine import Block, Story
 from storage_sim.campaign.settings import Settings
-from storage_sim.lifetime import effort, sieve
-from storage_sim.lifetime.books import Books
-from storage_sim.lifetime.dice import Dice
+from storage_sim.lifetime import effort, isolated_failures
+from storage_sim.lifetime.accounting import Accounting
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.plan import Ints, Plan
+from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.stories import Narrator, story_of
@@ -23,13 +23,13 @@ STORIES_PER_BLOCK = 10
 _TRIALS, _COPIES, _PILOT = range(3)  # the random streams
 _MOST_PLAIN_BLOCKS = 25
 _COMMON = 0.01  # a share of trials lost at which splitting has nothing to gain
-_MOST_EVENTS = 8e6  # in a block, whose books hold a number or two for each
+_MOST_EVENTS = 8e6  # in a block, whose accounting holds a number or two for each
 _MOST_REMEMBERED = 256
 
 
 @dataclass(frozen=True)
 class _Method:
-    name: Literal["sieve", "fleet", "splitting"]
+    name: Literal["isolated failures", "fleet", "splitting"]
     block_size: int
 
 
@@ -70,24 +70,26 @@ def _run(
     plan: Plan, method: _Method, trials: range, narrate: int | None = None, stream: int = _TRIALS
 ) -> Block:
     rng = _random(plan, stream, trials)
-    sums, dice = Sums(plan.mission), Dice(rng)
+    sums, sampler = Sums(plan.mission), Sampler(rng)
     numbers: Ints = np.arange(trials.start, trials.stop)
-    if method.name == "sieve":
+    if method.name == "isolated failures":
         also = None if narrate is None else narrate - trials.start
-        crowded, dice = sieve.sift(plan, rng, sums, len(trials), also)
+        crowded, sampler = isolated_failures.run(plan, rng, sums, len(trials), also)
         numbers = numbers[crowded]
     state = State.new(plan, len(numbers))
     index = None if narrate is None else int(numbers.searchsorted(narrate))
-    books = Books(plan, state, sums) if index is None else Narrator(plan, state, sums, index)
-    fleet = Fleet(plan, state, dice, books)
+    accounting = (
+        Accounting(plan, state, sums) if index is None else Narrator(plan, state, sums, index)
+    )
+    fleet = Fleet(plan, state, sampler, accounting)
     fleet.start()
     if method.name == "splitting" and index is None:
         Splitting(plan, _random(plan, _COPIES, trials), sums, len(trials)).run(fleet)
     else:
         fleet.run()
-    lost = books.close()
+    lost = accounting.close()
     told = lost.trials[:STORIES_PER_BLOCK].tolist() if index is None else [index]
-    return Block(sums.total(), [story_of(books, lost, i, int(numbers[i])) for i in told])
+    return Block(sums.total(), [story_of(accounting, lost, i, int(numbers[i])) for i in told])
 
 
 def _random(plan: Plan, stream: int, trials: range) -> np.random.Generator:
@@ -112,10 +114,13 @@ def _method(plan: Plan) -> _Method:
 
 def _plain(plan: Plan) -> _Method:
     fleet = _fitting(plan, most=16_384, work=1e8, memory=1e6)
-    if not sieve.suits(plan):
+    if not isolated_failures.suits(plan):
         return _Method("fleet", _power_of_two(fleet))
-    sifted = _fitting(plan, most=262_144, work=4e8, memory=12e6)
-    return _Method("sieve", _power_of_two(min(sifted, fleet / max(sieve.overlaps(plan), 1e-9))))
+    isolated = _fitting(plan, most=262_144, work=4e8, memory=12e6)
+    return _Method(
+        "isolated failures",
+        _power_of_two(min(isolated, fleet / max(isolated_failures.overlaps(plan), 1e-9))),
+    )
 
 
 def _fitting(plan: Plan, *, most: int, work: float, memory: float) -> float:

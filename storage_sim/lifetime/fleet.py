@@ -8,7 +8,7 @@ down than parities is dead, which to the array above it is one dead member.
 import numpy as np
 
 from storage_sim.lifetime.decay import Spots
-from storage_sim.lifetime.dice import Dice
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import (
     FIRST_FAULT,
     MEND,
@@ -23,6 +23,7 @@ from storage_sim.lifetime.plan import (
     spread,
 )
 from storage_sim.lifetime.reads import ReadErrors, Risks
+from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.state import (
     ABANDONED,
     DISK_FAILURE,
@@ -33,17 +34,16 @@ from storage_sim.lifetime.state import (
     WITHOUT_SPARE,
     State,
 )
-from storage_sim.lifetime.watcher import Watcher
 
 
 class Fleet:
-    def __init__(self, plan: Plan, state: State, dice: Dice, watcher: Watcher) -> None:
+    def __init__(self, plan: Plan, state: State, sampler: Sampler, observer: Observer) -> None:
         self.plan = plan
         self.state = state
-        self.dice = dice
-        self.watcher = watcher
-        self.spots = Spots(plan, state, watcher)
-        self.reads = ReadErrors(plan, state, dice.rng, watcher) if plan.read_error else None
+        self.sampler = sampler
+        self.observer = observer
+        self.spots = Spots(plan, state, observer)
+        self.reads = ReadErrors(plan, state, sampler.rng, observer) if plan.read_error else None
         self.risks: Risks | None = None  # of the reads before the events last looked up
         self.timers = state.due[:, plan.first_timer : plan.end]
         self._first_clocks = np.array([source.first for source in plan.sources])
@@ -108,7 +108,7 @@ class Fleet:
         age = np.zeros(len(trials)) if age is None else age
         now = self.state.now[trials]
         self.state.origin[trials, clock] = now - age
-        self.state.due[trials, clock] = now + self.dice.life(source, trials, clock, age)
+        self.state.due[trials, clock] = now + self.sampler.life(source, trials, clock, age)
 
     def _strike(self, trials: Ints, clock: Ints) -> None:
         owner = self._first_clocks.searchsorted(clock, side="right") - 1
@@ -135,15 +135,15 @@ class Fleet:
         if isinstance(source.fault.sector, int):
             row: Ints = np.full(len(trials), source.fault.sector)
         else:
-            row = self.dice.row(trials, self.plan.rows)
-        self.watcher.decayed(source, trials, disk, row)
+            row = self.sampler.row(trials, self.plan.rows)
+        self.observer.decayed(source, trials, disk, row)
         self.spots.add(trials, disk, row)
 
     def _kill(self, source: Source, trials: Ints, disk: Ints) -> None:
         """A trial may be named several times, with its disks in order."""
         state = self.state
         state.dead[trials, disk] = True
-        self.watcher.failed(source, trials, disk)
+        self.observer.failed(source, trials, disk)
         for other in self.plan.sources:
             if other.follows_disks:
                 clock = other.clock_of[disk]
@@ -161,11 +161,11 @@ class Fleet:
         array = trials[:, None], tier.first + tier.siblings(member)
         was_whole = state.phase[trials, place] == WHOLE
         before = state.phase[array] != WHOLE
-        self._begin(ORDERED, trials, place, self.dice.wait(tier, trials, member))
+        self._begin(ORDERED, trials, place, self.sampler.wait(tier, trials, member))
         after = state.phase[array] != WHOLE
         # Those that die at one moment are noticed one after another.
         down = (before | (after & (array[1] < place[:, None]))).sum(axis=1)
-        self.watcher.taken_out(tier, trials, member, down + was_whole <= tier.parities)
+        self.observer.taken_out(tier, trials, member, down + was_whole <= tier.parities)
         self._retire(tier, trials, member)
         dies = after.sum(axis=1) > tier.parities
         tries = np.flatnonzero(was_whole & ~dies)
@@ -179,14 +179,16 @@ class Fleet:
 
     def _reconfigure(self, tier: Tier, trials: Ints, member: Ints, down: int) -> Flags:
         coverage = tier.array.coverage_with(down)
-        works = np.ones(len(trials), bool) if coverage == 1 else self.dice.covers(trials, coverage)
-        self.watcher.reconfigured(tier, trials, member, down, works)
+        works = (
+            np.ones(len(trials), bool) if coverage == 1 else self.sampler.covers(trials, coverage)
+        )
+        self.observer.reconfigured(tier, trials, member, down, works)
         return works
 
     def _retire(self, tier: Tier, trials: Ints, member: Ints) -> None:
         for inner in self.plan.tiers[: tier.level]:
             members = spread(member, tier.span // inner.span)
-            self.watcher.retired(inner, trials, members)
+            self.observer.retired(inner, trials, members)
             self.state.retired[trials[:, None], inner.first + members] = True
             if tier.watches:  # Otherwise the marks of its rebuilds still tell how much is lost.
                 self.timers[trials[:, None], inner.first + members] = np.inf
@@ -202,7 +204,7 @@ class Fleet:
         done = self.state.phase[trials, tier.first + member] == REBUILDING
         if done.any():
             self._begin(WHOLE, trials[done], tier.first + member[done], np.inf)
-            self.watcher.rebuilt(tier, trials[done], member[done])
+            self.observer.rebuilt(tier, trials[done], member[done])
             trials, member = trials[~done], member[~done]
         if tier.array.spares is not None:
             got_one = self._take_spare(tier, trials, member)
@@ -218,21 +220,21 @@ class Fleet:
         due = ready.min(axis=1, initial=np.inf)
         got_one: Flags = due <= state.now[trials]
         news = ~got_one & (state.phase[trials, place] == ORDERED)
-        self.watcher.found_no_spare(tier, trials[news], member[news])
+        self.observer.found_no_spare(tier, trials[news], member[news])
         state.phase[trials, place], self.timers[trials, place] = WITHOUT_SPARE, due
         if not got_one.any():
             return got_one
         spare = shelf[:, 0] + ready.argmin(axis=1)
         trials, spare = trials[got_one], spare[got_one]
-        restock = self.dice.time(tier.array.restock_after, len(trials))
+        restock = self.sampler.time(tier.array.restock_after, len(trials))
         state.ready[trials, spare] = state.now[trials] + restock
         return got_one
 
     def _replace(self, tier: Tier, trials: Ints, member: Ints) -> None:
         state, each = self.state, trials[:, None]
-        self.watcher.replacing(tier, trials, member)
+        self.observer.replacing(tier, trials, member)
         self._begin(
-            REBUILDING, trials, tier.first + member, self.dice.rebuild(tier, trials, member)
+            REBUILDING, trials, tier.first + member, self.sampler.rebuild(tier, trials, member)
         )
         for inner in self.plan.tiers[: tier.level]:
             count = tier.span // inner.span
@@ -263,5 +265,5 @@ class Fleet:
         assert to_kill is not None
         tolerated = to_kill[:, 0] - 1
         changed = tolerated != state.tolerated[trials]
-        self.watcher.margin_changes(trials[changed], tolerated[changed])
+        self.observer.margin_changes(trials[changed], tolerated[changed])
         state.tolerated[trials] = tolerated

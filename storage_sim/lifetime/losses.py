@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage_sim.lifetime.decay import Spots
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
 from storage_sim.lifetime.state import READ_ERROR, REBUILDING, WHOLE, State
-from storage_sim.lifetime.watcher import Watcher
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
 
 
 def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
-    spots, inner = Spots(plan, state, Watcher()), plan.tiers[0]
+    spots, inner = Spots(plan, state, Observer()), plan.tiers[0]
     at = spots.in_lost_rows(lost.trials, every_spot=True)
     lost.spots[lost.trials.searchsorted(at[0]), at[1]] = True
     which = np.flatnonzero(state.lost_row[lost.trials] >= 0)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_sim.lifetime.decay import OVERWRITTEN
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
 from storage_sim.lifetime.state import DECAY, READ_ERROR, REBUILDING, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, scrub_order
-from storage_sim.lifetime.watcher import Watcher
 
 # A DECAYED walk is one read of a row with decay in it, and stands for the risk that this adds.
 SCRUB, REBUILD, DECAYED = range(3)
@@ -55,11 +55,11 @@ class Risks(NamedTuple):
 
 class ReadErrors:
     def __init__(
-        self, plan: Plan, state: State, rng: np.random.Generator, watcher: Watcher
+        self, plan: Plan, state: State, rng: np.random.Generator, observer: Observer
     ) -> None:
         from scipy.special import bdtr, bdtrc
 
-        self.plan, self.state, self.rng, self.watcher = plan, state, rng, watcher
+        self.plan, self.state, self.rng, self.observer = plan, state, rng, observer
         self.tier = tier = plan.tiers[0]
         self.stripes = Stripes(plan, state)
         # Both by the erasures that a row has before it is read.
@@ -93,7 +93,7 @@ class ReadErrors:
         """The fatal read has come."""
         self.state.loss[trials] = self._loss[trials]
         errors = self.tier.parities + 1 - self._erasures[trials]
-        self.watcher.misread(trials, errors, self._kind[trials] == SCRUB)
+        self.observer.misread(trials, errors, self._kind[trials] == SCRUB)
 
     def _scrubs(self, trials: Ints, until: Floats) -> _Walks:
         scrub, rows = self.plan.scrub, self.plan.rows
@@ -199,4 +199,4 @@ class ReadErrors:
         rebuilt = count[walks.kind == REBUILD].sum()
         read_backs = rebuilt * self.plan.read_error * self.plan.verifies_writes
         means = (expected[walks.kind == SCRUB].sum(), expected[walks.kind == REBUILD].sum())
-        self.watcher.masked_reads(*(int(self.rng.poisson(mean)) for mean in (*means, read_backs)))
+        self.observer.masked_reads(*(int(self.rng.poisson(mean)) for mean in (*means, read_backs)))

@@ -20,14 +20,14 @@ import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
 from storage_sim.emulator.books import PERIODS
-from storage_sim.lifetime.dice import Dice, remaining
 from storage_sim.lifetime.fleet import Fleet
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import READ, Flags, Floats, Ints, Plan, Source, modes_of
 from storage_sim.lifetime.reads import Risks
-from storage_sim.lifetime.seasons import Seasons
+from storage_sim.lifetime.sampling import Sampler, remaining
 from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
+from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
-from storage_sim.lifetime.watcher import Watcher
 
 _COPIES_PER_TRIAL = 4
 _LEAST_CHANCE_UNCOVERED = 0.25
@@ -57,7 +57,7 @@ class _Paths:
         )
 
 
-class _LoadedDice(Dice):
+class _BiasedSampler(Sampler):
     """For a forced fault: favours a failed reconfiguration, and a stripe that is damaged."""
 
     def __init__(self, rng: np.random.Generator, paths: _Paths) -> None:
@@ -94,7 +94,7 @@ class Splitting:
         self.scores = np.zeros(trials)
         self.population = _COPIES_PER_TRIAL * trials
         self.sources = [source for source in plan.sources if source.has_hazard]
-        self.seasons = Seasons(plan)
+        self.strata = Strata(plan)
         self.by_chance = np.zeros(plan.end + 1, bool)
         for source in self.sources:
             self.by_chance[source.clocks] = True
@@ -113,7 +113,7 @@ class Splitting:
         while self._next:
             paths, self._next = self._resampled(self._next), []
             self._draw_afresh(paths.state)
-            self._follow(Fleet(self.plan, paths.state, Dice(self.rng), Watcher()), paths)
+            self._follow(Fleet(self.plan, paths.state, Sampler(self.rng), Observer()), paths)
         self.sums.add("rare.trials", len(self.scores))
         self.sums.add("rare.scored", np.count_nonzero(self.scores))
         self.sums.add("rare.sum", self.scores.sum())
@@ -174,7 +174,7 @@ class Splitting:
 
     def _branch(self, paths: _Paths, which: Ints, until: Floats, floor: Ints) -> None:
         """Send off a copy of each path for each way in which a fault could strike by `until`."""
-        piece, start, end = self.seasons.cut(paths.state.now[which], until)
+        piece, start, end = self.strata.cut(paths.state.now[which], until)
         for source in self.sources if piece.size else ():
             for mode in modes_of(source.life):
                 forced = self._force(paths.state, which[piece], start, end, source, mode)
@@ -223,7 +223,7 @@ class Splitting:
         copies, clocks, times = zip(*self._unstruck, strict=True)
         paths, self._unstruck = _Paths.joined(list(copies)), []
         everyone = np.arange(len(paths.state))
-        fleet = Fleet(self.plan, paths.state, _LoadedDice(self.rng, paths), Watcher())
+        fleet = Fleet(self.plan, paths.state, _BiasedSampler(self.rng, paths), Observer())
         goes_on = fleet.step(everyone, np.concatenate(clocks), np.concatenate(times))
         self._score_losses(paths, everyone)
         goes_on &= (self._strain(paths.state, everyone) > paths.floor).any(axis=1)
@@ -234,10 +234,10 @@ class Splitting:
             self._next = [self._resampled(self._next, thin_only=True)]
 
     def _resampled(self, parts: list[_Paths], *, thin_only: bool = False) -> _Paths:
-        """Each degree of strain, in each season, gets equally many paths, of equal weight."""
+        """Each degree of strain, in each stratum, gets equally many paths, of equal weight."""
         paths = _Paths.joined(parts)
         everyone = np.arange(len(paths.state))
-        kind = [*self._strain(paths.state, everyone).T, self.seasons.kind_at(paths.state.now)]
+        kind = [*self._strain(paths.state, everyone).T, self.strata.kind_at(paths.state.now)]
         numbered = np.ravel_multi_index(kind, [int(part.max()) + 1 for part in kind])
         degree = np.unique(numbered, return_inverse=True)[1]
         totals = np.bincount(degree, paths.weight)

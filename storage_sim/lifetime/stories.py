@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from storage_sim.campaign.engine import Cause, Story
 from storage_sim.emulator.timeline import EVENTS_KEPT, Event, Timeline
-from storage_sim.lifetime.books import Books, mender
+from storage_sim.lifetime.accounting import Accounting, mender
 from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
 from storage_sim.lifetime.losses import Losses
 from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
@@ -15,17 +15,17 @@ from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
 from storage_sim.lifetime.sums import Sums
 
 
-def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
+def story_of(accounting: Accounting, lost: Losses, index: int, trial: int) -> Story:
     """The story of the fleet's trial `index`. Without a narrator, its events are the causes."""
-    state = books.state
-    timeline = books.timeline if isinstance(books, Narrator) else None
+    state = accounting.state
+    timeline = accounting.timeline if isinstance(accounting, Narrator) else None
     if not state.loss[index]:
         assert timeline is not None
         return Story(trial, None, None, (), 0, tuple(timeline.events), timeline.dropped)
     which, now = int(lost.trials.searchsorted(index)), float(state.now[index])
     row = int(state.lost_row[index])
     causes = [
-        Cause(float(books.failed_at[index, disk]), "disk_failure", disk, None)
+        Cause(float(accounting.failed_at[index, disk]), "disk_failure", disk, None)
         for disk in np.flatnonzero(lost.disks[which]).tolist()
     ]
     causes += [
@@ -43,7 +43,7 @@ def story_of(books: Books, lost: Losses, index: int, trial: int) -> Story:
     return Story(trial, now, text, tuple(causes), 0, (*events, end), dropped)
 
 
-class Narrator(Books):
+class Narrator(Accounting):
     """Also writes down the events of one trial."""
 
     def __init__(self, plan: Plan, state: State, sums: Sums, index: int) -> None:

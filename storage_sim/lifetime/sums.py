@@ -119,7 +119,7 @@ class Sums:
         return tally
 
     def _by_period(self, start: Floats, length: Floats) -> Floats:
-        """Book each spell to the period in which it starts, then move what runs over."""
+        """Add each spell to the period in which it starts, then move what runs over."""
         width = self.mission / PERIODS
         first = period_of(start, self.mission)
         seconds = np.bincount(first, length, PERIODS).astype(float)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from storage_sim.analysis.distributions import Fixed
-from storage_sim.campaign.sense import CANNOT_SCRUB
+from storage_sim.campaign.validation import CANNOT_SCRUB
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError, Problem
 from storage_sim.faults.fault import Fault

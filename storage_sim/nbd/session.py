@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
 
-from storage_sim.campaign.doubts import doubts
 from storage_sim.campaign.executors import RunError
 from storage_sim.campaign.folder import (
     DATABASE,
@@ -21,6 +20,7 @@ from storage_sim.campaign.folder import (
 from storage_sim.campaign.load import Campaign, read_campaign
 from storage_sim.campaign.results import Results
 from storage_sim.campaign.store import save_machine
+from storage_sim.campaign.warnings import warnings_about
 from storage_sim.emulator.machine import Machine
 from storage_sim.emulator.oracle import DigestOracle
 from storage_sim.errors import InputError, Problem
@@ -68,8 +68,8 @@ class Session:
         self.say = say
         self.campaign = _served_part(document, say)
         self.machine = Machine(self.campaign._points[0].settings, oracle=DigestOracle)
-        for doubt in doubts(self.machine.settings.model_copy(update={"duration": None})):
-            say(f"warning: {document.problem(*doubt)}")
+        for warning in warnings_about(self.machine.settings.model_copy(update={"duration": None})):
+            say(f"warning: {document.problem(*warning)}")
         self.server = Server(LiveMachine(self.machine, speed), self.campaign.name, say)
         self.saved = Saved()
         self._check_machine(speed)

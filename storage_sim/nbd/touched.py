@@ -6,7 +6,7 @@ from storage_sim.layers.durable.member import Member
 
 def touched_sectors(machine: Machine, span: range) -> list[int]:
     """In order, the sectors of `span` that were written or lie in a row that met a fault."""
-    top, written, tried = machine.stack.top, machine.oracle.truth, machine.oracle.doubts
+    top, written, tried = machine.stack.top, machine.oracle.truth, machine.oracle.uncertain
     # A scrub clears a row of suspicion once its copies agree, even on wrong or lost data.
     given_up = {m.device.row_of(stripe) for m in members_of(machine) for stripe in m.lost}
     suspects, spoiled = machine.hint.suspects, {*machine.ledger.unnoticed, *given_up}

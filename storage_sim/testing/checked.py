@@ -146,7 +146,7 @@ class CheckedDisk(ScriptedDisk):
         if fault.kind == "disk_failure":
             self._doomed.update(disks)
 
-    def check_books(self) -> None:
+    def check_ledger(self) -> None:
         """Hold the ledger against what was injected and what was read."""
         summary, promise = self.summary(), self._tolerance.promise
         faults = summary["faults"]

@@ -201,6 +201,6 @@ class StackMachine(DiskMachine):
             if hasattr(self, "_disk") and sys.exception() is None:
                 for sector in range(min(self.disk.sectors, _BUSY_SECTORS)):
                     self.get((sector, 1))
-                self._disk.check_books()
+                self._disk.check_ledger()
         finally:
             super().teardown()

@@ -32,8 +32,8 @@ from storage_sim.workloads.cycles import quotient
 from storage_sim.workloads.workload import Workload
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.coding.hamming import HammingCode
     from storage_sim.emulator.machine import Machine
     from storage_sim.emulator.tally import Tally
@@ -105,7 +105,7 @@ class CheckingWorkload(Section, Workload):
             message = "To the stack a flipped bit is lost data, though a check can correct it."
             yield (), f"{message} Set 'on_data_loss: continue'."
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         if len(settings.stack) > 1:
             message = "A layer may catch the flips before a check does, so no model is compared."
             yield (), f"{message} Use 'stack: [raw]' for that."

@@ -34,8 +34,8 @@ from storage_sim.workloads.cycles import quotient
 from storage_sim.workloads.workload import Workload, fresh_block
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
     from storage_sim.emulator.tally import Tally
     from storage_sim.faults.fault import Fault
@@ -160,7 +160,7 @@ class DetectionWorkload(Section, Workload):
             message = f"They take {needed:,} sectors, and there is room for {room:,}."
             yield ("episodes",), f"{message} Use fewer episodes and more trials."
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         if settings.faults:
             yield ("fault",), "The campaign's 'faults' strike as well, and will end episodes early."
 

@@ -30,8 +30,8 @@ from storage_sim.workloads.cycles import add_cycle, quotient
 from storage_sim.workloads.workload import Workload, fresh_block
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
 
 HALVES = ("fitted", "held_out")
@@ -82,7 +82,7 @@ class RetryWorkload(Section, Workload):
         if self.working_set > settings.sectors:
             yield ("working_set",), f"The stack has only {settings.sectors:,} sectors. Use fewer."
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         if (enough_for := settings.spare_sectors // self.working_set) < 100:
             message = f"The spare sectors last for only {enough_for} maintenances."
             yield (), f"{message} Raise 'disk.spare_sectors'."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from storage_sim.campaign import sense
+from storage_sim.campaign import validation
 from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import AnyFault
@@ -126,7 +126,7 @@ class Script(Workload):
         if machine.losses.first and machine.tally["script.steps"] < len(self.steps):
             machine.tally.add("script.cut_short", machine.on_data_loss == "stop")
 
-    def misgivings(self, tally: "Tally") -> Iterator[sense.Finding]:
+    def caveats(self, tally: "Tally") -> Iterator[validation.Finding]:
         if tally["script.cut_short"]:
             yield (
                 (),
@@ -152,16 +152,16 @@ class Script(Workload):
     def injected(self) -> list[Fault]:
         return [step.detail for step in self.steps if step.action == "inject"]
 
-    def mistakes(self, settings: "Settings") -> Iterator[sense.Finding]:
+    def mistakes(self, settings: "Settings") -> Iterator[validation.Finding]:
         time = 0.0
         for number, step in enumerate(self.steps):
             for key, message in _mistakes(settings, step):
                 yield (number, step.action, *key), message
             time += step.detail if step.action == "wait" else 0.0
-            if step.action == "inject" and (late := sense.lateness(step.detail, time)):
+            if step.action == "inject" and (late := validation.lateness(step.detail, time)):
                 yield (number, "inject", "at"), late
 
-    def doubts(self, settings: "Settings") -> Iterator[sense.Finding]:
+    def warnings(self, settings: "Settings") -> Iterator[validation.Finding]:
         if settings.duration is not None and self.length() > settings.duration:
             yield (), "The script waits longer than the 'duration', so its last steps never run."
 
@@ -191,13 +191,13 @@ def _perform(machine: "Machine", step: Step, rng: Random) -> None:
             machine.catch_up()
 
 
-def _mistakes(settings: "Settings", step: Step) -> Iterator[sense.Finding]:
+def _mistakes(settings: "Settings", step: Step) -> Iterator[validation.Finding]:
     detail, last = step.detail, settings.sectors - 1
     if isinstance(detail, Get) and detail.sector + detail.count - 1 > last:
         yield (), f"This goes past the end. The stack has sectors 0 to {last}."
     elif step.action == "inject":
-        yield from sense.fault_mistakes(settings, detail)
+        yield from validation.fault_mistakes(settings, detail)
     elif step.action == "scrub" and not settings.layers(ScrubSettings):
-        yield (), sense.CANNOT_SCRUB
-    elif step.action == "replace" and (mistake := sense.replacement_mistake(settings, detail)):
+        yield (), validation.CANNOT_SCRUB
+    elif step.action == "replace" and (mistake := validation.replacement_mistake(settings, detail)):
         yield (), mistake

@@ -13,8 +13,8 @@ from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.workloads.workload import Workload, fresh_block
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
 
 _MOST_FILLED = 2**30
@@ -88,7 +88,7 @@ class Synthetic(Section, Workload):
                 f"{extent:,} sectors pass the limit of 1 GiB. Set a smaller 'working_set'.",
             )
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         if self.working_set and self.working_set > settings.sectors:
             yield (
                 ("working_set",),

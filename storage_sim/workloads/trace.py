@@ -23,8 +23,8 @@ from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
 from storage_sim.workloads.workload import Workload, fresh_block
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
 
 _LARGEST_REQUEST = 2**28
@@ -167,7 +167,7 @@ class Trace(TraceSource, Workload):
             return "With blkparse text that has no Q events, set 'event: D'."
         return "Check that it is the right file, and that it is whole."
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         found = survey(self._source)
         for text in (*found.assumed, *self._oddities(found)):
             yield (), text

@@ -5,8 +5,8 @@ from random import Random
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
     from storage_sim.emulator.tally import Tally
     from storage_sim.faults.fault import Fault
@@ -55,7 +55,7 @@ class Workload:
     def finish(self, machine: "Machine") -> None:
         """Add to `machine.tally` once the trial is over."""
 
-    def misgivings(self, tally: "Tally") -> Iterator["Finding"]:
+    def caveats(self, tally: "Tally") -> Iterator["Finding"]:
         """Reasons to think that a point's trials did not test what was meant."""
         return iter(())
 
@@ -81,7 +81,7 @@ class Workload:
     def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
         return iter(())
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         return iter(())
 
 

@@ -44,8 +44,8 @@ def weibull(shape, scale, **more):
 
 CASES = {
     "lone disk": campaign(faults=[FAILURES, decay(rate="2/y")]),
-    "sieve": campaign(array(4, 1, "1d", "2d")),
-    "sieve with old disks": campaign(
+    "isolated": campaign(array(4, 1, "1d", "2d")),
+    "isolated with old disks": campaign(
         array(3, 1, {"exponential": "2d"}, {"gamma": {"shape": 2, "mean": "2d"}}),
         faults=[failures(lifetime=weibull(2, "130d"))],
         age=["0d", "60d", "200d"],

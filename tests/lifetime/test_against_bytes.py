@@ -27,8 +27,8 @@ def shared(tally):
     }
 
 
-def without(books, part):
-    return {key: amount for key, amount in books.items() if part not in key}
+def without(tally, part):
+    return {key: amount for key, amount in tally.items() if part not in key}
 
 
 def random_array(rng, *, parities):
@@ -64,7 +64,7 @@ def timetable(seed):
 
 
 @pytest.mark.parametrize("first", range(0, 240, 40))
-def test_a_timetable_gives_the_same_books_and_causes(first):
+def test_a_timetable_gives_the_same_tally_and_causes(first):
     causes = set()
     for seed in range(first, first + 40):
         document = timetable(seed)
@@ -76,7 +76,7 @@ def test_a_timetable_gives_the_same_books_and_causes(first):
         chains = [story.causes for story in (*block.stories[:1], truth)]
         if block.stories and len(Plan(settings).tiers) > 1:
             # Here the bytes engine blames no decay outside a lost sector's own and parity arrays.
-            found, expected = (without(books, ".decay.") for books in (found, expected))
+            found, expected = (without(tally, ".decay.") for tally in (found, expected))
             chains = [[cause for cause in chain if cause.kind != "decay"] for chain in chains]
         assert found == pytest.approx(expected, rel=1e-6, abs=1e-3), seed
         if block.stories:

@@ -16,14 +16,14 @@ from storage_sim.campaign.loss_estimate import (
     sampling_method,
 )
 from storage_sim.emulator.tally import Tally
-from storage_sim.lifetime.dice import Dice
 from storage_sim.lifetime.engine import block_size, run_block
 from storage_sim.lifetime.fleet import Fleet
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.sums import Sums
-from storage_sim.lifetime.watcher import Watcher
 from tests.lifetime.cases import CASES, array, campaign, decay, failures, settings_of, weibull
 
 MISSION, SECTORS = 100, 10**9  # Times here are in days.
@@ -187,7 +187,7 @@ def assert_near(tally, exact, *, within):
 
 def split(settings, trials, seed=0):
     plan, rng = Plan(settings), np.random.default_rng(seed)
-    fleet, sums = Fleet(plan, State.new(plan, trials), Dice(rng), Watcher()), Sums(plan.mission)
+    fleet, sums = Fleet(plan, State.new(plan, trials), Sampler(rng), Observer()), Sums(plan.mission)
     fleet.start()
     Splitting(plan, rng, sums, trials).run(fleet)
     return sums.total()
@@ -208,7 +208,7 @@ def test_splitting_counts_nothing_twice_where_losses_are_common(name):
     assert_near(split(settings_of(document), 3000), exact, within=0.15)
 
 
-@pytest.mark.parametrize("name", ["together", "few spares", "sieve with old disks"])
+@pytest.mark.parametrize("name", ["together", "few spares", "isolated with old disks"])
 def test_splitting_agrees_with_plain_sampling_where_no_model_applies(name):
     settings = settings_of(CASES[name])
     plain = loss_probability(run_block(settings, range(10_000)).tally)

@@ -7,7 +7,7 @@ import pytest
 from storage_sim import load_campaign
 from storage_sim.campaign.loss_estimate import PLAIN, is_precise, loss_probability, sampling_method
 from storage_sim.emulator.tally import Tally, bin_of
-from storage_sim.lifetime import sieve
+from storage_sim.lifetime import isolated_failures
 from storage_sim.lifetime.engine import STORIES_PER_BLOCK, block_size, retell, run_block
 from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sums import Sums
@@ -31,11 +31,11 @@ def test_a_block_depends_on_the_seed_and_its_number_alone():
 
 def test_a_range_has_to_begin_a_block():
     with pytest.raises(ValueError, match="does not begin a block"):
-        run_block(settings_of(CASES["sieve"]), range(1, 5))
+        run_block(settings_of(CASES["isolated"]), range(1, 5))
 
 
 @pytest.mark.parametrize(
-    "name", ["sieve", "together", "decay in arrays of arrays", "read errors in raid 5"]
+    "name", ["isolated", "together", "decay in arrays of arrays", "read errors in raid 5"]
 )
 def test_retelling_a_lost_trial_gives_its_causes_among_all_its_events(name):
     settings = settings_of(CASES[name], trials=60)
@@ -52,7 +52,7 @@ def test_retelling_a_lost_trial_gives_its_causes_among_all_its_events(name):
 
 
 @pytest.mark.parametrize(
-    "document", [CASES["sieve with old disks"], CASES["read errors in raid 5"]]
+    "document", [CASES["isolated with old disks"], CASES["read errors in raid 5"]]
 )
 def test_the_retold_trials_add_up_to_the_block(document):
     settings = settings_of(document, trials=12)
@@ -81,24 +81,26 @@ def test_common_losses_are_sampled_plainly_even_with_a_precision():
 @pytest.mark.parametrize(
     "document",
     [
-        CASES["sieve"],
-        CASES["sieve with old disks"],
+        CASES["isolated"],
+        CASES["isolated with old disks"],
         campaign(
             array(2, 1, "1d", "1d"), array(2, 1), faults=[failures(lifetime=weibull(0.7, "150d"))]
         ),
     ],
 )
-def test_the_sieve_books_quiet_trials_as_a_fleet_would(document, monkeypatch):
+def test_the_shortcut_counts_quiet_trials_as_a_fleet_would(document, monkeypatch):
     settings = settings_of(document)
-    assert sieve.suits(Plan(settings))
-    sifted = run_block(settings, range(300)).tally
-    monkeypatch.setattr(sieve._Batch, "mark_crowded", lambda batch: batch.crowded.fill(True))
+    assert isolated_failures.suits(Plan(settings))
+    at_once = run_block(settings, range(300)).tally
+    monkeypatch.setattr(
+        isolated_failures._Batch, "mark_crowded", lambda batch: batch.crowded.fill(True)
+    )
     stepped = run_block(settings, range(300)).tally
     if len(settings.stack) > 4:  # An inner array's replacement takes draws that are on no tape.
-        assert sifted["least_tolerated.2"] == stepped["least_tolerated.2"] > 50
-        assert sifted["disks.failures"] == pytest.approx(stepped["disks.failures"], rel=0.05)
+        assert at_once["least_tolerated.2"] == stepped["least_tolerated.2"] > 50
+        assert at_once["disks.failures"] == pytest.approx(stepped["disks.failures"], rel=0.05)
     else:
-        assert sifted == pytest.approx(stepped, rel=1e-9)
+        assert at_once == pytest.approx(stepped, rel=1e-9)
 
 
 @pytest.mark.parametrize("faults", [[], [failures(mttf="1e9y")], [failures(rate="0/y")]])

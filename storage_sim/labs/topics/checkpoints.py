@@ -1,5 +1,5 @@
 from storage_sim.analysis.models.checkpoint import CheckpointResult, checkpoint
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Share, Time
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, observation
 from storage_sim.labs.text import Figure, code
@@ -16,11 +16,11 @@ class Checkpoints(Lab):
         the run at 20 seconds differs from your prediction. Which of the three figures would
         change most with another seed?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.mttf = dice.apart(range(120, 250, 5))
-        self.pause = dice.apart(range(20, 42, 2)) / 100
-        self.redo = dice.pick(range(15, 31)) / 100
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.mttf = draws.apart(range(120, 250, 5))
+        self.pause = draws.apart(range(20, 42, 2)) / 100
+        self.redo = draws.pick(range(15, 31)) / 100
 
     def setting(self) -> list[str]:
         return [

@@ -1,7 +1,7 @@
 import math
 
 from storage_sim.analysis.models.coverage import CoverageResult, coverage
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
 from storage_sim.labs.text import Figure, code, figure
@@ -17,11 +17,11 @@ class Coverage(Lab):
         few? With money for either one more mirror or a better switch-over, which would you
         buy?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.failure = dice.apart(range(15, 51)) / 100
-        self.covered = dice.apart(range(86, 98)) / 100
-        self.mirrors = dice.pick(range(3, 5))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.failure = draws.apart(range(15, 51)) / 100
+        self.covered = draws.apart(range(86, 98)) / 100
+        self.mirrors = draws.pick(range(3, 5))
 
     def setting(self) -> list[str]:
         return [

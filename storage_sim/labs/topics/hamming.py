@@ -3,7 +3,7 @@ from itertools import combinations
 
 from storage_sim.coding.hamming import HammingCode
 from storage_sim.coding.parity import recover_block
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import syndrome_table
 from storage_sim.labs.forms import Bits, Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
@@ -23,13 +23,13 @@ class Hamming(Lab):
         more than luck? The code mends one bit, so why does any read survive? And why did no
         read return wrong bytes, although a decoder can be fooled?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.survivors = [dice.apart(range(1, 256)) for _ in range(3)]
-        self.data = dice.apart(range(1, 2048))
-        self.received = _CODE.encode(dice.apart(range(2048))) ^ 1 << dice.pick(range(15))
-        self.pair = dice.apart(list(combinations(range(1, 16), 2)))
-        self.flips = dice.apart(range(5, 15))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.survivors = [draws.apart(range(1, 256)) for _ in range(3)]
+        self.data = draws.apart(range(1, 2048))
+        self.received = _CODE.encode(draws.apart(range(2048))) ^ 1 << draws.pick(range(15))
+        self.pair = draws.apart(list(combinations(range(1, 16), 2)))
+        self.flips = draws.apart(range(5, 15))
 
     def setting(self) -> list[str]:
         small = HammingCode(4)

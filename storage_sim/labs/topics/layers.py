@@ -1,6 +1,6 @@
 from storage_sim.campaign import matrix
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import traced_read
 from storage_sim.labs.forms import Choice, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation, run_own_source
@@ -79,14 +79,14 @@ class Layers(Lab):
     explain = """The emulator made more raw reads than it needed to find the data. What were the
         others for, and which layers caused them? What would you risk by leaving them out?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        stacks = [dice.pick(_TABLE) for _ in range(0 if dice.graded else 2)]
-        stacks += [dice.apart(_WITH_GAPS) for _ in range(4 - len(stacks))]
-        self.cases = list(zip(dice.sample(list(_FAULTS), 4), stacks, strict=True))
-        self.tries = dice.apart(range(2, 6))
-        self.decayed = dice.pick(range(1, 4))
-        self.noisy = dice.pick(range(1, self.tries))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        stacks = [draws.pick(_TABLE) for _ in range(0 if draws.graded else 2)]
+        stacks += [draws.apart(_WITH_GAPS) for _ in range(4 - len(stacks))]
+        self.cases = list(zip(draws.sample(list(_FAULTS), 4), stacks, strict=True))
+        self.tries = draws.apart(range(2, 6))
+        self.decayed = draws.pick(range(1, 4))
+        self.noisy = draws.pick(range(1, self.tries))
 
     def setting(self) -> list[str]:
         example = Emulator({"disk": {"sectors": 8, "sector_size": 512}, "stack": _EXAMPLE})

@@ -1,6 +1,6 @@
 import json
 
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation, run_own_source
 from storage_sim.labs.layer_task import CLASS_NAME, LayerTask
@@ -33,18 +33,18 @@ class OwnLayer(Lab):
         layer's fault-tolerance model: what it masks, what it only detects, and one fault that
         it would let through."""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.spoiled = dice.apart(range(2, 10))
-        if dice.graded:
-            disks = dice.pick(range(2, 4))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.spoiled = draws.apart(range(2, 10))
+        if draws.graded:
+            disks = draws.pick(range(2, 4))
             masks = ("soft_write", "decay", "disk_failure")
             self.task = LayerTask(disks, masks, ("bad_spot", "misdirected_read"), disks - 1)
         else:
-            masks = ("soft_read", "soft_write", dice.pick(["lost_write", "misdirected_read"]))
+            masks = ("soft_read", "soft_write", draws.pick(["lost_write", "misdirected_read"]))
             self.task = LayerTask(1, masks, ("decay", "bad_spot"), self.spoiled)
-        self.bits = dice.pick(range(8, 17))
-        self.millions = dice.apart(range(2, 60))
+        self.bits = draws.pick(range(8, 17))
+        self.millions = draws.apart(range(2, 60))
 
     def setting(self) -> list[str]:
         task = self.task

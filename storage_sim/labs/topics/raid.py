@@ -1,5 +1,5 @@
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import stripe_map
 from storage_sim.labs.forms import Sectors, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
@@ -17,14 +17,14 @@ class Raid(Lab):
     explain = """A small write is said to cost four accesses. Account for each read and write in
         the program's three cases. How would each grow with the number of disks?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.disks = dice.pick(range(6, 11))
-        self.far_sector = dice.apart(range(100, 400))
-        self.written = dice.apart(range(2, self.disks - 1))
-        self.dead = dice.apart(range(self.disks))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.disks = draws.pick(range(6, 11))
+        self.far_sector = draws.apart(range(100, 400))
+        self.written = draws.apart(range(2, self.disks - 1))
+        self.dead = draws.apart(range(self.disks))
         others = [member for member in range(self.disks) if member != self.dead]
-        self.decayed = [(dice.pick(others), s) for s in dice.sample(range(2, _STRIPES), 2)]
+        self.decayed = [(draws.pick(others), s) for s in draws.sample(range(2, _STRIPES), 2)]
 
     def _array(self, stripes: int = _STRIPES) -> Emulator:
         array = {"raid": 5, "disks": self.disks, "replace_after": "never"}

@@ -1,7 +1,7 @@
 import math
 
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Sectors, Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
 from storage_sim.labs.text import Figure, code, figure
@@ -19,13 +19,13 @@ class Retries(Lab):
         prediction, and which of your assumptions does the other break? What would you change
         in careful to cope with it?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.noise = dice.apart(range(16, 46)) / 100
-        self.tries = dice.pick(range(3, 6))
-        self.spares = dice.pick(range(4, 7))
-        self.bad_spares = sorted(dice.sample(range(_SECTORS, _SECTORS + self.spares), 2))
-        self.bad = sorted(dice.sample(range(_SECTORS), self.spares + dice.apart(range(-1, 3))))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.noise = draws.apart(range(16, 46)) / 100
+        self.tries = draws.pick(range(3, 6))
+        self.spares = draws.pick(range(4, 7))
+        self.bad_spares = sorted(draws.sample(range(_SECTORS, _SECTORS + self.spares), 2))
+        self.bad = sorted(draws.sample(range(_SECTORS), self.spares + draws.apart(range(-1, 3))))
 
     def setting(self) -> list[str]:
         return [

@@ -2,7 +2,7 @@ import math
 
 from storage_sim.analysis.distributions import Exponential
 from storage_sim.inputs.units import DAY, YEAR
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Share, Time, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
 from storage_sim.labs.text import Figure, code
@@ -17,13 +17,13 @@ class Scrubbing(Lab):
     explain = """Compare both runs with your chance of a loss. Why does a slow replacement lose
         more, although no second disk ever fails? Would scrubbing every hour close that gap?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.disks = dice.pick(range(4, 8))
-        self.rate = dice.apart(range(8, 20)) / 10
-        self.period = dice.apart(range(24, 62))
-        self.since = dice.pick(range(10, 23))
-        self.target = dice.pick(range(2, 9)) / 100
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.disks = draws.pick(range(4, 8))
+        self.rate = draws.apart(range(8, 20)) / 10
+        self.period = draws.apart(range(24, 62))
+        self.since = draws.pick(range(10, 23))
+        self.target = draws.pick(range(2, 9)) / 100
 
     def setting(self) -> list[str]:
         return [

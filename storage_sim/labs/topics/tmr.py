@@ -2,7 +2,7 @@ import math
 
 from storage_sim.analysis.models.redundancy import RedundancyResult, redundancy
 from storage_sim.inputs.units import HOUR, YEAR
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Share, Time, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
 from storage_sim.labs.text import Figure, code
@@ -18,11 +18,11 @@ class Tmr(Lab):
         why is the other so different? And how can voting lower the MTTF, yet make this mission
         safer than one disk would?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.mttf = dice.apart(range(30, 90)) / 10
-        self.mission = round(self.mttf * dice.pick(range(28, 46)) / 100, 1)
-        self.repair = dice.apart(range(12, 73))
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.mttf = draws.apart(range(30, 90)) / 10
+        self.mission = round(self.mttf * draws.pick(range(28, 46)) / 100, 1)
+        self.repair = draws.apart(range(12, 73))
 
     def setting(self) -> list[str]:
         return [

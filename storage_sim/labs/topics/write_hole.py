@@ -2,7 +2,7 @@ from contextlib import suppress
 
 from storage_sim.coding.parity import xor_blocks
 from storage_sim.emulator.emulator import Emulator
-from storage_sim.labs.dice import Dice
+from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Byte
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
 from storage_sim.labs.text import Figure, code, figure
@@ -18,10 +18,10 @@ class WriteHole(Lab):
     explain = """A resync is meant to save the bystander. Why did it not do so in the run,
         and why did the journal? Every sector's checksum was right throughout: why?"""
 
-    def __init__(self, dice: Dice) -> None:
-        super().__init__(dice)
-        self.target, self.bystander = dice.sample(range(3), 2)
-        *self.old, self.new, self.other_new = dice.sample(range(16 + dice.graded, 256, 2), 5)
+    def __init__(self, draws: Draws) -> None:
+        super().__init__(draws)
+        self.target, self.bystander = draws.sample(range(3), 2)
+        *self.old, self.new, self.other_new = draws.sample(range(16 + draws.graded, 256, 2), 5)
 
     def setting(self) -> list[str]:
         cells = [*map(_BYTE.show, self.old), "?"]

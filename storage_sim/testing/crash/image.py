@@ -29,7 +29,7 @@ def _content(machine: Machine, skip_unreadable: bool) -> dict[int, bytes]:
     rows = {*machine.hint.written(top.disks), *machine.hint.suspects}
     sectors = {sector for row in rows if row < top.rows for sector in top.row(row)}
     if top.is_array or machine.settings.has_own_layer:
-        sectors.update(oracle.truth, oracle.doubts)
+        sectors.update(oracle.truth, oracle.uncertain)
     content = {}
     for sector in sorted(sectors):
         try:

@@ -27,8 +27,8 @@ from storage_sim.workloads.workload import Workload
 
 if TYPE_CHECKING:
     from storage_sim.analysis.models.checkpoint_sequence import CheckpointSequenceResult
-    from storage_sim.campaign.sense import Finding
     from storage_sim.campaign.settings import Settings
+    from storage_sim.campaign.validation import Finding
     from storage_sim.emulator.machine import Machine
     from storage_sim.emulator.tally import Tally
 
@@ -184,7 +184,7 @@ class CheckpointWorkload(Section, Workload):
             except ModelError as error:
                 yield ("phase",), f"No checkpoints can be planned: {error}."
 
-    def doubts(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
         cuts = power_cuts(settings)
         if not cuts:
             yield (), "The store will never have to recover. Add a power_failure."
@@ -194,9 +194,9 @@ class CheckpointWorkload(Section, Workload):
             message = "A torn sector counts as lost data before the store can repair it."
             yield (), f"{message} Set 'on_data_loss: continue'."
         if self.interval:
-            yield from self._interval_doubts(settings, self.interval)
+            yield from self._interval_warnings(settings, self.interval)
 
-    def _interval_doubts(self, settings: "Settings", interval: float) -> Iterator["Finding"]:
+    def _interval_warnings(self, settings: "Settings", interval: float) -> Iterator["Finding"]:
         if not math.isclose(self.whole_interval, interval, rel_tol=0.01):
             used = format_duration(self.whole_interval)
             yield ("interval",), f"Checkpoints fall between transactions, so this becomes {used}."

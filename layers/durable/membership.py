@@ -13,7 +13,7 @@ from storage_sim.layers.walk import Hint
 _is_up, _mark = attrgetter("up"), attrgetter("mark")
 
 
-class Roster:
+class Membership:
     """`on_change` tells the operator that it is time to look, and to call `resume`."""
 
     def __init__(

@@ -15,7 +15,7 @@ _LONG = math.log(20)  # the cumulative hazard that one repair in twenty outlasts
 _MOST_DECADES = 6
 
 
-class Seasons:
+class Strata:
     def __init__(self, plan: Plan) -> None:
         times = [t for tier in plan.tiers if tier.wait for t in (tier.wait, tier.rebuild)]
         repair = sum(time.inverse_cumulative_hazard(_LONG) for time in times)
@@ -33,13 +33,13 @@ class Seasons:
         return kinds
 
     def cut(self, start: Floats, end: Floats) -> tuple[Ints, Floats, Floats]:
-        """Cut intervals where a season begins. Gives each piece's interval, start and end."""
+        """Cut intervals where a stratum begins. Gives each piece's interval, start and end."""
         first = self._starts.searchsorted(start, side="right") - 1
         pieces = (self._starts.searchsorted(end) - first).clip(0)
         which = np.arange(len(start)).repeat(pieces)
-        season = first[which] + np.arange(len(which)) - which.searchsorted(which)
-        begins = np.maximum(start[which], self._starts[season])
-        return which, begins, np.minimum(end[which], self._ends[season])
+        stratum = first[which] + np.arange(len(which)) - which.searchsorted(which)
+        begins = np.maximum(start[which], self._starts[stratum])
+        return which, begins, np.minimum(end[which], self._ends[stratum])
 
 
 def _known_times(plan: Plan) -> Floats:

@@ -1,4 +1,4 @@
-"""Every random choice that a fleet makes. Subclasses replay earlier draws, or load the dice."""
+"""Every random choice that a fleet makes. Subclasses replay earlier draws, or bias them."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def remaining(time: Distribution, rng: np.random.Generator, age: Floats) -> Floa
     return left
 
 
-class Dice:
+class Sampler:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
 

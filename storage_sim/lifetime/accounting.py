@@ -1,4 +1,4 @@
-"""Keeps the books of a fleet. The keys are those of `storage_sim.emulator.books`."""
+"""Counts what happens to a fleet. The keys are those of `storage_sim.emulator.books`."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from storage_sim.lifetime import losses
 from storage_sim.lifetime.decay import BY_OUTER, BY_REBUILD, BY_SCRUB, GIVEN_UP, OVERWRITTEN, PASSED
+from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, spread
 from storage_sim.lifetime.state import CAUSES, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
-from storage_sim.lifetime.watcher import Watcher
 
 # A disk failure's fate so far: one of these, or _MASKED plus the level of the array that did it.
 _LATENT, _OVERWRITTEN, _MASKED = range(3)
@@ -42,7 +42,7 @@ def mender(plan: Plan, way: int) -> str | None:
     return (plan.outer if way == BY_OUTER and plan.outer else plan.tiers[0]).name
 
 
-class Books(Watcher):
+class Accounting(Observer):
     def __init__(self, plan: Plan, state: State, sums: Sums) -> None:
         self.plan = plan
         self.state = state

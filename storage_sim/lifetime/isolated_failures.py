@@ -1,7 +1,7 @@
 """A shortcut for the commonest campaign: disks that fail independently, and spares enough.
 
-Until two repairs overlap, each bay just alternates between a life and a repair. So the sieve draws
-all of those at once, books the trials in which none overlap, and leaves the few crowded ones to a
+Until two repairs overlap, each bay just alternates between a life and a repair. So this draws
+all of those at once, counts the trials in which none overlap, and leaves the few crowded ones to a
 fleet, which replays the same draws.
 """
 
@@ -14,9 +14,9 @@ import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
 from storage_sim.lifetime import effort
-from storage_sim.lifetime.books import add_endings, add_noticed
-from storage_sim.lifetime.dice import Dice, remaining
+from storage_sim.lifetime.accounting import add_endings, add_noticed
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier
+from storage_sim.lifetime.sampling import Sampler, remaining
 from storage_sim.lifetime.sums import Sums
 
 _MOST_OVERLAPS = 1.0  # expected in a trial; beyond it, too few trials are quiet
@@ -59,10 +59,10 @@ class _Failures(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def sift(
+def run(
     plan: Plan, rng: np.random.Generator, sums: Sums, count: int, also: int | None = None
 ) -> tuple[Ints, "Replay"]:
-    """Book the quiet trials. Gives the others, and trial `also`, with the dice to replay them."""
+    """Count the quiet trials. Gives the others, and trial `also`, with their draws."""
     size = max(1, int(_BATCH / max(plan.disks, effort.strikes(plan, plan.sources[0]))))
     crowded = np.zeros(count, bool)
     if also is not None:
@@ -71,7 +71,7 @@ def sift(
     for start in range(0, count, size):
         batch = _Batch(plan, rng, crowded[start : start + size])
         batch.mark_crowded()
-        failures = batch.book_the_quiet(sums)
+        failures = batch.count_the_quiet(sums)
         left.append(failures._replace(bay=failures.bay + start * plan.disks))
         sums.condense()
     trials = np.flatnonzero(crowded)
@@ -134,7 +134,7 @@ class _Batch:
             last = first + (int(min(self.repair, mission) * scale) + 2)
         self.crowded[first[1:][first[1:] <= last[:-1]] // stride] = True
 
-    def book_the_quiet(self, sums: Sums) -> _Failures:
+    def count_the_quiet(self, sums: Sums) -> _Failures:
         """Gives the failures of the crowded trials."""
         plan, quiet = self.plan, ~self.crowded
         ours = quiet.take(self.trial)
@@ -198,7 +198,7 @@ def _tape(plan: Plan, trials: Ints, failures: _Failures) -> Floats:
     return tape.reshape(3, len(trials), plan.disks, depth)
 
 
-class Replay(Dice):
+class Replay(Sampler):
     """Gives each bay the times on a tape, in order, and new ones when those run out."""
 
     def __init__(self, rng: np.random.Generator, tape: Floats) -> None:

@@ -7,7 +7,7 @@ from typing import TypeVar
 _T = TypeVar("_T")
 
 
-class Dice:
+class Draws:
     """Draws that depend on the key alone.
 
     They come from a hash, since work may be set and marked under different versions of Python,

@@ -1,4 +1,4 @@
-"""The sound part of a campaign that has mistakes, so that the rest can be reported with them."""
+"""The valid part of a campaign that has mistakes, so that the rest can be reported with them."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _MOST_ITEMS = 200
 _HARMLESS = {"kind": "disk_failure", "at": "0s"}  # keeps the later faults at their numbers
 
 
-def sound_part(document: Document) -> Settings | None:
+def valid_part(document: Document) -> Settings | None:
     """None if the disk or the stack is at fault, since everything else is judged by those."""
     kept: dict[str, Any] = {key: document.get(key) for key in ("disk", "stack")}
 
@@ -24,14 +24,14 @@ def sound_part(document: Document) -> Settings | None:
     if read() is None:
         return None
     faults, expect = document.get("faults"), document.get("expect")
-    sound: dict[str, Any] = {}
+    valid: dict[str, Any] = {}
     for key in ("duration", "timing", "workload"):
         if (value := document.get(key)) is not None and read(**{key: value}):
-            sound[key] = value
+            valid[key] = value
     if isinstance(faults, list):
-        sound["faults"] = [f if read(faults=[f]) else _HARMLESS for f in faults[:_MOST_ITEMS]]
+        valid["faults"] = [f if read(faults=[f]) else _HARMLESS for f in faults[:_MOST_ITEMS]]
     if isinstance(expect, dict):
         # What the results hold under the other keys depends on what may have been left out.
         keys = [k for k in expect if str(k).lower().startswith(("operations", "layers", "margin"))]
-        sound["expect"] = dict.fromkeys(keys[:_MOST_ITEMS], 0)
-    return read(**sound)
+        valid["expect"] = dict.fromkeys(keys[:_MOST_ITEMS], 0)
+    return read(**valid)

@@ -10,15 +10,15 @@ from storage_sim.campaign.layer_settings import (
     FailFastSettings,
     ScrubSettings,
 )
-from storage_sim.campaign.sense import Finding
+from storage_sim.campaign.validation import Finding
 from storage_sim.inputs.document import Document
 
 if TYPE_CHECKING:
     from storage_sim.campaign.settings import Settings
 
 
-def doubts(settings: "Settings") -> Iterator[Finding]:
-    yield from _stack_doubts(settings)
+def warnings_about(settings: "Settings") -> Iterator[Finding]:
+    yield from _stack_warnings(settings)
     if settings.has_own_layer:
         yield (
             ("stack",),
@@ -45,7 +45,7 @@ def doubts(settings: "Settings") -> Iterator[Finding]:
         if fault.at is not None and settings.duration and fault.at > settings.duration:
             yield ("faults", number, "at"), "This is after the end of the trial."
     if settings.workload:
-        for key, message in settings.workload.doubts(settings):
+        for key, message in settings.workload.warnings(settings):
             yield ("workload", settings.workload.name, *key), message
 
 
@@ -69,7 +69,7 @@ def blind_verification(settings: "Settings") -> Iterator[Finding]:
             yield ("stack", number), f"{message} Move it above 'fail_fast'."
 
 
-def _stack_doubts(settings: "Settings") -> Iterator[Finding]:
+def _stack_warnings(settings: "Settings") -> Iterator[Finding]:
     yield from blind_verification(settings)
     detects = settings.layer(FailFastSettings) or settings.has_own_layer
     redundant = any(array.parities for array in settings.layers(DurableSettings))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from storage_sim.lifetime.plan import Flags, Ints, Source, Tier
 
 
-class Watcher:
+class Observer:
     """This one takes no notice."""
 
     def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
