@@ -13,7 +13,7 @@ from baseline import baseline_rate
 
 from storage_sim import Emulator, load_campaign, run_campaign
 from storage_sim.campaign.load import load_single
-from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.engine import run_trial
 
 SECTOR = 4096
 TRIALS = 1000
@@ -46,7 +46,7 @@ def trials(count: int, **campaign: object) -> Callable[[], None]:
 
     def job() -> None:
         for trial in range(count):
-            run_trial(settings, trial).books.total()
+            run_trial(settings, trial).total()
 
     return job
 

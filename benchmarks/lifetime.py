@@ -5,10 +5,10 @@ import time
 from baseline import baseline_rate
 
 from storage_sim import load_campaign
-from storage_sim.campaign.loss_estimate import is_precise, loss_probability
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.tally import Tally
 from storage_sim.lifetime.engine import block_size, run_block
+from storage_sim.outcomes.loss_estimate import is_precise, loss_probability
+from storage_sim.outcomes.tally import Tally
 
 TIMES_THE_BASELINE = 10.0
 MOST_SECONDS = 10.0
@@ -16,7 +16,7 @@ REPEATS = 5
 
 
 def bundled(name: str) -> Settings:
-    return load_campaign(name)._points[0].settings
+    return load_campaign(name).points[0].settings
 
 
 def verdict(met: bool) -> str:

@@ -5,10 +5,11 @@ since the last flush may have been written back and any may not. A cache that `l
 a flush without doing it; it still honours forced writes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from storage_sim.layers.device import Block, Check, Device, Health, Layer, Work
+from storage_sim.layers.device import Device, Health, Layer
 from storage_sim.layers.errors import DiskError, DiskGone
+from storage_sim.layers.hooks import Block, Check
 from storage_sim.layers.log import Log
 
 
@@ -31,7 +32,7 @@ class Cache(Layer):
         self.lies = lies
         self.failure_is_final = failure_is_final
         self.dirty: dict[int, list[bytes]] = {}  # each sector's versions, oldest first
-        self._held = 0
+        self.held = 0  # all those versions
         self._dropped_writes = False
 
     def get(self, sector: int) -> bytes:
@@ -45,8 +46,8 @@ class Cache(Layer):
         self.counts["writes"] += 1
         self._need_disk()
         self.dirty.setdefault(sector, []).append(data)
-        self._held += 1
-        if self._held >= self.capacity:
+        self.held += 1
+        if self.held >= self.capacity:
             self._make_room()
 
     def flush(self) -> None:
@@ -73,7 +74,7 @@ class Cache(Layer):
 
     def empty(self) -> dict[int, list[bytes]]:
         """Forget every write that is held, and return them."""
-        dirty, self.dirty, self._held = self.dirty, {}, 0
+        dirty, self.dirty, self.held = self.dirty, {}, 0
         return dirty
 
     def restart(self) -> None:
@@ -95,7 +96,7 @@ class Cache(Layer):
 
     def _write_back(self, sector: int) -> None:
         self.below.put(sector, self.dirty[sector][-1])
-        self._held -= len(self.dirty.pop(sector))
+        self.held -= len(self.dirty.pop(sector))
         self.counts["written_back"] += 1
 
     def _need_disk(self) -> None:
@@ -107,12 +108,7 @@ class Cache(Layer):
 
     def revector(self, sector: int, data: bytes) -> None:
         self.below.revector(sector, data)
-        self._held -= len(self.dirty.pop(sector, ()))
-
-    def versions(self, sector: int) -> Iterator[bytes]:
-        if sector in self.dirty and self.below.survives():
-            yield self.dirty[sector][-1]
-        yield from self.below.versions(sector)
+        self.held -= len(self.dirty.pop(sector, ()))
 
     # Walks go past the cache, so that they neither fill it nor mistake it for the medium.
 
@@ -126,21 +122,10 @@ class Cache(Layer):
     def put_row(self, row: int, blocks: Sequence[bytes]) -> None:
         self.counts["writes"] += 1
         self.below.put_row(row, blocks)
-        self._held -= sum(len(self.dirty.pop(sector, ())) for sector in self.row(row))
+        self.held -= sum(len(self.dirty.pop(sector, ())) for sector in self.row(row))
         self.counts["written_back"] += 1
 
     def _overlaid(self, row: int, blocks: list[Block]) -> list[Block]:
         self.counts["reads"] += 1
         pairs = zip(self.row(row), blocks, strict=True)
         return [self.dirty[sector][-1] if sector in self.dirty else old for sector, old in pairs]
-
-    def quiet_rows(self, work: Work) -> int:
-        if work.writes and self._held + 1 == self.capacity:
-            return 0  # A write that passes through would push another sector out.
-        return self.below.quiet_rows(Work(work.reads, work.writes))
-
-    def count_rows(self, rows: int, work: Work) -> None:
-        self.counts["reads"] += rows * (work.reads + work.read_backs)
-        self.counts["writes"] += rows * work.writes
-        self.counts["written_back"] += rows * work.writes
-        self.below.count_rows(rows, Work(work.reads, work.writes))

@@ -9,14 +9,12 @@ tried again, the sector is as good as torn.
 The table of revectored sectors is kept in memory that survives a power failure.
 """
 
-from collections.abc import Iterator
-
-from storage_sim.layers.device import Device, Place, PlainLayer, Work
+from storage_sim.layers.device import Device, WriteThrough
 from storage_sim.layers.errors import DiskError, DiskGone, SeekError
 from storage_sim.layers.log import Log
 
 
-class Careful(PlainLayer):
+class Careful(WriteThrough):
     """The last `spare_sectors` sectors of the device below are its spares."""
 
     counted = (
@@ -107,29 +105,8 @@ class Careful(PlainLayer):
         self.log.note(self.below, place, f"a hard error: cannot {verb} the sector")
         return DiskError(f"cannot {verb} sector {place} of disk {self.disks.start}")
 
-    def renew(self) -> bool:
-        self.next_spare, self.moved = self.sectors, {}
-        return self.below.renew()
-
     def force(self, sector: int) -> None:
         self.below.force(self.moved.get(sector, sector))
 
-    def locate(self, sector: int) -> list[Place]:
-        return self.below.locate(self.moved.get(sector, sector))
-
-    def versions(self, sector: int) -> Iterator[bytes]:
-        return self.below.versions(self.moved.get(sector, sector))
-
-    def margin(self) -> dict[str, int]:
-        return {"spare_sectors": self.below.sectors - self.next_spare}
-
     def revectored(self) -> int:
         return self.next_spare - self.sectors
-
-    def quiet_rows(self, work: Work) -> int:
-        return self.below.quiet_rows(work)
-
-    def count_rows(self, rows: int, work: Work) -> None:
-        self.counts["reads"] += rows * work.reads
-        self.counts["writes"] += rows * work.writes
-        self.below.count_rows(rows, work)

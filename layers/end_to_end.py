@@ -5,18 +5,19 @@ Detects: wrong bytes from any cause below it, such as a corrupted buffer or unde
 Lets through: an older version of the same sector, which includes the zeros of one never written.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from storage_sim.coding.checksums import Crc, crc
-from storage_sim.layers.device import Block, Device, PlainLayer
+from storage_sim.layers.device import Device, WriteThrough
 from storage_sim.layers.errors import DiskError
+from storage_sim.layers.hooks import Block
 from storage_sim.layers.log import Log
 from storage_sim.layers.trailer import trailer
 
 _ODD = 0x2545F491  # Multiplying by an odd number, modulo a power of two, loses nothing.
 
 
-class EndToEnd(PlainLayer):
+class EndToEnd(WriteThrough):
     counted = ("reads", "writes", "detected", "masked")
 
     def __init__(
@@ -33,7 +34,7 @@ class EndToEnd(PlainLayer):
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
-        data = self._opened(sector, self.below.get(sector))
+        data = self.opened(sector, self.below.get(sector))
         if data is None:
             self.log.mismatch(self.below, sector, "the application's checksum fails")
             raise DiskError(f"sector {sector}: the end-to-end checksum fails")
@@ -48,7 +49,7 @@ class EndToEnd(PlainLayer):
         sealed = [data + self._trailer(self._tag(n, data)) for n, data in enumerate(blocks, sector)]
         self.below.put_many(sector, sealed)
 
-    def _opened(self, sector: int, stored: bytes) -> Block:
+    def opened(self, sector: int, stored: bytes) -> Block:
         data, tag = self._split(stored)
         return data if tag == self._tag(sector, data) or stored == self._never_written else None
 
@@ -58,6 +59,3 @@ class EndToEnd(PlainLayer):
         # parity makes. Scrambling the CRC, one to one, keeps its strength and ends that.
         value = self._checksum(data) * _ODD & self._mask
         return (value ^ value >> self._half) * _ODD + sector & self._mask
-
-    def versions(self, sector: int) -> Iterator[bytes]:
-        return filter(None, (self._opened(sector, old) for old in self.below.versions(sector)))

@@ -7,13 +7,13 @@ Lets through: damage that the checksum happens to accept, data that was already 
 arrived, and without `verify_writes` a lost write, since the old sector is still well formed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from typing import NoReturn
 
 from storage_sim.coding.checksums import Crc, crc
 from storage_sim.coding.sector_ecc import correct, ecc_size, protect
-from storage_sim.layers.device import Device, PlainLayer, Work, zeros
+from storage_sim.layers.device import Device, WriteThrough, zeros
 from storage_sim.layers.errors import DiskError, SeekError
 from storage_sim.layers.log import Log
 from storage_sim.layers.trailer import trailer
@@ -37,7 +37,7 @@ def _formatting(sector_size: int, checksum: Crc, ecc: bool) -> Callable[[int], b
     return lambda sector: data + pack(value, sector)
 
 
-class FailFast(PlainLayer):
+class FailFast(WriteThrough):
     counted = ("reads", "writes", "detected", "masked", "corrected_bits")
 
     def __init__(
@@ -53,8 +53,8 @@ class FailFast(PlainLayer):
         super().__init__(below, log)
         self.sector_size = sector_size
         checksum = checksum or crc("crc-32c")
-        self._checksum = checksum.compute
-        self._trailer, self._split = trailer(sector_size, checksum.size, ADDRESS_SIZE)
+        self.checksum = checksum.compute
+        self._trailer, self.split = trailer(sector_size, checksum.size, ADDRESS_SIZE)
         self._sealed_size = sector_size + checksum.size + ADDRESS_SIZE
         self.verify_writes = verify_writes
         self.ecc = ecc
@@ -67,9 +67,9 @@ class FailFast(PlainLayer):
         stored = self.below.get(sector)
         corrected = 0
         if self.ecc:
-            stored, corrected = self._corrected(stored)
-        data, checksum, address = self._split(stored)
-        if checksum != self._checksum(data):
+            stored, corrected = self.corrected(stored)
+        data, checksum, address = self.split(stored)
+        if checksum != self.checksum(data):
             self._fail(sector, "the checksum fails")
         if address != sector:
             self._fail(sector, "the sector carries another sector's address")
@@ -88,10 +88,10 @@ class FailFast(PlainLayer):
 
     def seal(self, sector: int, data: bytes) -> bytes:
         """A sector as it lies on the medium."""
-        sealed = data + self._trailer(self._checksum(data), sector)
+        sealed = data + self._trailer(self.checksum(data), sector)
         return protect(sealed) if self.ecc else sealed
 
-    def _corrected(self, stored: bytes) -> tuple[bytes, int]:
+    def corrected(self, stored: bytes) -> tuple[bytes, int]:
         # A word with two wrong bits stays wrong, and is left to the checksum.
         sealed, bits, _ = correct(stored, self._sealed_size)
         return sealed, bits
@@ -104,26 +104,3 @@ class FailFast(PlainLayer):
     def _fail(self, sector: int, why: str, error: type[DiskError] = DiskError) -> NoReturn:
         self.log.detected(self.below, sector, why)
         raise error(f"sector {sector} of disk {self.disks.start}: {why}")
-
-    def renew(self) -> bool:
-        return self.below.renew()
-
-    def versions(self, sector: int) -> Iterator[bytes]:
-        for stored in self.below.versions(sector):
-            sealed = self._corrected(stored)[0] if self.ecc else stored
-            data, checksum, address = self._split(sealed)
-            if checksum == self._checksum(data) and address == sector:
-                yield data
-
-    def quiet_rows(self, work: Work) -> int:
-        return self.below.quiet_rows(_with_read_backs(work, self.verify_writes))
-
-    def count_rows(self, rows: int, work: Work) -> None:
-        self.counts["reads"] += rows * work.reads
-        self.counts["writes"] += rows * work.writes
-        self.below.count_rows(rows, _with_read_backs(work, self.verify_writes))
-
-
-@cache
-def _with_read_backs(work: Work, verify_writes: bool) -> Work:
-    return Work(work.reads, work.writes, work.writes if verify_writes else 0)

@@ -4,15 +4,15 @@ It tolerates nothing and detects nothing. Whatever goes wrong reaches the caller
 except that a disk which is dead or offline does not answer.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Mapping
 from functools import cache
 from types import MappingProxyType
 from typing import Protocol
 
-from storage_sim.layers.device import UNLIMITED, Device, Health, Place, Work, zeros
+from storage_sim.layers.device import Device, Health, zeros
+from storage_sim.layers.hooks import Work
 from storage_sim.layers.log import Log
 
-_READ = Work(reads=1)
 _NOTHING: Mapping[int, bytes] = MappingProxyType({})
 
 
@@ -80,39 +80,5 @@ class Raw(Device):
     def format(self, blank: Callable[[int], bytes]) -> None:
         self.medium.blank = blank
 
-    def renew(self) -> bool:
-        self.medium.clear()
-        self.medium.base = _NOTHING
-        self.state = Health.OK
-        return True
-
     def health(self) -> Health:
         return self.state
-
-    def locate(self, sector: int) -> list[Place]:
-        return [Place(self.disks.start, sector, "data")]
-
-    def versions(self, sector: int) -> Iterator[bytes]:
-        if self.survives():
-            yield self.medium[sector]
-
-    def survives(self) -> bool:
-        return self.state is not Health.DEAD
-
-    def quiet_rows(self, work: Work) -> int:
-        return UNLIMITED if self.interposer is None else self.interposer.quiet_rows(work)
-
-    def count_rows(self, rows: int, work: Work) -> None:
-        self.counts["reads"] += rows * (work.reads + work.read_backs)
-        self.counts["writes"] += rows * work.writes
-        if self.interposer is not None:
-            self.interposer.count_rows(rows, work)
-
-    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
-        if self.quiet_rows(_READ) < len(sectors) or (avoid and not avoid.isdisjoint(sectors)):
-            return None
-        medium = self.medium
-        return [medium[sector] for sector in sectors]
-
-    def count_reads(self, sectors: Sequence[int]) -> None:
-        self.count_rows(len(sectors), _READ)

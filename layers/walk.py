@@ -8,31 +8,30 @@ every row, and must end with the same bytes, counts and reports.
 import heapq
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 
 class Hint:
-    """Which rows could behave differently from a clean one. This one claims to know nothing."""
+    """Which rows could behave differently from a clean one. By default it claims to know nothing.
 
-    exhaustive = True
-    calm = False
-    """Whether nothing can happen to an operation on a clean row, so that no layer need be asked."""
+    Only whoever makes the faults can know more, and so sets the three functions.
+    """
 
-    def __init__(self) -> None:
+    def __init__(self, *, exhaustive: bool = True) -> None:
+        self.exhaustive = exhaustive
         self.suspects: set[int] = set()
         self.walks: list[Walk] = []
+        self.no_fault_due: Callable[[], bool] = lambda: False
+        """Whether nothing can happen to an operation on a clean row, so no layer need be asked."""
+        self.written: Callable[[range], Collection[int]] = lambda disks: ()
+        """The rows in which any of these disks holds something else than its formatting."""
+        self.visited: Callable[[int, range | None], None] = lambda row, clean_on: None
+        """A walk is done with a row, and has found it in order on the disks `clean_on`."""
 
     def suspect(self, row: int) -> None:
         self.suspects.add(row)
         for walk in self.walks:
             walk.include(row)
-
-    def written(self, disks: range) -> Collection[int]:
-        """The rows in which any of these disks holds something else than its formatting."""
-        return ()
-
-    def visited(self, row: int, clean_on: range | None) -> None:
-        """A walk is done with a row, and has found it in order on the disks `clean_on`."""
 
 
 class Walk(ABC):
@@ -97,9 +96,7 @@ class Walk(ABC):
         while self._stops and self._stops[0] < self.position:
             heapq.heappop(self._stops)
         suspect = min(self._stops[0], self.steps) if self._stops else self.steps
-        if suspect == self.position:
-            return suspect
-        if self.hint.calm:
+        if suspect == self.position or self.hint.no_fault_due():
             return suspect
         return min(suspect, self.position + self.quiet_rows() // walks)
 

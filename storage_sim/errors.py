@@ -1,6 +1,9 @@
-"""How bad input is refused."""
+"""How bad input is refused, and a run is stopped."""
 
 from dataclasses import dataclass
+
+Finding = tuple[tuple[str | int, ...], str]
+"""A mistake or a warning: the path of the key concerned, and the message."""
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class RunError(RuntimeError):
+    """A run had to stop through no fault of its input. What was finished can be resumed."""

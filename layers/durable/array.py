@@ -8,10 +8,10 @@ Lets through: wrong bytes that a member gives without an error, unless mirrors v
 journal, the write hole: a block worked out from a parity that a power failure left out of date.
 """
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Sequence
 
 from storage_sim.layers.clock import Clock
-from storage_sim.layers.device import Block, Check, Device, Health, Layer, Place, Work
+from storage_sim.layers.device import Device, Health, Layer
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
@@ -21,8 +21,9 @@ from storage_sim.layers.durable.stripes import Stripes
 from storage_sim.layers.durable.voting import Vote, VotingMirrors
 from storage_sim.layers.durable.writing import Writer
 from storage_sim.layers.errors import DiskError
+from storage_sim.layers.hooks import Block, Check
 from storage_sim.layers.log import Log
-from storage_sim.layers.scrub import Pass
+from storage_sim.layers.passes import Pass
 from storage_sim.layers.walk import Hint
 
 _TURN_SLOTS = 1021
@@ -93,12 +94,14 @@ class Durable(Device):
         if vote and isinstance(self.stripes, VotingMirrors):
             self.stripes.vote_by(vote)
         self._writer = Writer(self.stripes, check_before_update=check_before_update)
-        self._rows = Rows(self.stripes, stripe_count, hint)
-        self.membership = Membership(self._rows, clock, hint, self.disks, generations=generations)
+        self.row_work = Rows(self.stripes, stripe_count, hint)
+        self.membership = Membership(
+            self.row_work, clock, hint, self.disks, generations=generations
+        )
         # With three data disks or fewer, reading the others is no dearer than data and parity.
         is_guarded = journal is not None or check_before_update
         self._is_plain_parity = layout.parity == 1 and layout.data > 3 and not is_guarded
-        self._turns = [0] * _TURN_SLOTS if layout.data == 1 and layout.parity else None
+        self.turns = [0] * _TURN_SLOTS if layout.data == 1 and layout.parity else None
 
     def get(self, sector: int) -> bytes:
         self.counts["reads"] += 1
@@ -108,8 +111,8 @@ class Durable(Device):
             raise self.stripes.unrecoverable(stripe)
         if self.votes:
             return self.stripes.recover(stripe, position)
-        if self._turns is not None:
-            position = self._next_mirror(self._turns, stripe)
+        if self.turns is not None:
+            position = self._next_mirror(self.turns, stripe)
             member = self.members[order[position]]
         return member.read(stripe) or self.stripes.recover(stripe, position)
 
@@ -197,19 +200,6 @@ class Durable(Device):
     def health(self) -> Health:
         return self.membership.health()
 
-    def margin(self) -> dict[str, int]:
-        return {"failures_tolerated": self.membership.tolerated()}
-
-    def locate(self, sector: int) -> list[Place]:
-        stripe, position, order = self.layout.find(sector)
-        places = self.members[order[position]].device.locate(stripe)
-        for index in order[self.layout.data :]:
-            protecting = self.members[index].device.locate(stripe)
-            if self.layout.data > 1:
-                protecting = [place._replace(role="parity") for place in protecting]
-            places += protecting
-        return sorted(places, key=lambda place: place.role)
-
     def wearing(self) -> bool:
         if self.members[0].device.is_array:
             return super().wearing()
@@ -233,64 +223,25 @@ class Durable(Device):
             member.revectored_before += lately
             member.revectored_lately = lately
 
-    def versions(self, sector: int) -> Iterator[bytes]:
-        stripe, position, order = self.layout.find(sector)
-        member = self.members[order[position]]
-        if not member.is_lost(stripe):
-            yield from self.stripes.versions(stripe, position)
-
-    def survives(self) -> bool:
-        left = [m for m in self.members if m.may_return() and m.mark == m.rows]
-        return sum(member.device.survives() for member in left) >= self.stripes.needed
-
     @property
     def rows(self) -> int:
         return self.members[0].rows
 
     def row(self, row: int) -> Sequence[int]:
-        return [s for stripe in self._rows.stripes_in(row) for s in self.layout.sectors(stripe)]
+        return [s for stripe in self.row_work.stripes_in(row) for s in self.layout.sectors(stripe)]
 
     def row_of(self, sector: int) -> int:
         return self.members[0].device.row_of(self.layout.find(sector)[0])
 
     def get_row(self, row: int) -> list[Block]:
-        return self._rows.get(row)[0]
+        return self.row_work.get(row)[0]
 
     def check_row(self, row: int, check: Check) -> tuple[list[Block], bool]:
-        return self._rows.get(row, check)
+        return self.row_work.get(row, check)
 
     def put_row(self, row: int, blocks: Sequence[bytes]) -> None:
-        if not self._rows.put(row, blocks):
+        if not self.row_work.put(row, blocks):
             raise DiskError(f"too few members took row {row}")
-
-    def quiet_rows(self, work: Work) -> int:
-        return self._rows.quiet(*self._workers(work))
-
-    def count_rows(self, rows: int, work: Work) -> None:
-        self._rows.count(rows, *self._workers(work))
-        if work.writes:
-            for member in self.members:
-                member.missed_writes |= not member.up
-
-    def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
-        readers = [member for member in self.members if member.whole] if work.reads else []
-        return readers, [member for member in self.members if member.up] if work.writes else []
-
-    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
-        if self._turns or self.membership.missing or any(m.has_losses for m in self.members):
-            return None
-        shares, order = self.layout.share_out(sectors)
-        blocks: list[bytes] = []
-        for member, stripes in zip(self.members, shares, strict=True):
-            if (column := member.device.peek(stripes, avoid)) is None:
-                return None
-            blocks += column
-        return [blocks[index] for index in order]
-
-    def count_reads(self, sectors: Sequence[int]) -> None:
-        self.counts["reads"] += len(sectors)
-        for member, stripes in zip(self.members, self.layout.share_out(sectors)[0], strict=True):
-            member.device.count_reads(stripes)
 
 
 def array_in(device: Device) -> Durable | None:

@@ -4,9 +4,7 @@ A *stripe* is one sector number across the members. Its *positions* number the b
 sees them: the data, starting from the member after the last parity, and then the parities.
 """
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
-from itertools import accumulate
+from functools import cache
 from typing import Literal
 
 Rotation = Literal["left-symmetric", "left-asymmetric", "right-symmetric", "right-asymmetric"]
@@ -43,17 +41,6 @@ class Layout:
         rotated = turn % self.members
         return turn * self.chunk + offset, self._positions[rotated][index], self._orders[rotated]
 
-    def share_out(self, sectors: Sequence[int]) -> tuple[list[list[int]], list[int]]:
-        """The stripes that hold `sectors` on each member, and each sector's index among them all.
-
-        The layout repeats, so the work for one long read serves for many.
-        """
-        height = self.members * self.chunk
-        cycles = sectors[0] // (height * self.data) if sectors else 0
-        first_sector, first_stripe = cycles * height * self.data, cycles * height
-        shares, order = _shares(self, tuple([sector - first_sector for sector in sectors]))
-        return [[first_stripe + stripe for stripe in share] for share in shares], order
-
     def order(self, stripe: int) -> tuple[int, ...]:
         """The member at each position of a stripe."""
         return self._orders[stripe // self.chunk % self.members]
@@ -65,18 +52,6 @@ class Layout:
         for index, position in enumerate(self._positions[turn % self.members]):
             sectors[position] = (turn * self.data + index) * self.chunk + offset
         return sectors
-
-
-@lru_cache(maxsize=64)
-def _shares(layout: Layout, sectors: tuple[int, ...]) -> tuple[list[list[int]], list[int]]:
-    shares: list[list[int]] = [[] for _ in range(layout.members)]
-    places = []
-    for stripe, position, order in map(layout.find, sectors):
-        share = shares[order[position]]
-        places.append((order[position], len(share)))
-        share.append(stripe)
-    starts = [0, *accumulate(map(len, shares))]
-    return shares, [starts[member] + index for member, index in places]
 
 
 @cache

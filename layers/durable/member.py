@@ -3,10 +3,11 @@
 These beliefs are the array's metadata, which survives a power failure.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
-from storage_sim.layers.device import Block, Check, Device, Health
+from storage_sim.layers.device import Device, Health
 from storage_sim.layers.errors import DiskError, DiskGone
+from storage_sim.layers.hooks import Block, Check
 from storage_sim.layers.log import Log
 from storage_sim.layers.walk import Hint
 
@@ -153,7 +154,3 @@ class Member:
     def may_return(self) -> bool:
         """Whether it is up, or away with nothing missed."""
         return self.up or (self.state is Health.OFFLINE and not self.missed_writes)
-
-    def versions(self, stripe: int) -> Iterator[bytes]:
-        if self.may_return() and stripe not in self.bad and self.device.row_of(stripe) < self.mark:
-            yield from self.device.versions(stripe)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from storage_sim.layers.device import Block, Check, Work
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.stripes import Stripes
+from storage_sim.layers.hooks import Block, Check, Work
 from storage_sim.layers.walk import Hint
 
 _READ = Work(reads=1)
@@ -203,7 +203,7 @@ class Rows:
         )
 
     def count(self, rows: int, readers: list[Member], writers: list[Member]) -> None:
-        if readers and self.hint.calm and not readers[0].device.is_array:
+        if readers and not readers[0].device.is_array and self.hint.no_fault_due():
             # Disks share their counts, and no fault is counting any disk's operations.
             readers[0].device.count_rows(rows * len(readers), _READ)
         else:

@@ -1,17 +1,15 @@
 """Reading and recovering one stripe of k data blocks and m parities. Mirrors are the case k = 1."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations, islice
+from collections.abc import Callable, Iterable, Sequence
 
 from storage_sim.coding.erasure import erasure_code
-from storage_sim.layers.device import Block, Device, zeros
+from storage_sim.layers.device import Device, zeros
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.errors import BeyondRepair, DiskError
+from storage_sim.layers.hooks import Block
 from storage_sim.layers.log import Log
-
-_MOST_RECONSTRUCTIONS = 2000
 
 
 class Stripes:
@@ -112,16 +110,3 @@ class Stripes:
                 self.log.gave_up(members[position].device, stripe)
             data.append(block or self.zeros)
         return data + self.code.encode(data)
-
-    def versions(self, stripe: int, position: int) -> Iterator[bytes]:
-        """What the member holds, and then what each choice of the others would make of it."""
-        members = self.members_of(stripe)
-        yield from members[position].versions(stripe)
-        others = {
-            other: block
-            for other, member in enumerate(members)
-            if other != position and (block := next(member.versions(stripe), None)) is not None
-        }
-        for chosen in islice(combinations(others, self.data), _MOST_RECONSTRUCTIONS):
-            blocks = [others[p] if p in chosen else None for p in range(len(members))]
-            yield self.code.decode(blocks)[position]

@@ -1,11 +1,11 @@
 """Mirrors that vote on every read, for stacks in which no layer below detects errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 from storage_sim.coding.voting import majority
-from storage_sim.layers.device import Block
 from storage_sim.layers.durable.stripes import Stripes
+from storage_sim.layers.hooks import Block
 
 Vote = Literal["fail-vote", "purging"]
 
@@ -39,8 +39,3 @@ class VotingMirrors(Stripes):
                 self.log.mismatch(members[loser].device, stripe, "this copy was outvoted")
         self.repair(stripe, whole, losers)
         return whole[position]
-
-    def versions(self, stripe: int, position: int) -> Iterator[bytes]:
-        whole = self.solve([next(member.versions(stripe), None) for member in self.members])
-        if whole is not None:
-            yield whole[position]

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import cached_property
 
 from storage_sim.coding.parity import XorBuffer
-from storage_sim.layers.device import Block
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.stripes import Stripes
 from storage_sim.layers.errors import DiskError
+from storage_sim.layers.hooks import Block
 
 
 class Writer:

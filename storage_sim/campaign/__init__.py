@@ -1,1 +1,1 @@
-"""Campaigns: reading them, running their trials, and keeping the results."""
+"""The campaign file: its settings, and the mistakes, warnings and limits that apply to them."""

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
-from storage_sim.campaign.validation import Finding
-from storage_sim.faults.countdown import READ
-from storage_sim.faults.fault import Fault
+from storage_sim.errors import Finding
+from storage_sim.faults.fault import READ, Fault
 from storage_sim.faults.media import MediaFault
 
 MOST_FAULTS = 2_000_000

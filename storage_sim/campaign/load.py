@@ -1,31 +1,20 @@
 """Reading a campaign, with every mistake in every point of its sweep found before it runs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from storage_sim.campaign import limits, validation
-from storage_sim.campaign.expect import unknown_key
+from storage_sim.campaign import validation
 from storage_sim.campaign.partial import valid_part
 from storage_sim.campaign.settings import Settings
-from storage_sim.campaign.summary import summarise
 from storage_sim.campaign.warnings import bare_percentages, warnings_about
-from storage_sim.emulator.tally import Tally
-from storage_sim.errors import InputError, Problem
+from storage_sim.errors import Finding, InputError, Problem
 from storage_sim.inputs.document import Document, read_document
 from storage_sim.inputs.locate import find_config
-from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.schema import MAX_PROBLEMS, in_order, validate
 from storage_sim.inputs.sweep import sweep_points
-
-_KNOWN_ONLY_AFTER_THE_RUN = ("estimates", "assumptions", "precision", "stopped_by")
-_A_COMPARISON = dict.fromkeys(("predicted", "measured", "verdict", "p_value", "trials_needed")) | {
-    "interval": [0, 0],
-    "predicted_interval": [0, 0],
-    "events": {"observed": 0, "expected": 0},
-}
 
 
 @dataclass(frozen=True)
@@ -36,36 +25,24 @@ class Point:
 
 @dataclass(frozen=True, repr=False)
 class Campaign:
-    """A campaign that is ready to run. Its `name` and `warnings` are for users to read."""
+    """A campaign that is ready to run. Only its `name` and `warnings` are public."""
 
     name: str
     warnings: tuple[str, ...]
-    _points: tuple[Point, ...]
-    _document: Document
+    points: tuple[Point, ...]
+    document: Document
 
     def __repr__(self) -> str:
-        return f"<Campaign {self.name!r}, {len(self._points)} point(s)>"
+        return f"<Campaign {self.name!r}, {len(self.points)} point(s)>"
 
 
+Check = Callable[[Settings], Iterable[Finding]]
 Source = Campaign | Mapping[str, Any] | str | PathLike[str]
-
-
-def load_campaign(source: Source, *, changes: Mapping[str, object] | None = None) -> Campaign:
-    """Read a campaign from a mapping, a path or a bundled name. Raises `InputError`.
-
-    `changes` sets dotted keys first, as `--set` does.
-    """
-    if isinstance(source, Campaign) and not changes:
-        return source
-    document = open_document(source)
-    for key, value in (changes or {}).items():
-        document = document.with_value(key, value)
-    return read_campaign(document)
 
 
 def open_document(source: Source) -> Document:
     if isinstance(source, Campaign):
-        return source._document
+        return source.document
     if isinstance(source, str | PathLike):
         return read_document(find_config(fspath(source)))
     return Document.from_mapping(source)
@@ -84,7 +61,8 @@ def load_single(source: Source | Settings, *, seed: int | None = None) -> Settin
     return settings
 
 
-def read_campaign(document: Document) -> Campaign:
+def read_points(document: Document, *, more_mistakes: Check, refusals: Check) -> Campaign:
+    """`more_mistakes` are reported with all others, and `refusals` only where there are none."""
     _refuse_model_file(document)
     points: list[Point] = []
     problems: list[Problem] = []
@@ -92,8 +70,8 @@ def read_campaign(document: Document) -> Campaign:
     refused = 0
     for parameters, swept in _swept(document):
         try:
-            settings = _checked(swept)
-            _refuse(swept, _beyond_the_engine(settings))
+            settings = _checked(swept, more_mistakes)
+            _refuse(swept, refusals(settings))
         except InputError as error:
             problems = in_order([*problems, *error.problems])
             refused += 1
@@ -111,20 +89,20 @@ def read_campaign(document: Document) -> Campaign:
     return Campaign(name, tuple(map(str, in_order(warnings))), tuple(points), document)
 
 
-def _checked(document: Document) -> Settings:
-    """Raises the mistakes of form together with those of sense."""
+def _checked(document: Document, more_mistakes: Check) -> Settings:
+    """Raises the mistakes of form together with the combinations that cannot work."""
+
+    def mistakes(settings: Settings) -> list[Finding]:
+        return [*validation.mistakes(settings), *more_mistakes(settings)]
+
     try:
         settings = validate(Settings, document)
     except InputError as error:
         valid = valid_part(document)
-        more = [document.problem(*finding) for finding in _nonsense(valid)] if valid else []
+        more = [document.problem(*finding) for finding in mistakes(valid)] if valid else []
         raise InputError(*in_order([*error.problems, *more])) from None
-    _refuse(document, _nonsense(settings))
+    _refuse(document, mistakes(settings))
     return settings
-
-
-def _nonsense(settings: Settings) -> list[validation.Finding]:
-    return [*validation.mistakes(settings), *_unknown_results(settings)]
 
 
 def _swept(document: Document) -> list[tuple[dict[str, object], Document]]:
@@ -145,25 +123,6 @@ def _refuse_model_file(document: Document) -> None:
         raise InputError(document.problem(("model",), message))
 
 
-def _refuse(document: Document, findings: Iterable[validation.Finding]) -> None:
+def _refuse(document: Document, findings: Iterable[Finding]) -> None:
     if problems := [document.problem(*finding) for finding in findings]:
         raise InputError(*in_order(problems))
-
-
-def _beyond_the_engine(settings: Settings) -> Iterator[validation.Finding]:
-    if settings.engine == "lifetime":
-        from storage_sim.lifetime.refusals import refusals
-
-        return refusals(settings)
-    return limits.excesses(settings)
-
-
-def _unknown_results(settings: Settings) -> Iterator[validation.Finding]:
-    shape = summarise(settings, Tally()) if settings.expect else {}
-    shape["comparisons"] = [_A_COMPARISON] * 100  # How many there are shows only in the run.
-    for key in settings.expect:
-        first = normal_name(key.split(".")[0])
-        if first in _KNOWN_ONLY_AFTER_THE_RUN or (first == "layers" and settings.has_own_layer):
-            continue
-        if why := unknown_key(shape, key):
-            yield ("expect", key), why

@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
-from storage_sim.campaign import validation
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
 from storage_sim.campaign.expect import Condition
 from storage_sim.campaign.layer_settings import (
@@ -20,6 +19,7 @@ from storage_sim.campaign.layer_settings import (
     DurableSettings,
     LayerSettings,
     OwnLayer,
+    Site,
 )
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
@@ -36,6 +36,7 @@ from storage_sim.inputs.quantities import (
 )
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.inputs.units import YEAR
+from storage_sim.layers.device import Device
 from storage_sim.workloads.kinds import AnyWorkload
 
 FORMAT = 1
@@ -52,6 +53,14 @@ class Level:
     disks: int  # under each of its devices
     sector_size: int
     sectors: int
+
+    def build(self, disks: range, below: list[Device], site: Site) -> list[Device]:
+        """Its devices for these disks, on those of the level below."""
+        build, size = self.settings.build, self.settings.members
+        return [
+            build(below[index * size : (index + 1) * size], disk, site)
+            for index, disk in enumerate(disks[:: self.disks])
+        ]
 
 
 class Settings(Section):
@@ -109,6 +118,10 @@ class Settings(Section):
             levels.append(Level(layer, name, disks, size, sectors))
         return levels
 
+    @property
+    def layer_names(self) -> list[str]:
+        return [layer.name for layer in self.stack]
+
     @cached_property
     def level_numbers(self) -> dict[str, int]:
         """Where each kind of layer stands; of two, the higher."""
@@ -121,11 +134,22 @@ class Settings(Section):
     @cached_property
     def sectors(self) -> int:
         """What the top of the stack offers."""
-        if self.has_own_layer:  # Only building it can tell.
-            from storage_sim.emulator.machine import Machine
+        if not self.has_own_layer:
+            return self.levels[-1].sectors
+        devices: list[Device] = []  # Only building it can tell.
+        for level in self.levels:
+            site = Site(self.disk, self.spare_sectors, level.sector_size)
+            devices = level.build(range(self.disk_count), devices, site)
+        return devices[0].sectors
 
-            return Machine(self).sectors
-        return self.levels[-1].sectors
+    @property
+    def sector_size(self) -> int:
+        return self.disk.sector_size
+
+    @property
+    def tries(self) -> int:
+        careful = self.layer(CarefulSettings)
+        return careful.tries if careful else 1
 
     @cached_property
     def spare_sectors(self) -> int:
@@ -153,7 +177,7 @@ class Settings(Section):
     @cached_property
     def walks_through_a_cache(self) -> bool:
         """Whether scrubs and rebuilds are served by a cache, which they otherwise go past."""
-        names = [layer.name for layer in self.stack]
+        names = self.layer_names
         above = set(names[names.index("cache") :]) if self.has_cache else set()
         return bool(above & {"fail_fast", "careful"} and above & {"durable", "scrub"})
 
@@ -195,14 +219,10 @@ class Settings(Section):
         """A fault to inject into a running machine of these settings."""
         document = Document.from_mapping({"inject": fault})
         read = validate(_Injected, document).inject
-        mistakes = list(validation.fault_mistakes(self, read))
+        mistakes = list(read.mistakes(self))
         if mistakes:
             raise InputError(*(document.problem(("inject", *key), text) for key, text in mistakes))
         return read
-
-    def check_replaceable(self, disk: int) -> None:
-        if mistake := validation.replacement_mistake(self, disk):
-            raise InputError(mistake)
 
 
 class _Injected(Section):

@@ -2,28 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from storage_sim.campaign.layer_settings import (
     BOTTOM_TO_TOP,
     DurableSettings,
     RawSettings,
 )
-from storage_sim.faults.fault import Fault
-from storage_sim.faults.operations import Misdirected
-from storage_sim.inputs.units import format_duration
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-
-Finding = tuple[tuple[str | int, ...], str]
-"""The path of the key concerned, and the message."""
+from storage_sim.campaign.settings import Settings
+from storage_sim.errors import Finding
 
 MOST_DISKS = 4096
-CANNOT_SCRUB = "This stack cannot scrub. Add a 'scrub' layer to it."
 
 
-def mistakes(settings: "Settings") -> Iterator[Finding]:
+def mistakes(settings: Settings) -> Iterator[Finding]:
     if found := list(_stack_mistakes(settings)):
         yield from found  # Nothing else can be judged without a stack.
         return
@@ -34,7 +25,7 @@ def mistakes(settings: "Settings") -> Iterator[Finding]:
         if not fault.given_triggers():
             message = f"This fault has no trigger. Add one of {', '.join(fault.triggers)}."
             yield ("faults", number), message
-        for key, message in fault_mistakes(settings, fault):
+        for key, message in fault.mistakes(settings):
             yield ("faults", number, *key), message
     if settings.workload:
         for key, message in settings.workload.mistakes(settings):
@@ -44,7 +35,7 @@ def mistakes(settings: "Settings") -> Iterator[Finding]:
         yield ("precision",), f"{message} Add a fault, or use 'trials'."
 
 
-def _why_nothing_is_lost(settings: "Settings") -> str | None:
+def _why_nothing_is_lost(settings: Settings) -> str | None:
     """Only where that is plain from the settings."""
     arrays, workload = settings.layers(DurableSettings), settings.workload
     if settings.has_own_layer or (workload and (workload.injected() or workload.name == "script")):
@@ -64,7 +55,7 @@ def _why_nothing_is_lost(settings: "Settings") -> str | None:
     return f"only {failing} of the disks can fail, and the array survives {tolerated}"
 
 
-def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:
+def _stack_mistakes(settings: Settings) -> Iterator[Finding]:
     if not isinstance(settings.stack[0], RawSettings):
         fix = "Move it first." if settings.layers(RawSettings) else "Add it."
         yield ("stack", 0), f"A stack is listed from the bottom, and begins with 'raw'. {fix}"
@@ -85,7 +76,7 @@ def _stack_mistakes(settings: "Settings") -> Iterator[Finding]:
     yield from _array_mistakes(settings)
 
 
-def _array_mistakes(settings: "Settings") -> Iterator[Finding]:
+def _array_mistakes(settings: Settings) -> Iterator[Finding]:
     for number, level in enumerate(settings.levels):
         array = level.settings
         if level.disks > MOST_DISKS:
@@ -102,38 +93,3 @@ def _array_mistakes(settings: "Settings") -> Iterator[Finding]:
             if getattr(array, key):
                 message = "This concerns single disks. Move it to the lowest 'durable'."
                 yield ("stack", number, "durable", key), message
-
-
-def fault_mistakes(settings: "Settings", fault: Fault) -> Iterator[Finding]:
-    for disk in fault.disk or ():
-        if disk >= settings.disk_count:
-            yield ("disk",), _no_such_disk(settings, disk)
-    sectors = settings.raw_sectors if fault.per_disk else settings.sectors
-    for key in ("sector", "to") if isinstance(fault, Misdirected) else ("sector",):
-        sector = getattr(fault, key)
-        if isinstance(sector, int) and sector >= sectors:
-            yield (key,), f"There is no sector {sector}. Use one from 0 to {sectors - 1}."
-    if fault.kind == "wrong_disk_replaced" and not settings.layers(DurableSettings):
-        yield ("kind",), "Only an array's disks are replaced. Add a 'durable' layer."
-    if fault.life is not None and not fault.life.mean:
-        yield ("lifetime",), "A lifetime of zero would strike without end. Use 'at' for a time."
-
-
-def lateness(fault: Fault, now: float) -> str | None:
-    if fault.at is None or fault.at >= now * (1 - 1e-12):
-        return None
-    return (
-        f"That time has passed: it is {format_duration(now)} since the start. "
-        "Give a later one, or leave 'at' out to strike now."
-    )
-
-
-def _no_such_disk(settings: "Settings", disk: object) -> str:
-    last = settings.disk_count - 1
-    return f"There is no disk {disk}. " + (f"Use one from 0 to {last}." if last else "Use disk 0.")
-
-
-def replacement_mistake(settings: "Settings", disk: int) -> str | None:
-    if not settings.layers(DurableSettings):
-        return "Only an array's disks can be replaced. Add a 'durable' layer."
-    return None if disk in range(settings.disk_count) else _no_such_disk(settings, disk)

@@ -1,7 +1,6 @@
 """Settings that work, but may not do what was meant. They give warnings."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from storage_sim.campaign.layer_settings import (
     CacheSettings,
@@ -10,14 +9,12 @@ from storage_sim.campaign.layer_settings import (
     FailFastSettings,
     ScrubSettings,
 )
-from storage_sim.campaign.validation import Finding
+from storage_sim.campaign.settings import Settings
+from storage_sim.errors import Finding
 from storage_sim.inputs.document import Document
 
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
 
-
-def warnings_about(settings: "Settings") -> Iterator[Finding]:
+def warnings_about(settings: Settings) -> Iterator[Finding]:
     yield from _stack_warnings(settings)
     if settings.has_own_layer:
         yield (
@@ -49,7 +46,7 @@ def warnings_about(settings: "Settings") -> Iterator[Finding]:
             yield ("workload", settings.workload.name, *key), message
 
 
-def bare_percentages(settings: "Settings", document: Document) -> Iterator[Finding]:
+def bare_percentages(settings: Settings, document: Document) -> Iterator[Finding]:
     """No disk that is sold fails a fifth of the time, but many are sold as failing 0.5%."""
     for number, fault in enumerate(settings.faults):
         if (afr := fault.afr or 0) > 0.2 and "%" not in str(document.get("faults", number, "afr")):
@@ -59,7 +56,7 @@ def bare_percentages(settings: "Settings", document: Document) -> Iterator[Findi
             yield ("faults", number, "afr"), message
 
 
-def blind_verification(settings: "Settings") -> Iterator[Finding]:
+def blind_verification(settings: Settings) -> Iterator[Finding]:
     for number, layer in enumerate(settings.stack):
         above = settings.stack[number + 1 :]
         if isinstance(layer, CacheSettings) and any(
@@ -69,7 +66,7 @@ def blind_verification(settings: "Settings") -> Iterator[Finding]:
             yield ("stack", number), f"{message} Move it above 'fail_fast'."
 
 
-def _stack_warnings(settings: "Settings") -> Iterator[Finding]:
+def _stack_warnings(settings: Settings) -> Iterator[Finding]:
     yield from blind_verification(settings)
     detects = settings.layer(FailFastSettings) or settings.has_own_layer
     redundant = any(array.parities for array in settings.layers(DurableSettings))

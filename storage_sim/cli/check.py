@@ -29,15 +29,15 @@ def check(
         model_file = check_model_file(document)
         kind, name, points = "model", model_file.name, len(model_file.points)
     else:
-        from storage_sim.campaign.load import read_campaign
-        from storage_sim.campaign.schedule import default_limit_note
+        from storage_sim.runs.loading import read_campaign
+        from storage_sim.runs.schedule import default_limit_note
 
         campaign = read_campaign(document)
-        kind, name, points = "campaign", campaign.name, len(campaign._points)
+        kind, name, points = "campaign", campaign.name, len(campaign.points)
         warnings = campaign.warnings
-        note = default_limit_note(point.settings for point in campaign._points)
-        if not any(point.settings.precision for point in campaign._points):
-            trials = sum(point.settings.trials for point in campaign._points)
+        note = default_limit_note(point.settings for point in campaign.points)
+        if not any(point.settings.precision for point in campaign.points):
+            trials = sum(point.settings.trials for point in campaign.points)
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
     if as_json:

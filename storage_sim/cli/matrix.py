@@ -8,7 +8,7 @@ def matrix(as_json: JsonFlag = False) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from storage_sim.campaign.matrix import LAYERS, measure
+    from storage_sim.labs.matrix import LAYERS, measure
 
     rows = measure()
     if as_json:

@@ -19,8 +19,8 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run one trial again, and tell what happened in it."""
-    from storage_sim.campaign.replay import replay_trial
     from storage_sim.report.story import replay_as_json, replay_as_text
+    from storage_sim.runs.replay import replay_trial
 
     replayed = replay_trial(folder, trial, point)
     if as_json:

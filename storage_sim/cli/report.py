@@ -16,9 +16,9 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report of a finished run: one file that works offline."""
-    from storage_sim.campaign.folder import REPORT, as_path, write_whole
-    from storage_sim.campaign.store import open_results
     from storage_sim.report.html import render
+    from storage_sim.results.folder import REPORT, as_path, write_whole
+    from storage_sim.results.store import open_results
 
     folder = as_path(folder)
     path = as_path(out) if out else folder / REPORT

@@ -36,10 +36,11 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a fault campaign, print its results, and save them with a report."""
-    from storage_sim.campaign.folder import REPORT
-    from storage_sim.campaign.load import open_document, read_campaign
-    from storage_sim.campaign.runner import run_watched
+    from storage_sim.campaign.load import open_document
     from storage_sim.report.progress import progress_bar
+    from storage_sim.results.folder import REPORT
+    from storage_sim.runs.loading import read_campaign
+    from storage_sim.runs.runner import run_watched
 
     campaign = read_campaign(open_document(file).with_settings(settings))
     _say("warning", campaign.warnings)
@@ -55,6 +56,9 @@ def run(
             resume=resume,
             watch=watch,
         )
+        from storage_sim.report.html import write_report  # Late, so that the run starts at once.
+
+        write_report(results, folder)
     if as_json:
         print_json(results)
     else:
@@ -80,8 +84,8 @@ def _say(kind: str, messages: list[str] | tuple[str, ...]) -> None:
 @contextmanager
 def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Path]:
     """Choose the folder, and if the run stops early, say how to go on with it."""
-    from storage_sim.campaign.executors import RunError
-    from storage_sim.campaign.folder import latest_folder, make_fresh_folder, remove_if_unused
+    from storage_sim.errors import RunError
+    from storage_sim.results.folder import latest_folder, make_fresh_folder, remove_if_unused
 
     folder = out or (latest_folder(name) if resume else make_fresh_folder(name))
     try:

@@ -84,8 +84,8 @@ def _say(message: str) -> None:
 
 
 def _conclude(saved: "Saved") -> None:
-    from storage_sim.campaign.folder import REPORT
     from storage_sim.report.run_text import print_results
+    from storage_sim.results.folder import REPORT
 
     for failure in saved.failures:
         _say(failure)

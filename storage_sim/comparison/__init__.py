@@ -31,7 +31,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 
 
 def compare(points: Sequence[tuple[Settings, Tally]]) -> list[dict[str, Any]]:

@@ -8,9 +8,9 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import feeds
 from storage_sim.comparison.disk_lives import RESOLUTION, disk_weibull
 from storage_sim.comparison.model import Assumption
-from storage_sim.emulator.tally import Tally
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.tally import Tally
 
 Evidence = tuple[str, float]
 """A sentence and a p-value."""

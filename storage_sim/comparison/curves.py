@@ -7,11 +7,10 @@ from typing import Any
 
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.intervals import proportion
-from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.model import models_at
-from storage_sim.emulator.books import PERIODS
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.loss_estimate import is_split
+from storage_sim.outcomes.tally import PERIODS, Tally
 
 
 def survival(settings: Settings, tally: Tally) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from storage_sim.analysis.estimators.intervals import Estimate, mean_of, ratio_of
 from storage_sim.comparison.model import Assumption
 from storage_sim.comparison.prediction import Z_95, Prediction
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.cycles import SUMS
 
 _MANY_EVENTS = 30

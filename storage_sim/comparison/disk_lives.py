@@ -6,7 +6,7 @@ from storage_sim.analysis.estimators.fits import NoFit, WeibullFit, fit_weibull
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.tally import Tally, bin_of, value_of
+from storage_sim.outcomes.tally import Tally, bin_of, value_of
 
 RESOLUTION = 0.03
 """A share by which the bins' rounding can move a result."""

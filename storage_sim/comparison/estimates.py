@@ -20,14 +20,14 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
-from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
 from storage_sim.comparison.shapes import estimate_json
-from storage_sim.emulator.tally import Tally
-from storage_sim.faults.countdown import READ, WRITE
+from storage_sim.faults.fault import READ, WRITE
 from storage_sim.inputs.units import YEAR
+from storage_sim.outcomes.loss_estimate import is_split
+from storage_sim.outcomes.tally import Tally
 
 Json = dict[str, Any]
 

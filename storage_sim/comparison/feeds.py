@@ -8,13 +8,13 @@ import numpy as np
 from storage_sim.analysis.distributions import Exponential
 from storage_sim.analysis.estimators.intervals import mean_time, proportion
 from storage_sim.campaign.layer_settings import DurableSettings
-from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf
 from storage_sim.comparison.estimates import reconfigurations
 from storage_sim.comparison.prediction import Input, from_ledger, from_settings
-from storage_sim.emulator.tally import Tally
 from storage_sim.faults.fault import Fault
+from storage_sim.outcomes.loss_estimate import is_split
+from storage_sim.outcomes.tally import Tally
 
 
 def disk_failures(settings: Settings) -> list[Fault]:

@@ -13,7 +13,7 @@ from storage_sim.comparison.estimates import estimates
 from storage_sim.comparison.loss_model import LossModel, why_none_applies
 from storage_sim.comparison.model import Assumption, Comparison, Model, models_at
 from storage_sim.comparison.shapes import input_json, number
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 
 Json = dict[str, Any]
 

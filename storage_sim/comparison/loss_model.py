@@ -7,13 +7,12 @@ from functools import cache, cached_property
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time
 from storage_sim.analysis.numerics import gauss_legendre
 from storage_sim.campaign.layer_settings import DurableSettings
-from storage_sim.campaign.loss_estimate import is_split, loss_probability
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.feeds import disk_failures, planned_rate
 from storage_sim.comparison.model import Comparison, Model
 from storage_sim.comparison.prediction import Input, predict
-from storage_sim.emulator.books import PERIODS
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.loss_estimate import is_split, loss_probability
+from storage_sim.outcomes.tally import PERIODS, Tally
 
 Values = Mapping[str, float]
 

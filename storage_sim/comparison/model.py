@@ -31,7 +31,7 @@ from storage_sim.analysis.estimators.intervals import Estimate
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.prediction import Prediction
 from storage_sim.discovery import import_all
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 
 
 @dataclass(frozen=True, kw_only=True)

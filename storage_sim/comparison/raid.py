@@ -11,7 +11,6 @@ from storage_sim.analysis.models.raid import loss_probability
 from storage_sim.analysis.models.raid_cycles import DiskArray
 from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
-from storage_sim.campaign.loss_estimate import is_split
 from storage_sim.comparison import assumptions, feeds
 from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
 from storage_sim.comparison.estimates import reconfigurations
@@ -20,6 +19,7 @@ from storage_sim.comparison.model import Assumption
 from storage_sim.comparison.prediction import Input, from_ledger, from_settings
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
+from storage_sim.outcomes.loss_estimate import is_split
 
 _ERASING = ("decay", "bad_spot", "head_crash")
 _MOST_PARITIES, _MOST_IN_CYCLES = 32, 6  # Beyond these a comparison takes too long.

@@ -7,7 +7,7 @@ import numpy as np
 from storage_sim.analysis.estimators.intervals import Estimate, mean_of, mean_time, proportion
 from storage_sim.analysis.numerics import Array
 from storage_sim.comparison.prediction import Z_95
-from storage_sim.emulator.tally import Tally, value_of
+from storage_sim.outcomes.tally import Tally, value_of
 
 _MOST_UNSEEN = 0.1  # Of the distribution, beyond the longest time watched, for an upper bound.
 

@@ -1,1 +1,18 @@
-"""One machine under test: its stack, and the oracle and ledger that watch it."""
+"""The bytes engine: one trial's stack, the faults that strike it, and the record of both.
+
+`machine.py` wires the parts together, each from those listed before it.
+
+| file | does |
+|---|---|
+| `ledger.py`, `oracle.py` | follow each fault to its fate; say what each sector ought to hold |
+| `power.py`, `timing.py` | are the power supply, and the model of latency |
+| `bay.py`, `stack.py` | are the disks' faults and media, and the layers on them |
+| `written.py` | knows where the written data lies |
+| `monitor.py`, `replacement.py` | notice missing members; order and swap disks |
+| `margins.py`, `losses.py` | follow the redundancy that is left, and date losses |
+| `crashes.py`, `injector.py` | carry out power failures; pull each fault's trigger |
+| `backup.py`, `loop.py` | restore after a loss; run events in order |
+| `hints.py` | lets walks skip clean rows |
+| `host.py`, `controls.py` | are what a workload or a user acts through |
+| `totals.py`, `engine.py` | turn a trial into a tally; run blocks of trials |
+"""

@@ -1,34 +1,80 @@
 """The reads, writes and flushes that reach the top of a stack. The oracle judges each."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
-from storage_sim.emulator.ledger import Fate, Injection, Outcome
-from storage_sim.emulator.stack import WriteBuffer
-from storage_sim.emulator.timeline import Event
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.countdown import Countdowns
+from storage_sim.emulator.crashes import Crashes
+from storage_sim.emulator.hints import SuspectRows
+from storage_sim.emulator.ledger import Ledger, Outcome
+from storage_sim.emulator.loop import EventLoop
+from storage_sim.emulator.oracle import Oracle
+from storage_sim.emulator.power import Power
+from storage_sim.emulator.stack import Stack
+from storage_sim.emulator.timing import Timing
+from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.device import Health
 from storage_sim.layers.errors import BeyondRepair, DiskError, PowerFailure
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.machine import Machine
+from storage_sim.layers.hooks import Place
+from storage_sim.outcomes.timeline import Event
 
 _SHORTEST_BATCH = 8
 
 
 class Host:
-    """Trusts its caller to give sectors that exist, and data of the right size."""
+    """A workload's `Storage`. It trusts its caller with sector numbers and the size of data."""
 
-    def __init__(self, machine: "Machine") -> None:
-        self.machine = machine
-        self.stack = machine.stack
-        self.ledger = machine.ledger
-        self.oracle = machine.oracle
-        self.reads = self.writes = self.flushes = self.failed = self.silent = 0
+    def __init__(
+        self,
+        settings: Settings,
+        hint: SuspectRows,
+        ledger: Ledger,
+        oracle: Oracle,
+        power: Power,
+        timing: Timing | None,
+        stack: Stack,
+        crashes: Crashes,
+        loop: EventLoop,
+        flush_faults: Countdowns,
+    ) -> None:
+        self.hint = hint
+        self.ledger = ledger
+        self.oracle = oracle
+        self.power = power
+        self.timing = timing
+        self.stack = stack
+        self.crashes = crashes
+        self.loop = loop
+        self.flush_faults = flush_faults
+        self.reset_counts()
+        self._narrates = False
+        self._is_observed = timing is not None  # whether even a plain operation leaves a record
+        self._may_hold_writes = settings.has_cache or settings.has_own_layer
         # A walk counts differently where a cache holds a sector.
-        self._writes_are_suspect = machine.settings.walks_through_a_cache
+        self._writes_are_suspect = settings.walks_through_a_cache
+
+    def reset_counts(self) -> None:
+        self.reads = self.writes = self.flushes = self.failed = self.silent = 0
+
+    def narrate(self, *, on: bool = True) -> None:
+        """Put even the uneventful operations into the timeline."""
+        self._narrates = on
+        self._is_observed |= on
+
+    def locate(self, sector: int) -> list[Place]:
+        return self.stack.top.locate(sector)
+
+    def count_refusal(self, text: str, *, reads: int = 0, writes: int = 0) -> None:
+        """An operation has failed above the stack."""
+        self.reads += reads
+        self.writes += writes
+        self.failed += 1
+        self.ledger.tell("failed", text)
+        self.loop.catch_up()
 
     def get(self, sector: int) -> bytes:
-        if self.machine.wary:
+        if self._is_observed or not self.power.is_reliable:
             return self.get_many(sector, 1)[0]
         self.reads += 1
         try:
@@ -67,13 +113,13 @@ class Host:
 
         The oracle still judges every byte. If it objects, the layers get their chance after all.
         """
-        machine, top = self.machine, self.stack.top
-        if machine.hint.exhaustive or machine.timing:
+        top = self.stack.top
+        if self.hint.exhaustive or self.timing:
             return None
-        stored = top.peek(sectors, machine.hint.ever_suspect)
+        stored = top.peek(sectors, self.hint.ever_suspect)
         if stored is None:
             return None
-        data = slice(machine.sector_size)
+        data = slice(top.sector_size)
         blocks = [sealed[data] for sealed in stored]
         if not self.oracle.are_plain(sectors.start, blocks):
             return None
@@ -92,14 +138,14 @@ class Host:
         row = self.stack.top.row_of(sector)
         if outcome != "fine":
             self.ledger.disturbed(row)
-        self.machine.settle(outcome, row, sector)
+        self.loop.settle(outcome, row, sector)
 
     def put(self, sector: int, blocks: Sequence[bytes], *, force: bool = False) -> None:
         self.writes += 1
-        machine, oracle = self.machine, self.oracle
+        oracle = self.oracle
         started = False
         try:
-            if machine.wary:
+            if self._is_observed or not self.power.is_reliable:
                 self._begin(is_put=True)
             started = True
             self._store(sector, blocks, force)
@@ -113,29 +159,29 @@ class Host:
             if force:
                 oracle.forced(number)
             if self._writes_are_suspect:
-                machine.hint.suspect(self.stack.top.row_of(number))
-        if machine.wary or self.ledger.busy:
+                self.hint.suspect(self.stack.top.row_of(number))
+        if self._is_observed or not self.power.is_reliable or self.ledger.busy:
             self._end("put", sector, len(blocks))
 
     def _store(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
-        machine, top = self.machine, self.stack.top
-        if machine.buffer_faults and not self.stack.has_buffer:
-            WriteBuffer(top, machine).put_many(sector, blocks)
+        top = self.stack.top
+        if self.stack.buffer_faults and not self.stack.has_buffer:
+            self.stack.buffered(top).put_many(sector, blocks)
         elif len(blocks) == 1:
             top.put(sector, blocks[0])
         else:
             top.put_many(sector, blocks)
-        if force and (self.oracle.volatile or machine.settings.has_own_layer):
+        if force and self._may_hold_writes:
             for number in range(sector, sector + len(blocks)):
                 top.force(number)
-        if machine.wary:
-            self._cut_power(machine.power.overdue(after_put=True))
+        if self.power.countdowns:
+            self._cut_power(self.power.overdue(after_put=True))
 
     def flush(self) -> None:
         self.flushes += 1
         try:
             self._begin()
-            for hit in self.machine.flush_faults.tick():
+            for hit in self.flush_faults.tick():
                 self._break_flush(hit)
             self.stack.top.flush()
             if self.stack.top.health() is not Health.OK:
@@ -162,32 +208,30 @@ class Host:
         raise DiskError("the flush failed")
 
     def _begin(self, *, is_put: bool = False) -> None:
-        power = self.machine.power
+        power = self.power
         if power.countdowns and not is_put:
             self._cut_power(power.overdue())
         if not power.on:
             raise PowerFailure("the power is off; restart() turns it on again")
-        if self.machine.timing:
-            self.machine.timing.begin()
+        if self.timing:
+            self.timing.begin()
 
     def _cut_power(self, hit: Injection | None) -> None:
         if hit:
-            self.machine.power.strike(hit)
+            self.power.strike(hit)
 
     def _end(self, name: str, sector: int | None, count: int, *, succeeded: bool = True) -> None:
-        machine, timeline = self.machine, self.ledger.timeline
-        if machine.timing:
-            machine.timing.end(name, succeeded=succeeded)
+        timeline = self.ledger.timeline
+        if self.timing:
+            self.timing.end(name, succeeded=succeeded)
         if self.ledger.busy:
-            machine.settle()
-        elif not (machine.narrates or timeline.has_news or machine.is_behind):
+            self.loop.settle()
+        elif not (self._narrates or timeline.has_news or self.loop.is_behind):
             return
         text = f"{name} {count} sectors" if count > 1 else name
-        if machine.narrates or timeline.has_news:
-            timeline.head_news_with(
-                Event(machine.clock.now, "operation", None, None, 0, sector, text)
-            )
-        machine.catch_up()
+        if self._narrates or timeline.has_news:
+            timeline.head_news_with(Event(self.loop.now, "operation", None, None, 0, sector, text))
+        self.loop.catch_up()
 
     def _fail(
         self,
@@ -199,17 +243,17 @@ class Host:
         at: int | None = None,
     ) -> NoReturn:
         self.failed += 1
-        machine, top = self.machine, self.stack.top
+        top = self.stack.top
         if isinstance(error, PowerFailure):
             written = range(sector, sector + count) if name == "put" and sector is not None else ()
-            machine.power.fail(map(top.row_of, written))
+            self.crashes.caught(map(top.row_of, written))
         else:
             text = (error.strerror or str(error)).removeprefix(f"sector {at}: ")
             self.ledger.tell("failed", text, sector=at)
             for hit in self._absences_behind(error, sector if at is None else at):
                 self.ledger.settle(hit, Fate.DETECTED)
             if at is None:
-                machine.settle("failed")
+                self.loop.settle("failed")
             else:
                 self._settle_read("failed", at)
         self._end(name, sector, count, succeeded=False)
@@ -219,7 +263,7 @@ class Host:
         """The faults that keep away the disks for want of which an operation failed."""
         top = self.stack.top
         if top.health() is not Health.OK:
-            return self.machine.outages(top.disks)
+            return self.ledger.outages(top.disks)
         if sector is None or not (isinstance(error, BeyondRepair) and self.ledger.has_caught):
             return []
-        return [hit for bay in self.stack.bays_around([sector]) for hit in bay.outages]
+        return self.ledger.outages(self.stack.disks_around([sector]))

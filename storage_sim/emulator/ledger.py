@@ -4,58 +4,25 @@ The bays say which faults an operation *touched*. The layers, which know nothing
 where they detected and masked errors. When the operation ends, the ledger matches the two.
 """
 
-import enum
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from random import Random
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from storage_sim.emulator.timeline import Event, Timeline
 from storage_sim.errors import InputError
+from storage_sim.faults.fault import Fault
+from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
 from storage_sim.layers.log import Log
 from storage_sim.layers.walk import Hint
-
-if TYPE_CHECKING:
-    from storage_sim.faults.fault import Fault
+from storage_sim.outcomes.timeline import Event, Timeline
 
 # As `Event._make`, but quicker.
 _event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
 
 Outcome = Literal["fine", "failed", "silent"]
-
-
-class Fate(enum.IntEnum):
-    """From best to worst. A fault keeps the worst that it has met."""
-
-    LATENT = 0
-    OVERWRITTEN = 1
-    MASKED = 2
-    DETECTED = 3
-    SILENT = 4
-
-
-@dataclass(slots=True, eq=False)
-class Injection:
-    fault: "Fault"
-    number: int | None  # its place in the campaign's list, unless injected by hand
-    disk: int | None
-    sector: int | None
-    injected_at: float
-    rng: Random
-    first_effect_at: float | None = None
-    noticed_at: float | None = None
-    fate: Fate = Fate.LATENT
-    fate_at: float | None = None
-    layer: str | None = None
-    marks: int = 0  # the places at which it is still present
-
-    @property
-    def has_fired(self) -> bool:
-        return self.first_effect_at is not None or not self.fault.rides
 
 
 @dataclass(slots=True)
@@ -77,24 +44,22 @@ class _Touch:
 
 
 class Ledger:
-    def __init__(
-        self, clock: Clock, hint: Hint, outages: Callable[[range], list[Injection]], keep: int
-    ) -> None:
+    def __init__(self, clock: Clock, hint: Hint, keep_events: int, most_faults: float) -> None:
         self.clock = clock
         self.hint = hint
-        self.outages = outages
         self.injections: list[Injection] = []
-        self.most = math.inf
-        self.timeline = Timeline(keep)
+        self.most = most_faults
+        self.timeline = Timeline(keep_events)
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
         self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
         self.last_in_row: dict[int, Injection] = {}  # noticed or not
+        self._outages: dict[int, list[Injection]] = {}
         self._closed: Sequence[_Touch] = ()
         self._touches: list[_Touch] = []
 
     def inject(
-        self, fault: "Fault", number: int | None, disk: int | None, sector: int | None, rng: Random
+        self, fault: Fault, number: int | None, disk: int | None, sector: int | None, rng: Random
     ) -> Injection:
         hit = Injection(fault, number, disk, sector, self.clock.now, rng)
         self.injections.append(hit)
@@ -129,6 +94,32 @@ class Ledger:
             hit.sector = sector
         self._touches.append(_Touch(hit, disk, sector, row))
 
+    def wake(self) -> None:
+        """Something has happened that no fault or layer reports."""
+        self.busy = True
+
+    def rest(self) -> None:
+        """All that has happened is dealt with."""
+        self.busy = False
+
+    def outages(self, disks: Iterable[int]) -> list[Injection]:
+        """Why the arrays are without these disks, until they are back or rebuilt."""
+        return [hit for disk in disks for hit in self._outages.get(disk, ())]
+
+    def begin_outage(self, disk: int, hit: Injection) -> None:
+        self._outages.setdefault(disk, []).append(hit)
+
+    def end_outages(self, disk: int) -> None:
+        for hit in self._outages.pop(disk, ()):
+            self.overwritten(hit)
+
+    def take_rows_to_probe(self) -> set[int]:
+        rows, self.to_probe = self.to_probe, set()
+        return rows
+
+    def forget_unnoticed(self) -> None:
+        self.unnoticed.clear()
+
     def took_effect(self, hit: Injection) -> None:
         if hit.first_effect_at is None:
             hit.first_effect_at = self.clock.now
@@ -139,10 +130,11 @@ class Ledger:
         if may_lose_data:
             self.to_probe.add(row)
 
-    def passed_through(self, hit: Injection, rows: Iterable[int]) -> None:
+    def passed_through(self, hit: Injection | None, rows: Iterable[int]) -> None:
         """A fault may have left rows wrong without damaging any sector that a bay could mark."""
         for row in rows:
-            self.unnoticed[row] = hit
+            if hit:
+                self.unnoticed[row] = hit
             self.disturbed(row)
 
     def settle(self, hit: Injection, fate: Fate, layer: str | None = None) -> None:

@@ -5,14 +5,16 @@ accepts. A copy that is wrong while a right one exists is damage, and not yet a 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from storage_sim.emulator.ledger import Fate, Injection
+from storage_sim.emulator.bay import Bays
+from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.oracle import Oracle
+from storage_sim.emulator.stack import Stack
+from storage_sim.faults.injection import Fate, Injection
+from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import array_in
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.machine import Machine
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,24 @@ class Loss:
 
 
 class Losses:
-    def __init__(self, machine: "Machine") -> None:
-        self.machine = machine
-        self.ledger = machine.ledger
-        self._notices_at_once = machine.settings.notices_at_once
+    def __init__(
+        self,
+        clock: Clock,
+        ledger: Ledger,
+        oracle: Oracle,
+        bays: Bays,
+        stack: Stack,
+        margins: Margins,
+        *,
+        notices_at_once: bool,
+    ) -> None:
+        self.clock = clock
+        self.ledger = ledger
+        self.oracle = oracle
+        self.bays = bays
+        self.stack = stack
+        self.margins = margins
+        self._notices_at_once = notices_at_once
         self.first: Loss | None = None
         self.count = 0  # of arrays: it passes 1 only if they are restored
         self.sectors = 0.0
@@ -46,24 +62,21 @@ class Losses:
         self._known.clear()
 
     def probe(self, *, disks_changed: bool) -> None:
-        machine, ledger = self.machine, self.ledger
-        if not machine.stack.can_be_probed:
-            ledger.to_probe.clear()
+        rows = self.ledger.take_rows_to_probe()
+        if not self.stack.can_be_probed:
             return
         if disks_changed:
-            if machine.books.tolerated < 0 or not self._notices_at_once:
+            if self.margins.tolerated < 0 or not self._notices_at_once:
                 self._probe_disks()
-            ledger.to_probe |= machine.hint.suspects
-        if ledger.to_probe:
-            rows, ledger.to_probe = ledger.to_probe, set()
-            for row in sorted(rows):
-                self._probe_row(row)
+            rows |= self.ledger.hint.suspects
+        for row in sorted(rows):
+            self._probe_row(row)
 
     def _probe_disks(self) -> None:
-        top = self.machine.stack.top
+        top = self.stack.top
         if top.survives():
             return
-        causes = [hit for disks in _failed_parts(top) for hit in self.machine.outages(disks)]
+        causes = [hit for disks in _failed_parts(top) for hit in self.ledger.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.
         if self._has_broken:
             self._blame(causes)
@@ -72,7 +85,7 @@ class Losses:
             self._record(causes, top.sectors * _lost_share(top), "too few whole disks are left")
 
     def _probe_row(self, row: int) -> None:
-        top, accepts = self.machine.stack.top, self.machine.oracle.accepts
+        top, accepts = self.stack.top, self.oracle.accepts
         sectors = top.row(row) if row < top.rows else ()
         lost = [s for s in sectors if not any(accepts(s, data) for data in top.versions(s))]
         fresh = [sector for sector in lost if sector not in self._known]
@@ -88,20 +101,21 @@ class Losses:
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
 
     def _causes(self, row: int, lost: list[int]) -> list[Injection]:
-        bays = self.machine.stack.bays_around(lost)
+        disks = self.stack.disks_around(lost)
+        bays = [self.bays[disk] for disk in disks]
         marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
         recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
         old = self.ledger.unnoticed.get(row) or self.ledger.last_in_row.get(row)
         if old and not (marks or recent):
             marks.append(old)
-        return marks + recent + [hit for bay in bays for hit in bay.outages]
+        return marks + recent + self.ledger.outages(disks)
 
     def observed(self, sector: int, *, unnoticed: bool) -> None:
-        """A read went wrong in a stack that cannot be probed, which is all there is to go by."""
-        if sector not in self._known:
+        """A read went wrong. In a stack that cannot be probed, that is all there is to go by."""
+        if not self.stack.can_be_probed and sector not in self._known:
             self._known.add(sector)
             text = f"sector {sector} cannot be read"
-            causes = self.ledger.just_unmasked(self.machine.stack.top.row_of(sector))
+            causes = self.ledger.just_unmasked(self.stack.top.row_of(sector))
             self._record(causes, 1, text, unnoticed=unnoticed)
 
     def _blame(self, causes: list[Injection]) -> None:
@@ -114,7 +128,7 @@ class Losses:
     ) -> None:
         self._blame(causes)
         ordered = sorted(dict.fromkeys(causes), key=lambda hit: hit.injected_at)
-        loss = Loss(self.machine.clock.now, sectors, tuple(ordered), unnoticed, text)
+        loss = Loss(self.clock.now, sectors, tuple(ordered), unnoticed, text)
         self.ledger.tell("loss", f"{text} ({loss.cause})")
         self.first = self.first or loss
         self.count += not self.standing

@@ -52,6 +52,15 @@ class Oracle:
             self.uncertain.setdefault(sector, set()).update(versions)
         self.flushed()
 
+    def restored(self) -> None:
+        """Every sector has been given its latest version afresh."""
+        self.flushed()
+        self.uncertain.clear()
+
+    def start_from(self, truth: MutableMapping[int, bytes]) -> None:
+        """As `load`, but it keeps the mapping, which may be a view of content that is shared."""
+        self.truth = truth
+
     def is_plain(self, sector: int, data: bytes) -> bool:
         """Whether a read is right, and leaves nothing to settle."""
         return data == self.truth.get(sector, self._blank) and not (self.uncertain or self.dropped)

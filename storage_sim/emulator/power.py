@@ -1,64 +1,44 @@
-"""The power supply: when it fails, and what is left of the writes that were under way."""
+"""The power supply: whether it is on, and the failures that lie in wait for a write."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Callable
+from typing import NoReturn
 
-from storage_sim.emulator.ledger import Injection
+from storage_sim.emulator.countdown import Countdowns
+from storage_sim.emulator.ledger import Ledger
 from storage_sim.faults import damage
-from storage_sim.faults.countdown import WRITE, Countdown, Countdowns
+from storage_sim.faults.fault import WRITE
+from storage_sim.faults.injection import Injection
 from storage_sim.faults.system import PowerCut
-from storage_sim.layers.cache import Cache
-from storage_sim.layers.device import UNLIMITED, Work
-from storage_sim.layers.errors import DiskError, PowerFailure
-from storage_sim.layers.raw import Interposer, Medium
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.faults.bay import Bay
-
-_TORN_SHARE = 0.125  # of the cached writes that reach a disk as the power goes
+from storage_sim.layers.clock import Clock
+from storage_sim.layers.errors import PowerFailure
+from storage_sim.layers.hooks import UNLIMITED, Work
+from storage_sim.layers.raw import Medium
 
 
-def _cut(hit: Injection) -> PowerCut:
+def power_cut(hit: Injection) -> PowerCut:
     assert isinstance(hit.fault, PowerCut)
     return hit.fault
 
 
 class Power:
-    def __init__(self, machine: "Machine") -> None:
-        self.machine = machine
+    def __init__(self, clock: Clock, ledger: Ledger, sector_size: int) -> None:
+        self.clock = clock
+        self.ledger = ledger
+        self.sector_size = sector_size
         self.on = True
-        self.restarts_itself = False
-        self.waits_for_writes = False  # whether a workload will soon offer a write to cut short
-        self.countdowns = Countdowns()
+        self.is_reliable = True  # until a failure first strikes, or waits for a write
         self.failures = 0
-        self.time_off = 0.0
-        self.off_since = 0.0
-        self._striking: Injection | None = None
-        self._in_a_write = False
-        self._to_review: list[tuple[Injection, set[int]]] = []
+        self.countdowns = Countdowns()
+        self._time_off = self._off_since = 0.0
+        self._striking: tuple[Injection, bool] | None = None  # and whether it cut a write short
 
-    def watched(self) -> Countdowns:
-        for bay in self.machine.bays:
-            bay.watched()
-        self.machine.wary = True
+    @property
+    def time_off(self) -> float:
+        return self._time_off + (0.0 if self.on else self.clock.now - self._off_since)
+
+    def arm(self) -> Countdowns:
+        self.is_reliable = False
         return self.countdowns
-
-    def supply_for(self, medium: Medium) -> Interposer:
-        return _OnlyPower(self, medium)
-
-    def threaten(self, hit: Injection) -> None:
-        """Fail now, or lie in wait for a write."""
-        cut = _cut(hit)
-        writes = cut.after_writes
-        if writes is None and cut.given_triggers():
-            if cut.idle or not self.waits_for_writes:
-                return self.fail_now(hit)
-            writes = hit.rng.randrange(self.machine.settings.writes_per_put)
-        elif cut.idle and self.on:
-            return self.fail_now(hit)
-        self.watched().append(Countdown((writes or 0) + 1, lambda: hit, WRITE, waiting=hit))
 
     def overdue(self, *, after_put: bool = False, restarting: bool = False) -> Injection | None:
         """A failure that is to wait no longer for its write."""
@@ -66,114 +46,62 @@ class Power:
             hit = countdown.waiting
             if hit is None or not self.on:
                 continue
-            unplaced = _cut(hit).after_writes is None
+            unplaced = power_cut(hit).after_writes is None
             if restarting or (unplaced and (after_put or not hit.fault.given_triggers())):
                 self.countdowns.remove(countdown)
                 return hit
         return None
 
-    def before_write(self, medium: Medium, sector: int, data: bytes, bay: "Bay | None") -> None:
+    def disarm(self) -> None:
+        """A failure has come first, and takes the place of those that were waiting."""
+        for countdown in list(self.countdowns):
+            if countdown.waiting:
+                self.countdowns.remove(countdown)
+                self.ledger.overwritten(countdown.waiting)
+
+    def before_write(
+        self, medium: Medium, sector: int, data: bytes, report: Callable[[int, Injection], None]
+    ) -> None:
+        """Count a device write. If the power fails in it, `report` that and raise."""
         hits = self.countdowns.tick(WRITE)
         if not hits:
             return
-        ledger = self.machine.ledger
-        for twin in hits[1:]:
-            ledger.overwritten(twin)
-        hit = self._striking = hits[0]
-        self._in_a_write = True
-        fate = "is torn" if _cut(hit).torn else "never starts"
-        if _cut(hit).torn:
-            medium[sector] = damage.torn(medium[sector], data, self.machine.sector_size, hit.rng)
-        if bay is None:
-            ledger.tell("note", f"a write to the journal {fate}")
-        else:
-            ledger.tell("note", f"the write {fate}", disks=bay.raw.disks, sector=sector)
-            if (row := bay.row_of(sector)) is not None:
-                ledger.passed_through(hit, [row])
-            if _cut(hit).torn:
-                bay.mark(sector, hit)
+        hit, *twins = hits
+        for twin in twins:
+            self.ledger.overwritten(twin)
+        self._striking = hit, True
+        if power_cut(hit).torn:
+            medium[sector] = damage.torn(medium[sector], data, self.sector_size, hit.rng)
+        report(sector, hit)
         raise PowerFailure("the power failed during a write; restart() turns it on again")
 
     def strike(self, hit: Injection) -> NoReturn:
-        """Fail during an operation, between device writes. Whoever catches this calls `fail`."""
-        self._striking, self._in_a_write = hit, False
+        """Fail between device writes. Whoever catches this tells `Crashes`."""
+        self._striking = hit, False
         raise PowerFailure("the power failed; restart() turns it on again")
 
-    def fail_now(self, hit: Injection) -> None:
-        self._striking, self._in_a_write = hit, False
-        self.fail()
+    def take_strike(self) -> tuple[Injection, bool] | None:
+        """The failure that has just struck, if any, and whether it cut a write short."""
+        striking, self._striking = self._striking, None
+        return striking
 
-    def fail(self, rows: Iterable[int] = ()) -> None:
-        """Turn everything off, if a failure has just struck. `rows` were being written."""
-        machine, hit, in_a_write = self.machine, self._striking, self._in_a_write
-        if hit is None:
-            return
+    def turn_off(self) -> None:
         if self.on:
-            self.off_since = machine.clock.now
-        self.on, self._striking, machine.wary = False, None, True
+            self._off_since = self.clock.now
+        self.on = self.is_reliable = False
         self.failures += 1
-        machine.books.note_service()
-        machine.ledger.took_effect(hit)
-        machine.ledger.tell("note", "the power is off")
-        machine.stack.top.halt()
-        affected = {*rows, *self._spill_caches(hit, in_a_write)}
-        machine.oracle.crashed()
-        machine.ledger.passed_through(hit, affected)
-        self._to_review.append((hit, affected))
-        if self.restarts_itself:
-            machine.clock.after(_cut(hit).duration.draw(hit.rng), machine.power_up)
 
-    def _spill_caches(self, hit: Injection, in_a_write: bool) -> set[int]:
-        waiting, self.countdowns = self.countdowns, Countdowns()
-        rows: set[int | None] = set()
-        for cache in self.machine.stack.caches():
-            held = cache.empty()
-            rows.update(self.machine.stack.row_in(cache, sector) for sector in held)
-            # An array works on one stripe at a time, so only one of its writes can be cut short.
-            if held and not (cache.is_array and in_a_write):
-                in_a_write |= self._spill(cache, held, hit) and cache.is_array
-        self.countdowns, self._striking = waiting, None
-        return {row for row in rows if row is not None}
-
-    def _spill(self, cache: Cache, held: dict[int, list[bytes]], hit: Injection) -> bool:
-        cut, rng = _cut(hit), hit.rng
-        survivors = {s: d for s, all_ in held.items() for d in all_ if rng.random() < cut.survival}
-        text = f"{len(survivors)} of the {len(held)} sectors in the cache reach the layer below"
-        self.machine.ledger.tell("note", text, disks=cache.disks)
-        cut_short = False
-        for sector in rng.sample(list(survivors), len(survivors)):
-            if cut.torn and rng.random() < _TORN_SHARE:
-                writes = rng.randrange(self.machine.settings.writes_per_put) * cache.is_array
-                self.watched().append(Countdown(writes + 1, lambda: hit, WRITE))
-            try:
-                with suppress(DiskError):
-                    cache.below.put(sector, survivors[sector])
-            except PowerFailure:
-                cut_short = True
-            self.countdowns.clear()
-            if cut_short and cache.is_array:
-                break
-        return cut_short
-
-    def come_back(self) -> None:
-        """The stack has recovered. A failure that left nothing behind never mattered."""
-        machine = self.machine
+    def turn_on(self) -> None:
+        self._time_off = self.time_off
         self.on = True
-        machine.books.note_service()
-        self.time_off += machine.clock.now - self.off_since
-        for hit, rows in self._to_review:
-            if not hit.marks and all(map(self._is_sound, rows)):
-                machine.ledger.overwritten(hit)
-        self._to_review.clear()
-
-    def _is_sound(self, row: int) -> bool:
-        top = self.machine.stack.top
-        sectors = top.row(row) if self.machine.stack.can_be_probed and row < top.rows else ()
-        return all(len(set(top.versions(sector))) == 1 for sector in sectors)
 
 
-class _OnlyPower:
-    """The world of a device to which nothing happens but power failures: the journal's."""
+def fate_of_write(hit: Injection) -> str:
+    return "is torn" if power_cut(hit).torn else "never starts"
+
+
+class JournalSupply:
+    """Stands before a journal's medium, to which nothing happens but power failures."""
 
     def __init__(self, power: Power, medium: Medium) -> None:
         self.power = power
@@ -187,8 +115,11 @@ class _OnlyPower:
 
     def write(self, sector: int, data: bytes) -> None:
         if self.power.countdowns:
-            self.power.before_write(self.medium, sector, data, None)
+            self.power.before_write(self.medium, sector, data, self._cut_short)
         self.medium[sector] = data
+
+    def _cut_short(self, sector: int, hit: Injection) -> None:
+        self.power.ledger.tell("note", f"a write to the journal {fate_of_write(hit)}")
 
     def quiet_rows(self, work: Work) -> int:
         return UNLIMITED

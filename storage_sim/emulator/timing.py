@@ -5,48 +5,49 @@ they depend, and reads for one that has failed. A scrub or rebuild in progress t
 each disk's time, and keeps pulling the head away. Latency is measured; it delays no other event.
 """
 
-from typing import TYPE_CHECKING
-
-from storage_sim.campaign.disk_settings import TimingSettings
-from storage_sim.emulator.ledger import Fate
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.faults.bay import Bay
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.ledger import Ledger
+from storage_sim.faults.injection import Fate, Injection
+from storage_sim.layers.clock import Clock
+from storage_sim.outcomes.tally import Tally
 
 _MOST_FOR_WALKS = 0.9
 
+Slowdowns = list[tuple[float, float, Injection]]
+"""Each with its end and its factor."""
+
 
 class Timing:
-    def __init__(self, machine: "Machine", settings: TimingSettings) -> None:
-        self.machine = machine
-        self.seek = settings.seek
-        self.turn = 60 / settings.rpm
-        self.transfer = machine.sector_size / settings.transfer
-        disks = machine.settings.disk_count
+    def __init__(self, settings: Settings, clock: Clock, ledger: Ledger, tally: Tally) -> None:
+        assert settings.timing
+        self.clock, self.ledger, self.tally = clock, ledger, tally
+        self.track = settings.disk.track
+        self.seek = settings.timing.seek
+        self.turn = 60 / settings.timing.rpm
+        self.transfer = settings.sector_size / settings.timing.transfer
+        disks = settings.disk_count
         self.free_at = [0.0] * disks
         self.head: list[int | None] = [None] * disks
         self._active = False
 
     def begin(self) -> None:
         self._active = True
-        self._arrived = self._reads_done = self._may_read = self._done = self.machine.clock.now
+        self._arrived = self._reads_done = self._may_read = self._done = self.clock.now
         self._written: set[int] = set()
-        self._events = len(self.machine.ledger.timeline.events)
+        self._events = len(self.ledger.timeline.events)
 
     def end(self, operation: str, *, succeeded: bool) -> None:
         if succeeded:
-            self.machine.tally.observe(f"latency.{operation}", self._done - self._arrived)
+            self.tally.observe(f"latency.{operation}", self._done - self._arrived)
         self._active = False
 
-    def access(self, bay: "Bay", sector: int, *, writes: bool) -> None:
+    def access(self, disk: int, sector: int, slowdowns: Slowdowns, *, writes: bool) -> None:
         if not self._active:
             return
-        disk = bay.disk
-        if self._events != (events := len(self.machine.ledger.timeline.events)):
+        if self._events != (events := len(self.ledger.timeline.events)):
             self._events, self._may_read = events, self._reads_done  # Something went wrong.
         start = max(self.free_at[disk], self._reads_done if writes else self._may_read)
-        done = self.free_at[disk] = start + self._service(bay, sector)
+        done = self.free_at[disk] = start + self._service(disk, sector, slowdowns)
         self.head[disk] = sector
         self._done = max(self._done, done)
         if writes:
@@ -54,24 +55,24 @@ class Timing:
         elif disk not in self._written:
             self._reads_done = max(self._reads_done, done)
 
-    def _service(self, bay: "Bay", sector: int) -> float:
-        walks = [w for w in self.machine.hint.walks if bay.disk in w.disks and w.duration]
+    def _service(self, disk: int, sector: int, slowdowns: Slowdowns) -> float:
+        walks = [w for w in self.clock.walks if disk in w.disks and w.duration]
         taken = min(_MOST_FOR_WALKS, sum(w.steps * self.transfer / w.duration for w in walks))
-        head = None if walks else self.head[bay.disk]
+        head = None if walks else self.head[disk]
         if head is not None and sector == head + 1:
             wait = 0.0
         elif sector == head:
             wait = self.turn
         else:
-            same_track = head is not None and head // bay.track == sector // bay.track
+            same_track = head is not None and head // self.track == sector // self.track
             wait = self.turn / 2 + (0.0 if same_track else self.seek)
-        return (wait + self.transfer) * self._slowness(bay) / (1 - taken)
+        return (wait + self.transfer) * self._slowness(slowdowns) / (1 - taken)
 
-    def _slowness(self, bay: "Bay") -> float:
+    def _slowness(self, slowdowns: Slowdowns) -> float:
         slowness = 1.0
-        for until, factor, hit in bay.slowdowns:
-            if self.machine.clock.now < until:
+        for until, factor, hit in slowdowns:
+            if self.clock.now < until:
                 slowness *= factor
-                self.machine.ledger.took_effect(hit)
-                self.machine.ledger.settle(hit, Fate.MASKED)
+                self.ledger.took_effect(hit)
+                self.ledger.settle(hit, Fate.MASKED)
         return slowness

@@ -1,18 +1,15 @@
 """Faults of a whole disk."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from storage_sim.faults.fault import Fault
+from storage_sim.faults.injection import Injection
+from storage_sim.faults.targets import System
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import Number
 from storage_sim.inputs.variants import written
-from storage_sim.layers.device import Health
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.ledger import Injection
-    from storage_sim.emulator.machine import Machine
 
 
 class DiskFault(Fault):
@@ -24,9 +21,8 @@ class DiskFailure(DiskFault):
 
     kind: Literal["disk_failure"] = "disk_failure"
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        assert hit.disk is not None
-        machine.bays[hit.disk].go_down(Health.DEAD, hit)
+    def strike(self, system: System, hit: Injection) -> None:
+        system.disk_of(hit).fail(hit)
 
 
 class Offline(DiskFault):
@@ -35,9 +31,8 @@ class Offline(DiskFault):
     kind: Literal["offline"] = "offline"
     duration: TimeDistribution = written("1h", "Until it is back.")
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        assert hit.disk is not None
-        machine.bays[hit.disk].go_offline(self.duration.draw(hit.rng), hit)
+    def strike(self, system: System, hit: Injection) -> None:
+        system.disk_of(hit).go_offline(self.duration.draw(hit.rng), hit)
 
 
 class Slow(DiskFault):
@@ -47,7 +42,6 @@ class Slow(DiskFault):
     factor: Number = Field(10, ge=1, description="How many times as long.")
     duration: TimeDistribution | None = Field(None, description="By default until it is replaced.")
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        assert hit.disk is not None
+    def strike(self, system: System, hit: Injection) -> None:
         lasts = self.duration.draw(hit.rng) if self.duration else float("inf")
-        machine.bays[hit.disk].slowdowns.append((hit.injected_at + lasts, self.factor, hit))
+        system.disk_of(hit).slow_down(hit.injected_at + lasts, self.factor, hit)

@@ -1,13 +1,15 @@
 """What every fault has: a trigger, the disks that it strikes and the place."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from random import Random
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Exponential
-from storage_sim.faults.countdown import ANY, Countdown, Countdowns
+from storage_sim.errors import Finding
+from storage_sim.faults.injection import Injection
+from storage_sim.faults.targets import Disk, Geometry, System, no_such_disk
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import (
     Count,
@@ -19,13 +21,13 @@ from storage_sim.inputs.quantities import (
     Rate,
 )
 from storage_sim.inputs.schema import Mistake, Section
-from storage_sim.inputs.units import YEAR, parse_number
+from storage_sim.inputs.units import YEAR, format_duration, parse_number
 from storage_sim.inputs.variants import one_or_many
 
-if TYPE_CHECKING:
-    from storage_sim.emulator.ledger import Injection
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.faults.bay import Bay
+READ, WRITE, SEEK = 1, 2, 4
+ANY = READ | WRITE
+
+CountedAt = Literal["disk", "power supply", "write buffer", "flush", "replacement"]
 
 TRIGGERS = ("at", "on_operation", "probability", "rate", "lifetime", "mttf", "afr")
 
@@ -66,6 +68,9 @@ class Fault(Section):
     has_place: ClassVar[bool] = True
     fits: ClassVar[int] = ANY
     """The operations that `probability` and `on_operation` count."""
+    counted_at: ClassVar[CountedAt] = "disk"
+    """Where those operations pass."""
+    sector_keys: ClassVar[tuple[str, ...]] = ("sector",)
     rides: ClassVar[bool] = False
     """Whether it upsets an operation, rather than acting by itself."""
 
@@ -139,33 +144,38 @@ class Fault(Section):
         """Whether its `lifetime` goes on after it has struck, rather than starting afresh."""
         return False
 
-    def choose_sector(self, machine: "Machine", disk: int | None, rng: Random) -> int | None:
-        """Where it strikes. None is anywhere, or for `written`, nowhere."""
-        if self.sector == "written":
-            return machine.written_sector(disk, rng)
-        if self.sector is None and not self.rides:
-            return rng.randrange(machine.settings.disk.sector_count)
-        return self.sector
+    def mistakes(self, geometry: Geometry) -> Iterator[Finding]:
+        for disk in self.disk or ():
+            if disk >= geometry.disk_count:
+                yield ("disk",), no_such_disk(geometry, disk)
+        sectors = geometry.raw_sectors if self.per_disk else geometry.sectors
+        for key in self.sector_keys:
+            sector = getattr(self, key)
+            if isinstance(sector, int) and sector >= sectors:
+                yield (key,), f"There is no sector {sector}. Use one from 0 to {sectors - 1}."
+        if self.life is not None and not self.life.mean:
+            message = "A lifetime of zero would strike without end. Use 'at' for a time."
+            yield ("lifetime",), message
 
-    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        """Where the operations that it fits are counted."""
-        assert disk is not None
-        return machine.bays[disk].watched()
+    def lateness(self, now: float) -> str | None:
+        """Why it is too late to inject it, if it is."""
+        if self.at is None or self.at >= now * (1 - 1e-12):
+            return None
+        return (
+            f"That time has passed: it is {format_duration(now)} since the start. "
+            "Give a later one, or leave 'at' out to strike now."
+        )
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
+    def strike(self, system: System, hit: Injection) -> None:
         """Act now. One that rides on an operation waits for the next that it fits."""
-        # Those that come by chance do not queue up on an idle disk to defeat its retries.
-        queues = self.at is not None or not self.given_triggers()
-        waiting = Countdown(1, lambda: hit, self.fits, hit.sector, waiting=hit, queues=queues)
-        self.countdowns(machine, hit.disk).append(waiting)
-        machine.watch(hit.disk, hit.sector)
+        system.await_operation(hit)
 
-    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
+    def upset_read(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> bytes:
         """What a read gives instead of `data`."""
         return data
 
     def upset_write(
-        self, bay: "Bay", sector: int, data: bytes, hit: "Injection"
+        self, disk: Disk, sector: int, data: bytes, hit: Injection
     ) -> tuple[int, bytes] | None:
         """What a write stores instead, and where, if it stores anything."""
         return sector, data

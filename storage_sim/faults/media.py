@@ -1,18 +1,16 @@
 """Faults of the medium. They change the bytes that lie on a disk, and stay until overwritten."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from storage_sim.faults.damage import garbled
 from storage_sim.faults.fault import Fault
+from storage_sim.faults.injection import Injection
+from storage_sim.faults.targets import Disk, System
 from storage_sim.inputs.quantities import PositiveCount, PositiveDuration, Probability
 from storage_sim.inputs.variants import written
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.ledger import Injection
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.faults.bay import Bay
 
 Burst = Annotated[PositiveCount, Field(le=65_536, description="How many neighbouring sectors.")]
 Bits = Annotated[
@@ -23,19 +21,18 @@ Bits = Annotated[
 class MediaFault(Fault):
     burst: Burst = 1
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        assert hit.disk is not None
+    def strike(self, system: System, hit: Injection) -> None:
         assert hit.sector is not None
-        bay = machine.bays[hit.disk]
-        for sector in self.extent(bay, hit.sector):
-            self.spoil(bay, sector, hit)
+        disk = system.disk_of(hit)
+        for sector in self.extent(disk, hit.sector):
+            self.spoil(disk, sector, hit)
 
-    def extent(self, bay: "Bay", first: int) -> range:
-        end = bay.sectors if first < bay.sectors else bay.raw.sectors
+    def extent(self, disk: Disk, first: int) -> range:
+        end = disk.sectors if first < disk.sectors else disk.raw_sectors
         return range(first, min(first + self.burst, end))
 
-    def spoil(self, bay: "Bay", sector: int, hit: "Injection") -> None:
-        bay.damage(sector, bay.garbled(bay.raw.medium[sector], hit), hit)
+    def spoil(self, disk: Disk, sector: int, hit: Injection) -> None:
+        disk.damage(sector, garbled(disk.stored(sector), disk.sector_size, hit.rng), hit)
 
 
 class Decay(MediaFault):
@@ -44,8 +41,8 @@ class Decay(MediaFault):
     kind: Literal["decay"] = "decay"
     bits: Bits = None
 
-    def spoil(self, bay: "Bay", sector: int, hit: "Injection") -> None:
-        bay.damage(sector, bay.garbled(bay.raw.medium[sector], hit, self.bits), hit)
+    def spoil(self, disk: Disk, sector: int, hit: Injection) -> None:
+        disk.damage(sector, garbled(disk.stored(sector), disk.sector_size, hit.rng, self.bits), hit)
 
 
 class UndetectableDecay(MediaFault):
@@ -53,8 +50,9 @@ class UndetectableDecay(MediaFault):
 
     kind: Literal["undetectable_decay"] = "undetectable_decay"
 
-    def spoil(self, bay: "Bay", sector: int, hit: "Injection") -> None:
-        bay.damage(sector, bay.resealed(sector, bay.garbled(bay.raw.medium[sector], hit)), hit)
+    def spoil(self, disk: Disk, sector: int, hit: Injection) -> None:
+        data = garbled(disk.stored(sector), disk.sector_size, hit.rng)
+        disk.damage(sector, disk.resealed(sector, data), hit)
 
 
 class BadSpot(MediaFault):
@@ -62,11 +60,11 @@ class BadSpot(MediaFault):
 
     kind: Literal["bad_spot"] = "bad_spot"
 
-    def spoil(self, bay: "Bay", sector: int, hit: "Injection") -> None:
-        from_the_factory = hit.injected_at == 0 and sector not in bay.raw.medium
-        data = bay.garbled(bay.raw.medium[sector], hit)
-        bay.damage(sector, data, hit, may_lose_data=not from_the_factory)
-        bay.bad_spots[sector] = hit
+    def spoil(self, disk: Disk, sector: int, hit: Injection) -> None:
+        from_the_factory = hit.injected_at == 0 and not disk.is_written(sector)
+        data = garbled(disk.stored(sector), disk.sector_size, hit.rng)
+        disk.damage(sector, data, hit, may_lose_data=not from_the_factory)
+        disk.add_bad_spot(sector, hit)
 
 
 class HeadCrash(MediaFault):
@@ -74,11 +72,11 @@ class HeadCrash(MediaFault):
 
     kind: Literal["head_crash"] = "head_crash"
 
-    def extent(self, bay: "Bay", first: int) -> range:
+    def extent(self, disk: Disk, first: int) -> range:
         if "burst" in self.model_fields_set:
-            return super().extent(bay, first)
-        start = first - first % bay.track
-        return range(start, max(first + 1, min(start + bay.track, bay.sectors)))
+            return super().extent(disk, first)
+        start = first - first % disk.track
+        return range(start, max(first + 1, min(start + disk.track, disk.sectors)))
 
 
 class Intermittent(MediaFault):
@@ -89,19 +87,17 @@ class Intermittent(MediaFault):
     benign_for: PositiveDuration = written("1h", "The mean.")
     error_probability: Probability = Field(1.0, description="For each read while active.")
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        assert hit.disk is not None
+    def strike(self, system: System, hit: Injection) -> None:
         assert hit.sector is not None
-        flicker = Flicker(self, hit)
-        for sector in self.extent(machine.bays[hit.disk], hit.sector):
-            machine.bays[hit.disk].add_flicker(sector, flicker)
-            machine.watch(hit.disk, sector)
+        disk, activity = system.disk_of(hit), _Activity(self, hit)
+        for sector in self.extent(disk, hit.sector):
+            disk.add_intermittent(sector, hit, activity.strikes)
 
 
-class Flicker:
+class _Activity:
     """An intermittent fault's state, drawn only when somebody looks."""
 
-    def __init__(self, fault: Intermittent, hit: "Injection") -> None:
+    def __init__(self, fault: Intermittent, hit: Injection) -> None:
         self.fault = fault
         self.hit = hit
         self.active = True

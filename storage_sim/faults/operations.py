@@ -1,18 +1,16 @@
 """Faults that upset one access to one disk."""
 
 import math
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from storage_sim.faults.countdown import ANY, READ, SEEK, WRITE
-from storage_sim.faults.fault import TRIGGERS, Fault
+from storage_sim.faults.damage import garbled, off_track
+from storage_sim.faults.fault import ANY, READ, SEEK, TRIGGERS, WRITE, Fault
+from storage_sim.faults.injection import Injection
 from storage_sim.faults.media import Bits
+from storage_sim.faults.targets import Disk
 from storage_sim.inputs.quantities import Count, Probability
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.ledger import Injection
-    from storage_sim.faults.bay import Bay
 
 Stored = tuple[int, bytes] | None
 
@@ -28,8 +26,8 @@ class SoftRead(Upset):
     kind: Literal["soft_read"] = "soft_read"
     bits: Bits = None
 
-    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
-        return bay.garbled(data, hit, self.bits)
+    def upset_read(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> bytes:
+        return garbled(data, disk.sector_size, hit.rng, self.bits)
 
 
 class SoftWrite(Upset):
@@ -39,8 +37,8 @@ class SoftWrite(Upset):
     kind: Literal["soft_write"] = "soft_write"
     bits: Bits = None
 
-    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
-        return sector, bay.garbled(data, hit, self.bits)
+    def upset_write(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> Stored:
+        return sector, garbled(data, disk.sector_size, hit.rng, self.bits)
 
 
 class SeekError(Upset):
@@ -49,11 +47,11 @@ class SeekError(Upset):
     fits = ANY | SEEK
     kind: Literal["seek_error"] = "seek_error"
 
-    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
-        return bay.raw.medium[bay.off_track(sector, hit)]
+    def upset_read(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> bytes:
+        return disk.stored(off_track(sector, disk.track, disk.raw_sectors, hit.rng))
 
-    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
-        return bay.off_track(sector, hit), data
+    def upset_write(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> Stored:
+        return off_track(sector, disk.track, disk.raw_sectors, hit.rng), data
 
 
 class LostWrite(Upset):
@@ -62,17 +60,18 @@ class LostWrite(Upset):
     fits = WRITE
     kind: Literal["lost_write"] = "lost_write"
 
-    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
+    def upset_write(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> Stored:
         return None
 
 
 class Misdirected(Upset):
+    sector_keys = ("sector", "to")
     to: Count | None = Field(None, description="The sector reached instead; by default any other.")
 
-    def elsewhere(self, bay: "Bay", sector: int, hit: "Injection") -> int:
+    def elsewhere(self, disk: Disk, sector: int, hit: Injection) -> int:
         if self.to is not None:
             return self.to
-        return (sector + hit.rng.randrange(1, max(2, bay.sectors))) % bay.sectors
+        return (sector + hit.rng.randrange(1, max(2, disk.sectors))) % disk.sectors
 
 
 class MisdirectedWrite(Misdirected):
@@ -81,8 +80,8 @@ class MisdirectedWrite(Misdirected):
     fits = WRITE
     kind: Literal["misdirected_write"] = "misdirected_write"
 
-    def upset_write(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> Stored:
-        return self.elsewhere(bay, sector, hit), data
+    def upset_write(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> Stored:
+        return self.elsewhere(disk, sector, hit), data
 
 
 class MisdirectedRead(Misdirected):
@@ -91,8 +90,8 @@ class MisdirectedRead(Misdirected):
     fits = READ
     kind: Literal["misdirected_read"] = "misdirected_read"
 
-    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
-        return bay.raw.medium[self.elsewhere(bay, sector, hit)]
+    def upset_read(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> bytes:
+        return disk.stored(self.elsewhere(disk, sector, hit))
 
 
 class UnrecoverableRead(Upset):
@@ -108,6 +107,6 @@ class UnrecoverableRead(Upset):
             return self.bit_error_rate or self.probability
         return -math.expm1(8 * sector_size * math.log1p(-self.bit_error_rate))
 
-    def upset_read(self, bay: "Bay", sector: int, data: bytes, hit: "Injection") -> bytes:
-        bay.damage(sector, bay.garbled(bay.raw.medium[sector], hit), hit)
-        return bay.raw.medium[sector]
+    def upset_read(self, disk: Disk, sector: int, data: bytes, hit: Injection) -> bytes:
+        disk.damage(sector, garbled(disk.stored(sector), disk.sector_size, hit.rng), hit)
+        return disk.stored(sector)

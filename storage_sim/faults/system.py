@@ -1,20 +1,19 @@
 """Faults from outside the disks: the power, the memory and the operator."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Iterator
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from storage_sim.analysis.distributions import Exponential, Weibull
-from storage_sim.faults.countdown import WRITE, Countdowns
-from storage_sim.faults.fault import Fault
+from storage_sim.errors import Finding
+from storage_sim.faults.fault import WRITE, Fault
+from storage_sim.faults.injection import Injection
+from storage_sim.faults.targets import Geometry, System
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import Count, Flag, Probability
 from storage_sim.inputs.schema import Mistake
 from storage_sim.inputs.variants import written
-
-if TYPE_CHECKING:
-    from storage_sim.emulator.ledger import Injection
-    from storage_sim.emulator.machine import Machine
 
 
 class SystemFault(Fault):
@@ -35,6 +34,7 @@ class PowerCut(AboveTheDisks):
     """The power goes, tearing the write in progress and emptying the caches."""
 
     fits = WRITE
+    counted_at = "power supply"
     kind: Literal["power_failure"] = "power_failure"
     after_writes: Count | None = Field(None, description="Device writes that finish first.")
     torn: Flag = Field(True, description="Otherwise each write is done whole or not at all.")
@@ -56,40 +56,36 @@ class PowerCut(AboveTheDisks):
             raise Mistake("The moment is already given. Remove this key.", "after_writes")
         return self
 
-    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        return machine.power.watched()
-
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        machine.power.threaten(hit)
+    def strike(self, system: System, hit: Injection) -> None:
+        system.cut_power(hit)
 
 
 class BufferCorruption(AboveTheDisks):
     """A sector is spoiled in memory on its way down, just below `end_to_end`."""
 
     has_place = True
+    counted_at = "write buffer"
     kind: Literal["buffer_corruption"] = "buffer_corruption"
-
-    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        return machine.buffer_faults
 
 
 class FlushFailure(SystemFault):
     """A flush fails, and the topmost cache (of `disk`, or any) drops what it held."""
 
+    counted_at = "flush"
     kind: Literal["flush_failure"] = "flush_failure"
-
-    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        return machine.flush_faults
 
 
 class WrongDiskReplaced(SystemFault):
     """The operator pulls a healthy disk (`disk`, or any) from a degraded array."""
 
+    counted_at = "replacement"
     kind: Literal["wrong_disk_replaced"] = "wrong_disk_replaced"
 
-    def countdowns(self, machine: "Machine", disk: int | None) -> Countdowns:
-        return machine.crew.workshop.blunders
+    def strike(self, system: System, hit: Injection) -> None:
+        if not system.pull_wrong_disk(hit):
+            system.await_operation(hit)
 
-    def strike(self, machine: "Machine", hit: "Injection") -> None:
-        if not machine.crew.workshop.blunder_now(hit):
-            super().strike(machine, hit)
+    def mistakes(self, geometry: Geometry) -> Iterator[Finding]:
+        yield from super().mistakes(geometry)
+        if "durable" not in geometry.layer_names:
+            yield ("kind",), "Only an array's disks are replaced. Add a 'durable' layer."

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from storage_sim.coding.hamming import HammingCode
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator, machine_of
 from storage_sim.labs.text import Figure, figure
 from storage_sim.layers.device import Device
 from storage_sim.layers.errors import DiskError
@@ -56,7 +56,7 @@ def stripe_map(
 def traced_read(disk: Emulator, sector: int) -> Figure:
     """Read a sector, and show each call on its way down and each reply on its way up."""
     lines: list[str] = []
-    stack = disk._machine.stack
+    stack = machine_of(disk).stack
     depth = 0
 
     def watched(name: str, device: Device, verb: str) -> Callable[..., object]:

@@ -1,4 +1,4 @@
-"""Counts what happens to a fleet. The keys are those of `storage_sim.emulator.books`."""
+"""Counts what happens to a fleet. The keys are those of `storage_sim.outcomes.tally`."""
 
 from typing import Any
 

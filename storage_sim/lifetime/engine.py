@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from storage_sim.campaign.engine import Block, Story
 from storage_sim.campaign.settings import Settings
 from storage_sim.lifetime import effort, isolated_failures
 from storage_sim.lifetime.accounting import Accounting
@@ -17,6 +16,7 @@ from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.stories import Narrator, story_of
 from storage_sim.lifetime.sums import Sums
+from storage_sim.outcomes.story import Block, Story
 
 STORIES_PER_BLOCK = 10
 

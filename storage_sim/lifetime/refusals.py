@@ -11,8 +11,8 @@ from storage_sim.campaign.layer_settings import (
     OwnLayer,
 )
 from storage_sim.campaign.settings import Settings
-from storage_sim.campaign.validation import Finding
 from storage_sim.coding.checksums import crc
+from storage_sim.errors import Finding
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.faults.operations import UnrecoverableRead

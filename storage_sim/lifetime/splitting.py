@@ -19,7 +19,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
-from storage_sim.emulator.books import PERIODS
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import READ, Flags, Floats, Ints, Plan, Source, modes_of
@@ -28,6 +27,7 @@ from storage_sim.lifetime.sampling import Sampler, remaining
 from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
 from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
+from storage_sim.outcomes.tally import PERIODS
 
 _COPIES_PER_TRIAL = 4
 _LEAST_CHANCE_UNCOVERED = 0.25
@@ -141,20 +141,20 @@ class Splitting:
     def _follow(self, fleet: Fleet, paths: _Paths) -> None:
         which: Ints = np.arange(len(paths.state))
         strain = self._strain(paths.state, which)
-        stands_in = np.zeros(len(which), bool)  # copies answer for these until `calm`
-        calm = paths.floor.copy()
+        stands_in = np.zeros(len(which), bool)  # copies answer for these until `baseline`
+        baseline = paths.floor.copy()
         while which.size:
             clock, time = fleet.next_events(which)
             counts = ~stands_in[which]
-            calm[which[counts]] = np.maximum(strain[counts], paths.floor[which[counts]])
-            self._branch(paths, which[counts], time[counts], calm)
+            baseline[which[counts]] = np.maximum(strain[counts], paths.floor[which[counts]])
+            self._branch(paths, which[counts], time[counts], baseline)
             if risks := fleet.risks:  # A fatal read needs no copy: its chance is the score.
                 self._score(paths, risks._replace(amount=risks.amount * ~stands_in[risks.trial]))
             stands_in[which] |= self.by_chance[clock]
             goes_on = fleet.step(which, clock, time)
             self._score_losses(paths, which[~stands_in[which]])
             strain = self._strain(paths.state, which)
-            stands_in[which] &= (strain > calm[which]).any(axis=1)
+            stands_in[which] &= (strain > baseline[which]).any(axis=1)
             goes_on &= (strain > paths.floor[which]).any(axis=1)
             which, strain = which[goes_on], strain[goes_on]
         self._strike()

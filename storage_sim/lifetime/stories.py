@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.campaign.engine import Cause, Story
-from storage_sim.emulator.timeline import EVENTS_KEPT, Event, Timeline
 from storage_sim.lifetime.accounting import Accounting, mender
 from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
 from storage_sim.lifetime.losses import Losses
 from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
 from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
 from storage_sim.lifetime.sums import Sums
+from storage_sim.outcomes.story import Cause, Story
+from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, Timeline
 
 
 def story_of(accounting: Accounting, lost: Losses, index: int, trial: int) -> Story:

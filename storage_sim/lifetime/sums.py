@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from storage_sim.emulator.books import PERIODS
-from storage_sim.emulator.tally import Tally, bin_of
 from storage_sim.lifetime.plan import Floats, Ints
+from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
 
 _BINS_PER_E = bin_of(10.0) / math.log(10)
 _LOWEST_BIN = bin_of(1e-46)  # below anything but zero, in single precision

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from storage_sim.analysis.distributions import Fixed
-from storage_sim.campaign.validation import CANNOT_SCRUB
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError, Problem
 from storage_sim.faults.fault import Fault
@@ -93,7 +92,7 @@ def _strike(machine: Machine, fault: Fault, speed: float) -> str:
     if isinstance(fault, PowerCut) and fault.idle and not machine.power.on:
         raise InputError("The power is already off. Use `inject restart` first.")
     before = len(machine.ledger.injections)
-    machine.inject(fault)
+    machine.controls.inject(fault)
     if fault.given_triggers():
         return f"{fault.kind} waits for its trigger"
     hits = machine.ledger.injections[before:]
@@ -105,18 +104,16 @@ def _strike(machine: Machine, fault: Fault, speed: float) -> str:
 
 def _replace(disk: Disk, settings: list[str]) -> str:
     number = validate(_Replacement, _document(settings)).disk
-    disk.machine.settings.check_replaceable(number)
-    disk.machine.replace_disk(number)
+    disk.machine.controls.replace(number)
     return f"replaced disk {number}"
 
 
 def _scrub(disk: Disk, settings: list[str]) -> str:
     validate(_Nothing, _document(settings))
-    if disk.machine.stack.scrub is None:
-        raise InputError(CANNOT_SCRUB)
-    if not disk.machine.power.on:
+    had_power = disk.machine.power.on
+    disk.machine.controls.scrub()
+    if not had_power:
         raise InputError("The power is off. Use `inject restart` first.")
-    disk.machine.scrub_now()
     return "started a scrub"
 
 
@@ -125,7 +122,7 @@ def _restart(disk: Disk, settings: list[str]) -> str:
     power = disk.machine.power
     was_on, failures = power.on, power.failures
     try:
-        disk.machine.restart()
+        disk.machine.controls.restart()
     except PowerFailure:
         return "the power failed again during the recovery"
     return "the power was already on" if was_on and power.failures == failures else "restarted"
@@ -136,8 +133,7 @@ def _mark(disk: Disk, settings: list[str]) -> str:
     name = " ".join(settings).removeprefix("name=").encode(errors="backslashreplace").decode()
     if not name:
         raise InputError("A mark needs a name. Write it as: mark name=saved.")
-    disk.machine.ledger.tell("note", f"mark: {name}")
-    disk.machine.catch_up()
+    disk.machine.controls.mark(name)
     if disk.recording:
         disk.recording.mark(name)
     return f"marked {quoted(name)}"

@@ -69,8 +69,10 @@ class Disk:
 
     def _sectors_to_zero(self, whole: range) -> Sequence[int]:
         machine = self.machine
-        if machine.stack.top.health() is Health.OK and not has_lost_whole_disks(machine):
-            return touched_sectors(machine, whole)
+        if machine.stack.top.health() is Health.OK and not has_lost_whole_disks(
+            machine.stack.top, machine.monitor
+        ):
+            return touched_sectors(machine.written, machine.monitor, whole)
         if len(whole) * self.sector_size > MAX_PAYLOAD:
             raise DiskError("whole disks are lost, so each of these many sectors needs a write")
         return whole

@@ -38,7 +38,7 @@ def load_image(machine: Machine, path: Path) -> None:
                 message = f"The image has {length:,} bytes, and the stack holds only {size:,}."
                 raise InputError(Problem(f"{message} Use larger disks.", str(path)))
             for content in _content(file, machine.sector_size):
-                machine.load(content)
+                machine.written.load(content)
     except OSError as error:
         message = f"Cannot read the image: {error.strerror}. Check its path."
         raise InputError(Problem(message, str(path))) from None
@@ -81,10 +81,10 @@ def save_image(machine: Machine, path: Path) -> Flaws:
     while not machine.power.on:
         machine.power.countdowns.clear()
         with suppress(PowerFailure):
-            machine.restart()
+            machine.controls.restart()
     size, oracle, flaws = machine.sector_size, machine.oracle, Flaws()
     with _draft(path, machine.sectors * size) as (file, draft, target):
-        for sector in touched_sectors(machine, range(machine.sectors)):
+        for sector in touched_sectors(machine.written, machine.monitor, range(machine.sectors)):
             data = next(machine.stack.top.versions(sector), None)
             if data is None:
                 flaws.unreadable.append(sector)

@@ -31,8 +31,7 @@ class LiveMachine:
         self._stride = _GRAIN
 
     def start(self) -> None:
-        self.machine.power.restarts_itself = True
-        self.machine.start()
+        self.machine.controls.start()
         self._began = monotonic()
 
     def operate(
@@ -81,7 +80,7 @@ class LiveMachine:
         target = (began - self._began) * self.speed
         while machine.clock.now < target and now - began < _TURN:
             stop = min(target, machine.clock.now + self._stride)
-            machine.run_until(stop)
+            machine.loop.run_until(stop)
             before, now = now, monotonic()
             if now - before > _TURN / 4:
                 self._stride = max(self._stride / 2, _GRAIN)

@@ -4,21 +4,22 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.written import WrittenData
 from storage_sim.testing.recording import Recorder
 
 
 class LiveRecording:
     """Ends early rather than disturb the clients, or tell of a disk that never was."""
 
-    def __init__(self, path: Path, machine: Machine, say: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, data: WrittenData, say: Callable[[str], None]) -> None:
         self.path = path
         self.say = say
         self.has_failed = False
         self._is_open = True
-        self._recorder = Recorder(path, sector_size=machine.sector_size, sectors=machine.sectors)
-        for sector in machine.oracle.truth:  # what was loaded, before any fault
-            self._add(self._recorder.base, sector, next(machine.stack.top.versions(sector)))
+        top = data.stack.top
+        self._recorder = Recorder(path, sector_size=top.sector_size, sectors=top.sectors)
+        for sector in data.oracle.truth:  # what was loaded, before any fault
+            self._add(self._recorder.base, sector, next(top.versions(sector)))
 
     def put(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
         self._add(self._recorder.put, sector, b"".join(blocks), force)

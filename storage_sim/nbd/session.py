@@ -5,25 +5,16 @@ import signal
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import permutations
 from pathlib import Path
 
-from storage_sim.campaign.executors import RunError
-from storage_sim.campaign.folder import (
-    DATABASE,
-    as_path,
-    check_folder,
-    make_fresh_folder,
-    remove_if_unused,
-)
-from storage_sim.campaign.load import Campaign, read_campaign
-from storage_sim.campaign.results import Results
-from storage_sim.campaign.store import save_machine
+from storage_sim.campaign.load import Campaign, Point
 from storage_sim.campaign.warnings import warnings_about
-from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.engine import story_of
+from storage_sim.emulator.machine import Machine, Options
 from storage_sim.emulator.oracle import DigestOracle
-from storage_sim.errors import InputError, Problem
+from storage_sim.errors import InputError, Problem, RunError
 from storage_sim.inputs.document import Document
 from storage_sim.nbd.actions import check_pace
 from storage_sim.nbd.images import check_can_save, load_image, save_image
@@ -31,6 +22,17 @@ from storage_sim.nbd.listeners import unix_listener, uri_of
 from storage_sim.nbd.live import LiveMachine
 from storage_sim.nbd.recording import LiveRecording
 from storage_sim.nbd.server import Server, tune_heap
+from storage_sim.outcomes.story import Block
+from storage_sim.results.folder import (
+    DATABASE,
+    as_path,
+    check_folder,
+    make_fresh_folder,
+    remove_if_unused,
+)
+from storage_sim.results.results import Results
+from storage_sim.runs.loading import read_campaign
+from storage_sim.runs.recorder import save_session
 
 _FASTEST = 1e9
 _LARGEST = 2**63 - 1  # Clients keep sizes in signed numbers.
@@ -67,7 +69,8 @@ class Session:
         self.paths = paths
         self.say = say
         self.campaign = _served_part(document, say)
-        self.machine = Machine(self.campaign._points[0].settings, oracle=DigestOracle)
+        options = Options(restarts_itself=True, oracle=DigestOracle)
+        self.machine = Machine(self.campaign.points[0].settings, options=options)
         for warning in warnings_about(self.machine.settings.model_copy(update={"duration": None})):
             say(f"warning: {document.problem(*warning)}")
         self.server = Server(LiveMachine(self.machine, speed), self.campaign.name, say)
@@ -95,7 +98,7 @@ class Session:
             control = stack.enter_context(unix_listener(paths.control)) if paths.control else None
             listener = stack.enter_context(listening)
             if paths.record:
-                server.disk.recording = LiveRecording(paths.record, self.machine, self.say)
+                server.disk.recording = LiveRecording(paths.record, self.machine.written, self.say)
                 stack.callback(server.disk.recording.close)
             tune_heap()
             server.live.start()
@@ -143,14 +146,15 @@ class Session:
         except InputError:
             self.say(f"warning: {folder} has been taken or locked since the server started.")
             folder = make_fresh_folder(self.server.name)
-        machine = self.machine
-        machine.end = max(machine.clock.now, _SHORTEST_TRIAL)  # Only now is its length known.
-        machine.settings = machine.settings.model_copy(update={"duration": machine.end})
-        document = self.campaign._document.with_value("duration", f"{machine.end!r}s")
-        self.saved.results = save_machine(
-            replace(self.campaign, _document=document), machine, folder
-        )
-        self.saved.folder = folder
+        length = max(self.machine.clock.now, _SHORTEST_TRIAL)  # Only now is it known.
+        point = Point({}, self.machine.settings.model_copy(update={"duration": length}))
+        document = self.campaign.document.with_value("duration", f"{length!r}s")
+        block = Block(self.machine.total(length), [story_of(self.machine)])
+        results = save_session(Campaign(self.campaign.name, (), (point,), document), block, folder)
+        from storage_sim.report.html import write_report  # It needs matplotlib.
+
+        write_report(results, folder)
+        self.saved.results, self.saved.folder = results, folder
 
     def _save_image(self, path: Path) -> None:
         flaws = save_image(self.machine, path)

@@ -1,15 +1,16 @@
 """Which sectors could hold anything but sound zeros. Like a walk's hint, it only skips work."""
 
-from storage_sim.emulator.machine import Machine
-from storage_sim.layers.durable.member import Member
+from storage_sim.emulator.monitor import ArrayMonitor
+from storage_sim.emulator.written import WrittenData
+from storage_sim.layers.device import Device
 
 
-def touched_sectors(machine: Machine, span: range) -> list[int]:
+def touched_sectors(data: WrittenData, monitor: ArrayMonitor, span: range) -> list[int]:
     """In order, the sectors of `span` that were written or lie in a row that met a fault."""
-    top, written, tried = machine.stack.top, machine.oracle.truth, machine.oracle.uncertain
+    top, written, tried = data.stack.top, data.oracle.truth, data.oracle.uncertain
     # A scrub clears a row of suspicion once its copies agree, even on wrong or lost data.
-    given_up = {m.device.row_of(stripe) for m in members_of(machine) for stripe in m.lost}
-    suspects, spoiled = machine.hint.suspects, {*machine.ledger.unnoticed, *given_up}
+    given_up = {m.device.row_of(stripe) for m in monitor.members() for stripe in m.lost}
+    suspects, spoiled = data.ledger.hint.suspects, {*data.ledger.unnoticed, *given_up}
     if len(span) < len(written) + len(suspects):
         return [
             sector
@@ -23,12 +24,6 @@ def touched_sectors(machine: Machine, span: range) -> list[int]:
     return sorted(sector for sector in {*written, *tried, *near_faults} if sector in span)
 
 
-def has_lost_whole_disks(machine: Machine) -> bool:
+def has_lost_whole_disks(top: Device, monitor: ArrayMonitor) -> bool:
     """If so, even the sectors that nothing has touched may be unreadable."""
-    written_off = any(member.lost_from_row < member.rows for member in members_of(machine))
-    return written_off or not machine.stack.top.survives()
-
-
-def members_of(machine: Machine) -> list[Member]:
-    """Of every array in use, the inner ones first."""
-    return [member for post in machine.crew.posts for member in post.array.members]
+    return any(m.lost_from_row < m.rows for m in monitor.members()) or not top.survives()

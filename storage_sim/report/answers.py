@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from storage_sim.campaign.results import Results
 from storage_sim.phrases import counted, listed
 from storage_sim.report import margins, tables, wording
 from storage_sim.report.verdicts import Found
 from storage_sim.report.wording import Point, percent, settings_of
+from storage_sim.results.results import Results
 
 Tone = Literal["good", "warn", "bad", "none"]
 _Reply = tuple[Tone, str, str]
@@ -88,7 +88,7 @@ def _silence(results: Results) -> _Reply:
         return "bad", f"Yes: {counted(silent, 'read')} gave wrong bytes.", detail
     if unnoticed:
         return "bad", "No read was misled, but one could be.", waiting
-    if all(measured.settings.engine == "lifetime" for measured in results._measured):
+    if all(measured.settings.engine == "lifetime" for measured in results.measured):
         return "none", "Not measured.", "The lifetime engine moves no bytes."
     if not reads:
         return "none", "Nothing was read.", "Add a workload that reads to find out."
@@ -98,7 +98,7 @@ def _silence(results: Results) -> _Reply:
 
 
 def _edge(results: Results) -> _Reply:
-    if not any(map(margins.is_redundant, results._measured)):
+    if not any(map(margins.is_redundant, results.measured)):
         return "none", "There is no redundancy.", "One disk failure is enough to lose data."
     if not (points := margins.followed(results)):
         return "none", "Not measured.", "This run did not follow the margin."

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from storage_sim.campaign.database import open_database
-from storage_sim.campaign.folder import Folder, as_path, refusal, unwritable
 from storage_sim.inputs.tables import spreadsheet_safe
+from storage_sim.results.database import open_database
+from storage_sim.results.folder import Folder, as_path, refusal, unwritable
 
 _ORDER = {"trials": "point, trial", "events": "point, trial, number"}
 

@@ -8,8 +8,6 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from storage_sim.campaign.results import Results
-from storage_sim.campaign.summary import FATES
 from storage_sim.report import latency, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
@@ -17,6 +15,9 @@ from storage_sim.report.lost_trials import lost_trials
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.sweep_charts import sweep_charts
 from storage_sim.report.time_charts import margin_chart, survival_chart
+from storage_sim.results.folder import REPORT, write_whole, writing_to
+from storage_sim.results.results import Results
+from storage_sim.results.summary import FATES
 
 _MOST_POINTS = 40
 _MOST_IN_DETAIL = 12
@@ -26,6 +27,11 @@ _WIDEST_KEYS = 20
 def render(results: Results, folder: Path | None) -> str:
     """The whole page. Its commands replay trials from `folder`, if there is one."""
     return _templates().get_template("page.html").render(_content(results, folder))
+
+
+def write_report(results: Results, folder: Path) -> None:
+    with writing_to(folder):
+        write_whole(folder / REPORT, render(results, folder))
 
 
 def render_fragment(results: Results) -> str:
@@ -45,7 +51,7 @@ def _templates() -> Environment:
 
 
 def _content(results: Results, folder: Path | None) -> dict[str, Any]:
-    points, measured = results.points, results._measured
+    points, measured = results.points, results.measured
     selection, detailed = _select(points, _MOST_POINTS), _select(points, _MOST_IN_DETAIL)
     charted = select(points, len(COLOURS)).numbers
     named = [(wording.settings_of(points[number]), measured[number]) for number in charted]

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from storage_sim.campaign.results import Measured
-from storage_sim.emulator.tally import Tally
 from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.tally import Tally
 from storage_sim.report.drawing import COLOURS, MODEL_LINES, Chart, Key, Line
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
 from storage_sim.report.time_charts import Named, latency_chart
 from storage_sim.report.wording import number, shown
+from storage_sim.results.measured import Measured
 
 _LINES: tuple[Line, ...] = ("solid", *MODEL_LINES)
 _SAMPLES = {

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
-from storage_sim.campaign.engine import Story
-from storage_sim.campaign.results import Results
 from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.story import Story
 from storage_sim.phrases import counted, place_of
 from storage_sim.report import wording
+from storage_sim.results.results import Results
 
 MOST_LISTED = 200
 _MOST_CAUSES = 12
@@ -25,7 +25,7 @@ class LostTrial:
 
 def lost_trials(results: Results, folder: Path | None) -> tuple[list[LostTrial], str]:
     """Some from every point that has any, and a note if that is not all of them."""
-    kept = [(number, m.stories) for number, m in enumerate(results._measured) if m.stories]
+    kept = [(number, m.stories) for number, m in enumerate(results.measured) if m.stories]
     in_turns = (
         (number, stories[turn])
         for turn in range(MOST_LISTED)
@@ -42,7 +42,7 @@ def _left_out(results: Results, listed: list[Story]) -> str:
     shown = sum(story.lost_at is not None for story in listed)
     if shown < lost:
         return f"Only {shown:,} of the {counted(lost, 'trial')} that lost data are listed."
-    if len(listed) < sum(len(measured.stories) for measured in results._measured):
+    if len(listed) < sum(len(measured.stories) for measured in results.measured):
         return f"Only {len(listed)} of these trials are listed."
     return ""
 

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from storage_sim.campaign.layer_settings import DurableSettings
-from storage_sim.campaign.results import Measured, Results
-from storage_sim.emulator.books import PERIODS
+from storage_sim.outcomes.tally import PERIODS
 from storage_sim.phrases import counted
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
 from storage_sim.report.wording import number, percent, shown
+from storage_sim.results.measured import Measured
+from storage_sim.results.results import Results
 
 STEPS = 25
 """Into which the margin over time is cut: finer ones show mostly chance."""
@@ -24,7 +25,7 @@ def followed(results: Results) -> list[Measured]:
     """The points that have a margin, and an engine that followed it."""
     return [
         measured
-        for measured, point in zip(results._measured, results.points, strict=True)
+        for measured, point in zip(results.measured, results.points, strict=True)
         if point["margin"]["least_failures_tolerated"] is not None and is_redundant(measured)
     ]
 
@@ -79,7 +80,7 @@ def over_time(measured: Measured) -> dict[int, list[float]]:
 def table(selection: Selection, results: Results) -> Table:
     rows, spares = [], []
     for (names, point), index in zip(selection, selection.numbers, strict=True):
-        measured = results._measured[index]
+        measured = results.measured[index]
         spares.append(point["layers"].get("careful", {}).get("spare_sectors"))
         trials = lowest([measured]) if is_redundant(measured) else Counter()
         timed = map(int, measured.tally.under("margin")) if trials else ()

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from storage_sim.campaign.runner import Watcher
-from storage_sim.campaign.schedule import PointRun, default_limit_note
+from storage_sim.runs.runner import Watcher
+from storage_sim.runs.schedule import PointRun, default_limit_note
 
 _REDRAWS_PER_SECOND = 5
 

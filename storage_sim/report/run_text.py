@@ -9,10 +9,10 @@ from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from storage_sim.campaign.results import Results
 from storage_sim.report import tables, verdicts, wording
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
+from storage_sim.results.results import Results
 
 _MOST_POINTS = 12
 _MOST_CAUSES = 3
@@ -40,7 +40,7 @@ def print_results(results: Results, console: Console) -> None:
 
 
 def _tables(results: Results) -> Iterator[Table]:
-    points, measured = results.points, results._measured
+    points, measured = results.points, results.measured
     summed = ", over all points" if len(points) > 1 else ""
     for table in (tables.faults(points), tables.layers(points)):
         yield replace(table, title=table.title + summed)

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from storage_sim.campaign.engine import Cause, Story
-from storage_sim.campaign.replay import EVENTS_REPLAYED, FaultFate, Replay, Retelling
-from storage_sim.campaign.results import FORMAT
-from storage_sim.emulator.timeline import EVENTS_KEPT, Event, in_columns
 from storage_sim.inputs.sweep import point_label
 from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.story import Cause, FaultFate, Story
+from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, in_columns
 from storage_sim.phrases import counted, place_of
 from storage_sim.report.wording import printable
+from storage_sim.results.results import FORMAT
+from storage_sim.runs.replay import EVENTS_REPLAYED, Replay, Retelling
 
 _LONGEST_CYCLE = 16
 _MOST_LISTED = 40

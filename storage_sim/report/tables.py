@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from storage_sim.campaign.results import Measured, Results
-from storage_sim.campaign.summary import FATES
 from storage_sim.inputs.units import format_duration
 from storage_sim.report import wording
 from storage_sim.report.selection import Selection
 from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown, spaced
+from storage_sim.results.measured import Measured
+from storage_sim.results.results import Results
+from storage_sim.results.summary import FATES
 
 _NO_LAYER = "no layer"
 _SLIGHT = 1e-3

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate
 
-from storage_sim.campaign.results import Measured
 from storage_sim.comparison.curves import survival
-from storage_sim.emulator.tally import Tally, value_of
 from storage_sim.inputs.units import format_duration, parse_duration
+from storage_sim.outcomes.tally import Tally, value_of
 from storage_sim.report import margins
 from storage_sim.report.drawing import (
     COLOURS,
@@ -21,6 +20,7 @@ from storage_sim.report.drawing import (
     time_unit,
 )
 from storage_sim.report.wording import percent
+from storage_sim.results.measured import Measured
 
 Named = Sequence[tuple[str, Measured]]
 """Points with their names, no more than there are colours."""

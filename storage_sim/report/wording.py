@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from storage_sim.campaign.layer_settings import DurableSettings
-from storage_sim.campaign.loss_estimate import PLAIN
-from storage_sim.campaign.results import Results
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, format_size, parse_duration
+from storage_sim.outcomes.loss_estimate import PLAIN
 from storage_sim.phrases import counted
 from storage_sim.report.model_results import rate_unit
+from storage_sim.results.results import Results
 
 Point = Mapping[str, Any]
 Show = Callable[[float], str]
@@ -76,7 +76,7 @@ def is_plain(point: Point) -> bool:
 
 def overview(results: Results) -> str:
     """What was run. Whatever the sweep changes is left out."""
-    every = [measured.settings for measured in results._measured]
+    every = [measured.settings for measured in results.measured]
     trials = [point["trials"] for point in results.points]
     effort = counted(trials[0] if _same(trials) else sum(trials), "trial")
     if _same([s.mission for s in every]) and math.isfinite(every[0].mission):

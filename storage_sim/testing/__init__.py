@@ -7,9 +7,9 @@ from storage_sim.lazy import lazy_exports
 if TYPE_CHECKING:
     from storage_sim.testing.conformance.report import LayerReport
     from storage_sim.testing.conformance.suite import check_layer
-    from storage_sim.testing.crash.state import CrashState
     from storage_sim.testing.crash.states import (
         CrashFailure,
+        CrashState,
         CrashStates,
         SampledWarning,
         crash_states,
@@ -46,7 +46,7 @@ __all__ = [
 # Imported on first use: pytest loads the plugin in every suite, and Hypothesis is optional.
 _HOMES = {
     "CrashFailure": "crash.states",
-    "CrashState": "crash.state",
+    "CrashState": "crash.states",
     "CrashStates": "crash.states",
     "DiskFile": "disk_file",
     "DiskMachine": "machines",

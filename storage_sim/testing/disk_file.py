@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
@@ -47,7 +47,7 @@ class PositionedFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        self._need_open()
+        self.need_open()
         origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}
         if whence not in origins:
             raise ValueError(f"whence must be 0, 1 or 2, not {whence!r}")
@@ -58,7 +58,7 @@ class PositionedFile(io.RawIOBase):
         return position
 
     def readinto(self, buffer: "WriteableBuffer", /) -> int:
-        self._need_open()
+        self.need_open()
         if not self.readable():
             raise io.UnsupportedOperation("the file is not open for reading")
         view = memoryview(buffer).cast("B")
@@ -69,19 +69,19 @@ class PositionedFile(io.RawIOBase):
         return count
 
     def write(self, data: "ReadableBuffer", /) -> int:
-        self._need_writable()
+        self.need_writable()
         content = bytes(memoryview(data))
         if content:
             self._write_at(self._position, content)
         self._position += len(content)
         return len(content)
 
-    def _need_open(self) -> None:
+    def need_open(self) -> None:
         if self.closed:
             raise ValueError("the file is closed")
 
-    def _need_writable(self) -> None:
-        self._need_open()
+    def need_writable(self) -> None:
+        self.need_open()
         if not self.writable():
             raise io.UnsupportedOperation("the file is not open for writing")
 
@@ -101,7 +101,7 @@ class DiskFile(PositionedFile):
         return self._disk.sectors * self._disk.sector_size
 
     def sync(self) -> None:
-        self._need_open()
+        self.need_open()
         self._disk.flush()
 
     def _read_at(self, offset: int, count: int) -> bytes:

@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.errors import DiskError
 from storage_sim.testing.disk_file import read_bytes
 

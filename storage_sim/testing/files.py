@@ -15,7 +15,7 @@ from itertools import islice
 from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator, machine_of
 from storage_sim.layers.errors import DiskError
 from storage_sim.testing.disk_file import PositionedFile, need_disk, read_bytes, write_bytes
 from storage_sim.testing.file_table import LONGEST_NAME, Entry, FileTable, copy_sectors
@@ -48,7 +48,7 @@ def _mount(disk: Emulator) -> _Mount:
     """Read the table. Growth that was not synced is still there, unless the power has failed."""
     table = FileTable(proxy(disk))  # A strong reference would keep the key alive.
     table.load()
-    failures, known = disk._machine.power.failures, _mounts.get(disk)
+    failures, known = machine_of(disk).power.failures, _mounts.get(disk)
     if known and known.power_failures == failures and known.table.entries == table.entries:
         return known
     nodes = {
@@ -75,7 +75,7 @@ class Files:
 
     @property
     def _nodes(self) -> dict[str, _Node]:
-        power = self._disk._machine.power
+        power = machine_of(self._disk).power
         has_restarted = power.on and power.failures != self._mount.power_failures
         if has_restarted or _mounts[self._disk] is not self._mount:
             message = "the disk has restarted or changed since: make a new Files for it"
@@ -222,11 +222,11 @@ class File(PositionedFile):
         return self._kind != "r"
 
     def sync(self) -> None:
-        self._need_open()
+        self.need_open()
         self._files._sync(self._live_node())
 
     def truncate(self, size: int | None = None, /) -> int:
-        self._need_writable()
+        self.need_writable()
         size = self._position if size is None else operator.index(size)
         if size < 0:
             raise OSError(errno.EINVAL, f"a size cannot be negative, as {size} is")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.testing.disk_file import need_disk, read_bytes
 from storage_sim.testing.extras import require
 

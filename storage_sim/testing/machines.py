@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from storage_sim.campaign.load import Source
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing import choices
 from storage_sim.testing.checked import CheckedDisk
@@ -77,7 +77,7 @@ class DiskMachine(stateful.RuleBasedStateMachine):
         """If the power fails, skip the rest of the block, restart and call `recover`."""
         with suppress(PowerFailure):
             yield
-        while not self._disk._power.on:
+        while not self._disk.power.on:
             with suppress(PowerFailure):
                 self.disk.restart()
                 self.recover()
@@ -86,18 +86,18 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     def start(self, campaign: Source) -> None:
         self._promise = promise_kept_by(self.severity)
         self.disk = self._disk = CheckedDisk(campaign, cached=self._needs_a_cache)
-        kinds = choices.usable_kinds(self._disk._settings, self.kinds)
-        self._kinds = choices.likely_kinds(self._disk._tolerance, kinds, self._promise)
+        kinds = choices.usable_kinds(self._disk.settings, self.kinds)
+        self._kinds = choices.likely_kinds(self._disk.tolerance, kinds, self._promise)
         if not isinstance(self.campaign, st.SearchStrategy):
-            choices.need_a_likely_kind(self._disk._settings, self.kinds, self.severity)
+            choices.need_a_likely_kind(self._disk.settings, self.kinds, self.severity)
         self.set_up()
 
     def _allows(self, fault: choices.Data) -> bool:
-        read = self._disk._settings.read_fault(fault)
-        return self._disk._after(read, wide=self._puts_are_wide).promise >= self._promise
+        read = self._disk.settings.read_fault(fault)
+        return self._disk.tolerance_after(read, wide=self._puts_are_wide).promise >= self._promise
 
     def _choose_fault(self, choose: choices.Choose) -> choices.Data:
-        return choices.choose_fault(choose, self._disk._settings, choose(self._kinds))
+        return choices.choose_fault(choose, self._disk.settings, choose(self._kinds))
 
     @stateful.precondition(lambda self: self._kinds)
     @stateful.rule(fault=_by_machine(_choose_fault))
@@ -110,7 +110,7 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     @stateful.precondition(lambda self: "power_failure" in self._kinds)
     @stateful.rule(cut=chosen_by(choices.choose_power_failure))
     def cut_power_soon(self, cut: choices.Data) -> None:
-        if not self._disk._cuts:
+        if not self._disk.cuts:
             self.inject({"kind": "power_failure", **cut})
 
     @stateful.precondition(lambda self: "power_failure" in self._kinds)
@@ -133,16 +133,19 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     # No precondition: shrinking turns steps into this rule, the simplest, before it deletes them.
     @stateful.rule()
     def scrub(self) -> None:
-        if self._disk._tolerance.claims.scrub:
+        if self._disk.tolerance.claims.scrub:
             with self.power_may_fail():
                 self.disk.scrub()
 
     @stateful.precondition(
-        lambda self: self._disk._tolerance.claims.arrays and "disk_failure" in self._kinds
+        lambda self: self._disk.tolerance.claims.arrays and "disk_failure" in self._kinds
     )
-    @stateful.rule(disk=_by_machine(lambda m, choose: choose(range(m._disk._settings.disk_count))))
+    @stateful.rule(disk=_by_machine(lambda m, choose: choose(range(m._disk.settings.disk_count))))
     def replace(self, disk: int) -> None:
-        if self._disk._after_replacing(disk, wide=self._puts_are_wide).promise >= self._promise:
+        if (
+            self._disk.tolerance_after_replacing(disk, wide=self._puts_are_wide).promise
+            >= self._promise
+        ):
             with self.power_may_fail():
                 self.disk.replace(disk)
 
@@ -158,7 +161,7 @@ class _Replay:
         self.disk = disk
 
     def __repr__(self) -> str:
-        return f"# To replay what happened to the disk:\n{self.disk.replay(self.disk._unmet)}"
+        return f"# To replay what happened to the disk:\n{self.disk.replay(self.disk.unmet)}"
 
 
 def _choose_span(machine: DiskMachine, choose: choices.Choose) -> tuple[int, int]:
@@ -177,7 +180,7 @@ class StackMachine(DiskMachine):
     @stateful.rule(span=_by_machine(_choose_span), force=st.booleans())
     def put(self, span: tuple[int, int], force: bool) -> None:
         disk, (sector, count) = self._disk, span
-        if disk._with_cuts(disk._tolerance, wide=True).promise < self._promise:
+        if disk.with_cuts(disk.tolerance, wide=True).promise < self._promise:
             count = 1
         self._puts += 1
         # Thirteen letters, so that neighbouring sectors begin at different ones.

@@ -1,7 +1,7 @@
 """The fixture's emulator, whose timeline also has the first operations that went well."""
 
 from storage_sim.campaign.load import Source
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator, machine_of
 
 MOST_NARRATED = 50  # More would crowd a long test's faults out of the timeline.
 
@@ -9,7 +9,7 @@ MOST_NARRATED = 50  # More would crowd a long test's faults out of the timeline.
 class NarratedDisk(Emulator):
     def __init__(self, campaign: Source, *, seed: int | None = None, trial: int = 0) -> None:
         super().__init__(campaign, seed=seed, trial=trial)
-        self._machine.narrate()
+        machine_of(self).host.narrate()
         self._begun = 0
 
     def get(self, sector: int, count: int = 1) -> bytes:
@@ -29,6 +29,7 @@ class NarratedDisk(Emulator):
     def _count_operation(self) -> None:
         self._begun += 1
         if self._begun == MOST_NARRATED + 1:
-            self._machine.narrates = False
-            self._machine.ledger.tell("note", "from here on, uneventful operations are left out")
-            self._machine.ledger.timeline.catch_up()
+            machine = machine_of(self)
+            machine.host.narrate(on=False)
+            machine.ledger.tell("note", "from here on, uneventful operations are left out")
+            machine.ledger.timeline.catch_up()

@@ -9,7 +9,7 @@ import pytest
 
 if TYPE_CHECKING:
     from storage_sim.campaign.load import Source
-    from storage_sim.emulator.emulator import Emulator
+    from storage_sim.faulty_disk import Emulator
 
 _MOST_SHOWN = 3
 
@@ -60,7 +60,7 @@ def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, Any, None]:
     report = (yield).get_result()
-    if report.failed and call.excinfo and "storage_sim.emulator.emulator" in sys.modules:
+    if report.failed and call.excinfo and "storage_sim.faulty_disk" in sys.modules:
         made = item.config.stash.get(_MADE, _Made()).disks
         report.sections += _sections(made, call.excinfo.tb)
     if call.when == "teardown" and _MADE in item.config.stash:
@@ -75,12 +75,15 @@ def _sections(made: "list[Emulator]", traceback: TracebackType) -> Iterator[tupl
     for case in _instances(values, "sweep", "ErrorCase"):
         title, text = _timeline(case.disk)
         yield title, f"{case}\n{text}"
-    for state in _instances(values, "crash.state", "CrashState"):
+    for state in _instances(values, "crash.states", "CrashState"):
         yield "storage-sim: crash state", str(state)
 
 
 def _timeline(disk: "Emulator") -> tuple[str, str]:
-    title = f"storage-sim: seed {disk._machine.settings.seed}, trial {disk._machine.trial}"
+    from storage_sim.faulty_disk import machine_of
+
+    machine = machine_of(disk)
+    title = f"storage-sim: seed {machine.settings.seed}, trial {machine.trial}"
     return title, "\n".join(disk.timeline()) or "Nothing happened."
 
 

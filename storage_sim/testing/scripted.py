@@ -7,8 +7,8 @@ import yaml
 
 from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.load import Source, load_single, open_document
-from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
+from storage_sim.faulty_disk import Emulator, machine_of, span_on
 
 _KEPT = ("seed", "exhaustive", "disk", "stack", "timing", "faults")
 
@@ -21,12 +21,13 @@ class ScriptedDisk(Emulator):
         if cached and not settings.has_cache:
             settings = settings.with_cache(CacheSettings())
             self._base["stack"] = [*self._base.get("stack", ["raw"]), "cache"]
-        self._attach(Machine(settings))  # Generated stacks need no warnings.
-        self._machine.start()
+        super().__init__(Machine(settings))  # Generated stacks need no warnings.
+        machine_of(self).controls.start()
+        self.settings = settings
         self._steps: list[Any] = []
 
     def get(self, sector: int, count: int = 1) -> bytes:
-        sector, count = self._span(sector, count)
+        sector, count = span_on(self, sector, count)
         self._steps.append({"get": sector if count == 1 else {"sector": sector, "count": count}})
         return super().get(sector, count)
 
@@ -36,7 +37,7 @@ class ScriptedDisk(Emulator):
         data = bytes(memoryview(data))
         count, rest = divmod(len(data), self.sector_size)
         if count and not rest:
-            step: dict[str, object] = {"sector": self._span(sector, count)[0]}
+            step: dict[str, object] = {"sector": span_on(self, sector, count)[0]}
             step |= {"count": count} if count > 1 else {}
             self._steps.append({"put": step | _pattern(data) | ({"force": True} if force else {})})
         super().put(sector, data, force=force)
@@ -74,7 +75,7 @@ class ScriptedDisk(Emulator):
         campaign = self._base | {"on_data_loss": "continue"}
         campaign |= {"workload": {"script": self._steps}} if self._steps else {}
         campaign |= {"expect": dict(expect)} if expect else {}
-        if self._machine.settings.has_own_layer:
+        if self.settings.has_own_layer:
             return f"run_campaign(load_campaign({_python(campaign)}))"
         return _yaml(campaign)
 

@@ -4,7 +4,7 @@ import itertools
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.testing.disk_file import need_disk
 from storage_sim.testing.extras import require
 from storage_sim.testing.files import File, Files

@@ -7,9 +7,9 @@ from typing import NoReturn
 from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.load import Source, load_single
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
+from storage_sim.faulty_disk import Emulator, machine_of, span_on
 from storage_sim.layers.errors import DiskError
 
 _OPERATIONS = ("get", "put", "flush")
@@ -111,7 +111,7 @@ def _run(
         number=number,
         operation=disk.first_failed,
         mode=mode,
-        marks=list(disk._marks),
+        marks=list(disk.marks),
         error=error,
         result=result,
         disk=disk,
@@ -127,9 +127,11 @@ def _stems_from_disk_error(error: BaseException | None) -> bool:
 
 class _FailingDisk(Emulator):
     def __init__(self, settings: Settings, failed_puts_land: bool) -> None:
-        self._attach(Machine(settings))
-        self._machine.narrate()
-        self._machine.start()
+        machine = Machine(settings)
+        super().__init__(machine)
+        machine.host.narrate()
+        machine.controls.start()
+        self.marks: list[object] = []
         self.failed_puts_land = failed_puts_land
         self.counted: Collection[str] = ()
         self.seen = 0
@@ -138,10 +140,9 @@ class _FailingDisk(Emulator):
         self.first_failed = ""
 
     def get(self, sector: int, count: int = 1) -> bytes:
-        self._span(sector, count)
+        span_on(self, sector, count)
         if self._is_due("get"):
-            self._host.reads += 1
-            self._refuse("get", sector, count)
+            self._refuse("get", sector, count, reads=1)
         return super().get(sector, count)
 
     def put(
@@ -150,12 +151,10 @@ class _FailingDisk(Emulator):
         count, rest = divmod(memoryview(data).nbytes, self.sector_size)
         if rest or not count or not self._is_due("put"):
             return super().put(sector, data, force=force)
-        self._span(sector, count)
+        span_on(self, sector, count)
         if self.failed_puts_land:
             super().put(sector, data)
-        else:
-            self._host.writes += 1
-        self._refuse("put", sector, count)
+        self._refuse("put", sector, count, writes=int(not self.failed_puts_land))
 
     def flush(self) -> None:
         if self._is_due("flush"):
@@ -163,16 +162,18 @@ class _FailingDisk(Emulator):
             self.inject("flush_failure")
         super().flush()
 
+    def mark(self, name: object) -> None:
+        self.marks.append(name)
+        super().mark(name)
+
     def _is_due(self, name: str) -> bool:
         if name not in self.counted:
             return False
         self.seen += 1
         return self.seen == self.fails_at or (self.keeps_failing and self.seen > self.fails_at)
 
-    def _refuse(self, name: str, sector: int, count: int) -> NoReturn:
+    def _refuse(self, name: str, sector: int, count: int, **begun: int) -> NoReturn:
         where = f"sector {sector}" if count == 1 else f"sectors {sector} to {sector + count - 1}"
         self.first_failed = self.first_failed or f"{name} {where}"
-        self._host.failed += 1
-        self._machine.ledger.tell("failed", f"the sweep fails the {name} of {where}")
-        self._machine.catch_up()
+        machine_of(self).host.count_refusal(f"the sweep fails the {name} of {where}", **begun)
         raise DiskError(f"cannot {name} {where}")

@@ -18,6 +18,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from storage_sim.errors import Finding
+from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.inputs.quantities import (
     Positive,
@@ -28,16 +30,13 @@ from storage_sim.inputs.quantities import (
 )
 from storage_sim.inputs.schema import Section
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.cycles import quotient
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload
 
 if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
     from storage_sim.coding.hamming import HammingCode
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.emulator.tally import Tally
-    from storage_sim.faults.fault import Fault
 
 FAILURES = ("wrong_answer", "uncorrectable")
 _LARGEST_WORD = 64  # bytes
@@ -68,16 +67,16 @@ class CheckingWorkload(Section, Workload):
     queue: PositiveCount | None = Field(None, description="The most requests in the store.")
     working_set: PositiveCount = Field(8, le=65_536, description="The records, one to a sector.")
 
-    def prepare(self, machine: "Machine") -> None:
-        rng, size = machine.stream("fill"), machine.sector_size
+    def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
+        size = setup.sector_size
         code = _code(size)
         words = (code.encode(rng.getrandbits(code.data_bits)) for _ in range(self.working_set))
-        machine.load({sector: word.to_bytes(size) for sector, word in enumerate(words)})
+        return {sector: word.to_bytes(size) for sector, word in enumerate(words)}
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        _Server(self, machine, rng).run()
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        _Server(self, bed, rng).run()
 
-    def summary(self, tally: "Tally") -> dict[str, Any]:
+    def summary(self, tally: Tally) -> dict[str, Any]:
         trials, served = tally["checking.served.count"], tally["checking.served.sum"]
         failed = {name: int(tally[f"checking.failed.{name}"]) for name in FAILURES}
         counts = ("checks", "corrected", "turned_away")
@@ -92,55 +91,55 @@ class CheckingWorkload(Section, Workload):
     def expected_operations(self, time: float) -> float:
         return (self.rate + self.flip_rate) * time
 
-    def injected(self) -> list["Fault"]:
+    def injected(self) -> list[Fault]:
         return [_flip(0, 0)]
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        if settings.disk.sector_size > _LARGEST_WORD:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
+        if setup.sector_size > _LARGEST_WORD:
             message = f"Each sector is one code word, of at most {_LARGEST_WORD} bytes."
             yield (), f"{message} Set 'disk.sector_size: 9' for the (72,64) code."
-        if self.working_set > settings.sectors:
-            yield ("working_set",), f"The stack has only {settings.sectors:,} sectors. Use fewer."
-        if settings.on_data_loss != "continue":
+        if self.working_set > setup.sectors:
+            yield ("working_set",), f"The stack has only {setup.sectors:,} sectors. Use fewer."
+        if setup.on_data_loss != "continue":
             message = "To the stack a flipped bit is lost data, though a check can correct it."
             yield (), f"{message} Set 'on_data_loss: continue'."
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
-        if len(settings.stack) > 1:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        if len(setup.layer_names) > 1:
             message = "A layer may catch the flips before a check does, so no model is compared."
             yield (), f"{message} Use 'stack: [raw]' for that."
 
 
 class _Server:
-    def __init__(self, plan: CheckingWorkload, machine: "Machine", rng: Random) -> None:
+    def __init__(self, plan: CheckingWorkload, bed: Testbed, rng: Random) -> None:
         self.plan = plan
-        self.machine = machine
+        self.bed = bed
         self.rng = rng
-        self.code = _code(machine.sector_size)
-        self.written = dict(machine.oracle.truth)  # only to judge answers; no check may look at it
+        self.code = _code(bed.setup.sector_size)
+        self.written = bed.content  # only to judge answers; no check may look at it
         self.waiting = 0  # with the one that is being served
         self.next_arrival = rng.expovariate(plan.rate)
 
     def run(self) -> None:
-        machine, served = self.machine, 0
+        bed, served = self.bed, 0
         try:
             while (failure := self._serve()) is None:
                 served += 1
-            machine.tally.add(f"checking.failed.{failure}")
-            machine.ledger.tell("note", f"the store fails: {failure.replace('_', ' ')}")
+            bed.tally.add(f"checking.failed.{failure}")
+            bed.operator.note(f"the store fails: {failure.replace('_', ' ')}")
         finally:
-            machine.tally.observe("checking.served", served)
+            bed.tally.observe("checking.served", served)
 
     def _serve(self) -> str | None:
         """Answer the next request, or say how the store failed."""
-        plan, machine, rng = self.plan, self.machine, self.rng
+        plan, bed, rng = self.plan, self.bed, self.rng
         if not self.waiting:
             self._wait_until(self.next_arrival)
         sector = rng.randrange(plan.working_set)
         try:
             answer: bytes | None = self._access(sector)
             if answer and rng.random() < plan.probability:
-                self._wait_until(machine.clock.now + rng.expovariate(1 / plan.check_time))
+                self._wait_until(bed.time.now + rng.expovariate(1 / plan.check_time))
                 answer = self._check(sector, answer)
         except (DiskError, PowerFailure):
             answer = None
@@ -150,18 +149,18 @@ class _Server:
         return None if answer == self.written[sector] else "wrong_answer"
 
     def _access(self, sector: int) -> bytes:
-        plan, machine, rng = self.plan, self.machine, self.rng
-        time = machine.clock.now
+        plan, bed, rng = self.plan, self.bed, self.rng
+        time = bed.time.now
         end = time + rng.expovariate(1 / plan.access_time)
         while plan.flip_rate and (time := time + rng.expovariate(plan.flip_rate)) < end:
             self._wait_until(time)
-            place = machine.stack.top.locate(sector)[0]
-            machine.inject(_flip(place.disk, place.sector))
+            place = bed.disk.locate(sector)[0]
+            bed.operator.inject(_flip(place.disk, place.sector))
         self._wait_until(end)
-        return machine.host.get(sector)
+        return bed.disk.get(sector)
 
     def _check(self, sector: int, block: bytes) -> bytes | None:
-        self.machine.tally.add("checking.checks")
+        self.bed.tally.add("checking.checks")
         word = int.from_bytes(block)
         if not self.code.syndrome(word):
             return block
@@ -169,15 +168,15 @@ class _Server:
         if not position:
             return None
         block = (word ^ 1 << position - 1).to_bytes(len(block))
-        self.machine.host.put(sector, [block])
-        self.machine.tally.add("checking.corrected")
+        self.bed.disk.put(sector, [block])
+        self.bed.tally.add("checking.corrected")
         return block
 
     def _wait_until(self, time: float) -> None:
-        while self.next_arrival <= min(time, self.machine.end):
+        while self.next_arrival <= min(time, self.bed.time.end):
             if self.waiting == self.plan.queue:
-                self.machine.tally.add("checking.turned_away")
+                self.bed.tally.add("checking.turned_away")
             else:
                 self.waiting += 1
             self.next_arrival += self.rng.expovariate(self.plan.rate)
-        self.machine.run_until(time)
+        self.bed.time.run_until(time)

@@ -1,6 +1,6 @@
 """Sums over a workload's cycles, from which a ratio of two totals gets its interval."""
 
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 
 SUMS = ("top", "bottom", "top_squares", "bottom_squares", "products")
 

@@ -15,11 +15,13 @@ disk to the first CRC that fails. The next uses fresh sectors, so there is one f
 import math
 from collections.abc import Iterator
 from random import Random
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from storage_sim.coding.checksums import crc
+from storage_sim.errors import Finding
+from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Intermittent
 from storage_sim.inputs.quantities import (
     Positive,
@@ -30,15 +32,10 @@ from storage_sim.inputs.quantities import (
 )
 from storage_sim.inputs.schema import Mistake, Section
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.cycles import quotient
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload, fresh_block
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.emulator.tally import Tally
-    from storage_sim.faults.fault import Fault
 
 _FINDERS = ("read", "audit", "diagnostic")
 _MOST_SECTORS = 2**18
@@ -102,18 +99,17 @@ class DetectionWorkload(Section, Workload):
         """How often reads at this rate go wrong while the fault is active."""
         return read_rate / self.working_set * self.fault.error_probability
 
-    def prepare(self, machine: "Machine") -> None:
-        rng, checksum = machine.stream("fill"), crc("crc-32c")
-        size = machine.sector_size - checksum.size
+    def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
+        checksum = crc("crc-32c")
+        size = setup.sector_size - checksum.size
         sectors = range(self.episodes * self.working_set)
-        machine.load({n: checksum.seal(fresh_block(size, rng)) for n in sectors})
+        return {sector: checksum.seal(fresh_block(size, rng)) for sector in sectors}
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        written = dict(machine.oracle.truth)
-        for first in range(0, len(written), self.working_set):
-            _Episode(self, machine, rng, range(first, first + self.working_set), written).run()
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        for first in range(0, len(bed.content), self.working_set):
+            _Episode(self, bed, rng, range(first, first + self.working_set)).run()
 
-    def summary(self, tally: "Tally") -> dict[str, Any]:
+    def summary(self, tally: Tally) -> dict[str, Any]:
         episodes, latent = tally["detection.time.count"], tally["detection.latency.count"]
         results = {
             "episodes": int(episodes),
@@ -144,43 +140,36 @@ class DetectionWorkload(Section, Workload):
         testing = test.takes / (test.after + test.takes) * test.rate if test else 0.0
         return (self.rate + self.audit_rate + testing + (1 / test.after if test else 0.0)) * time
 
-    def injected(self) -> list["Fault"]:
+    def injected(self) -> list[Fault]:
         return [self.fault.on(0)]
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        if len(settings.stack) > 1:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
+        if len(setup.layer_names) > 1:
             yield (), "A layer would find or hide the errors before the task. Use 'stack: [raw]'."
-        if settings.duration is not None:
+        if setup.duration is not None:
             yield (
                 (),
                 "A trial lasts for its 'episodes', so that none is cut off. Remove 'duration'.",
             )
-        needed, room = self.episodes * self.working_set, min(settings.sectors, _MOST_SECTORS)
+        needed, room = self.episodes * self.working_set, min(setup.sectors, _MOST_SECTORS)
         if needed > room:
             message = f"They take {needed:,} sectors, and there is room for {room:,}."
             yield ("episodes",), f"{message} Use fewer episodes and more trials."
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
-        if settings.faults:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        if setup.faults:
             yield ("fault",), "The campaign's 'faults' strike as well, and will end episodes early."
 
 
 class _Episode:
-    def __init__(
-        self,
-        plan: DetectionWorkload,
-        machine: "Machine",
-        rng: Random,
-        sectors: range,
-        written: dict[int, bytes],
-    ) -> None:
+    def __init__(self, plan: DetectionWorkload, bed: Testbed, rng: Random, sectors: range) -> None:
         self.plan = plan
-        self.machine = machine
+        self.bed = bed
         self.rng = rng
         self.sectors = sectors
-        self.written = written  # only to date an error; no finder may look at it
+        self.written = bed.content  # only to date an error; no finder may look at it
         self.is_sealed = crc("crc-32c").is_sealed
-        self.began = machine.clock.now
+        self.began = bed.time.now
         self.kept: set[bytes] = set()
         self.wrong_since: float | None = None
         self.active_from = self.began + rng.expovariate(plan.fault.rate)
@@ -191,14 +180,14 @@ class _Episode:
         finder = None
         while finder is None:
             finder = self._work() or self._diagnose()
-        machine, now = self.machine, self.machine.clock.now
-        machine.ledger.tell("note", f"the task's {finder} finds the fault")
-        machine.tally.add(f"detection.found_by.{finder}")
-        machine.tally.observe("detection.time", now - self.began)
+        bed, now = self.bed, self.bed.time.now
+        bed.operator.note(f"the task's {finder} finds the fault")
+        bed.tally.add(f"detection.found_by.{finder}")
+        bed.tally.observe("detection.time", now - self.began)
         if self.wrong_since is not None:
-            machine.tally.observe("detection.latency", now - self.wrong_since)
+            bed.tally.observe("detection.latency", now - self.wrong_since)
             due = self.began + (self.plan.task_time or math.inf)
-            machine.tally.add("detection.unreliable", self.wrong_since <= due < now)
+            bed.tally.add("detection.unreliable", self.wrong_since <= due < now)
 
     def _work(self) -> str | None:
         plan, rng = self.plan, self.rng
@@ -214,7 +203,7 @@ class _Episode:
                 return "read"
             self.kept.add(block)
             if self.wrong_since is None and block != self.written[sector]:
-                self.wrong_since = self.machine.clock.now
+                self.wrong_since = self.bed.time.now
         return None
 
     def _diagnose(self) -> str | None:
@@ -228,13 +217,13 @@ class _Episode:
     def _read(self) -> tuple[int, bytes | None]:
         sector = self.rng.choice(self.sectors)
         try:
-            return sector, self.machine.host.get(sector)
+            return sector, self.bed.disk.get(sector)
         except (DiskError, PowerFailure):
             return sector, None
 
     def _moments(self, rate: float, length: float) -> Iterator[None]:
         """Let `length` pass, and stop at random moments on the way."""
-        time = self.machine.clock.now
+        time = self.bed.time.now
         end = time + length
         while (time := time + self.rng.expovariate(rate)) < end:
             self._wait_until(time)
@@ -243,7 +232,7 @@ class _Episode:
 
     def _wait_until(self, time: float) -> None:
         if self.active_from <= time:
-            self.machine.run_until(self.active_from)
-            self.machine.inject(self.plan.fault.on(self.rng.choice(self.sectors)))
+            self.bed.time.run_until(self.active_from)
+            self.bed.operator.inject(self.plan.fault.on(self.rng.choice(self.sectors)))
             self.active_from = math.inf
-        self.machine.run_until(time)
+        self.bed.time.run_until(time)

@@ -15,24 +15,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from random import Random
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
-from storage_sim.emulator.tally import Tally
+from storage_sim.errors import Finding
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.quantities import Duration, Positive, PositiveCount, Rate
 from storage_sim.inputs.schema import Section
 from storage_sim.inputs.variants import written
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.cycles import add_cycle, quotient
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload, fresh_block
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
 
 HALVES = ("fitted", "held_out")
 
@@ -48,16 +44,12 @@ class RetryWorkload(Section, Workload):
     retry_time: Duration = written("0s", "For each retry.")
     working_set: PositiveCount = Field(8, le=4096, description="It uses the first so many sectors.")
 
-    def prepare(self, machine: "Machine") -> None:
-        machine.load(self.backup(machine))
+    def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
+        return {n: fresh_block(setup.sector_size, rng) for n in range(self.working_set)}
 
-    def backup(self, machine: "Machine") -> dict[int, bytes]:
-        rng = machine.stream("fill")
-        return {n: fresh_block(machine.sector_size, rng) for n in range(self.working_set)}
-
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        service = _Service(self, machine, rng)
-        for number in count(machine.trial):  # So that neither half gets all the first cycles.
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        service = _Service(self, bed, rng)
+        for number in count(bed.trial):  # So that neither half gets all the first cycles.
             service.cycle(HALVES[number % 2])
 
     def summary(self, tally: Tally) -> dict[str, Any]:
@@ -70,47 +62,42 @@ class RetryWorkload(Section, Workload):
     def expected_operations(self, time: float) -> float:
         return self.rate * time
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        careful = settings.layer(CarefulSettings)
-        if careful is None or careful.tries < 2:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
+        if setup.tries < 2:
             yield (), "Nothing retries the reads. Add a 'careful' layer with 'tries' of 2 or more."
-        elif not settings.spare_sectors:
+        elif not setup.spare_sectors:
             message = "Maintenance moves the data to spare sectors."
             yield (), f"{message} Give the disk 'spare_sectors', and leave 'revector' on."
-        if settings.layers(DurableSettings) or settings.has_cache:
+        if {"durable", "cache"} & set(setup.layer_names):
             yield (), "This workload reads one disk directly. Remove 'durable' and 'cache'."
-        if self.working_set > settings.sectors:
-            yield ("working_set",), f"The stack has only {settings.sectors:,} sectors. Use fewer."
+        if self.working_set > setup.sectors:
+            yield ("working_set",), f"The stack has only {setup.sectors:,} sectors. Use fewer."
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
-        if (enough_for := settings.spare_sectors // self.working_set) < 100:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        if (enough_for := setup.spare_sectors // self.working_set) < 100:
             message = f"The spare sectors last for only {enough_for} maintenances."
             yield (), f"{message} Raise 'disk.spare_sectors'."
-        if not settings.faults:
+        if not setup.faults:
             yield (), "No read will fail. Add a fault, such as soft_read or intermittent."
 
 
 class _Service:
-    def __init__(self, plan: RetryWorkload, machine: "Machine", rng: Random) -> None:
+    def __init__(self, plan: RetryWorkload, bed: Testbed, rng: Random) -> None:
         self.plan = plan
-        self.machine = machine
+        self.bed = bed
         self.rng = rng
-        self.backup = plan.backup(machine)
-        careful = machine.bays[0].careful
-        assert careful is not None
-        self.counts = careful.counts
+        self.backup = bed.content
         self._cycle = Tally()
 
     def cycle(self, half: str) -> None:
         cycle = self._cycle = Tally()
-        tally = self.machine.tally
+        tally = self.bed.tally
         try:
             for level in range(self.plan.maintain_after):
                 self._until_masked(f"level.{level}")
             cycle.add("maintenances")
             self._spend(self.plan.maintenance_time.draw(self.rng), "time.down")
-            self.machine.clock.after(0, self._move_to_spares)
-            self.machine.catch_up()
+            self.bed.time.run_now(self._move_to_spares)
         finally:
             cycle["time.up"] = sum(time for key, time in cycle.items() if key.endswith(".up"))
             for name in ("time.up", "time.down", "masked", "repairs", "maintenances"):
@@ -139,35 +126,32 @@ class _Service:
 
     def _read(self, sector: int) -> tuple[bool, int]:
         """Whether it succeeded, and how often the careful layer had to try again."""
-        before = self.counts["retries"]
-        try:
-            self.machine.host.get(sector)
-        except (DiskError, PowerFailure):
-            return False, self.counts["retries"] - before
-        return True, self.counts["retries"] - before
+        before, succeeded = self.bed.operator.count("careful", "retries"), False
+        with suppress(DiskError, PowerFailure):
+            self.bed.disk.get(sector)
+            succeeded = True
+        return succeeded, self.bed.operator.count("careful", "retries") - before
 
     def _repair(self, sector: int) -> None:
         self._cycle.add("repairs")
         self._spend(self.plan.repair_time.draw(self.rng), "time.down")
         with suppress(DiskError, PowerFailure):  # The next read of it will tell.
-            self.machine.host.put(sector, [self.backup[sector]])
+            self.bed.disk.put(sector, [self.backup[sector]])
 
     def _move_to_spares(self) -> None:
         """Leave the faults behind, on the sectors that held the data until now."""
-        machine = self.machine
-        machine.ledger.tell("note", "maintenance moves the data to spare sectors")
+        bed = self.bed
+        bed.operator.note("maintenance moves the data to spare sectors")
         for sector, data in self.backup.items():
             try:
-                if not machine.power.on:
-                    raise DiskError("the power is off")
-                machine.stack.top.revector(sector, data)
+                bed.operator.revector(sector, data)
             except DiskError:
-                machine.tally.add("retry.not_moved")
+                bed.tally.add("retry.not_moved")
 
     def _spend(self, time: float, key: str) -> None:
-        clock = self.machine.clock
+        clock = self.bed.time
         start = clock.now
         try:
-            self.machine.run_until(start + time)
+            clock.run_until(start + time)
         finally:
             self._cycle.add(key, clock.now - start)

@@ -4,24 +4,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from random import Random
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from storage_sim.campaign import validation
-from storage_sim.campaign.layer_settings import ScrubSettings
+from storage_sim.errors import Finding
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import AnyFault
 from storage_sim.inputs.quantities import Count, Duration, Flag, PositiveCount
 from storage_sim.inputs.schema import Mistake, Section
 from storage_sim.inputs.variants import ByName
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.outcomes.tally import Tally
+from storage_sim.workloads.testbed import Setup, Testbed, replacement_mistake, scrub_mistake
 from storage_sim.workloads.workload import Workload, fresh_block
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.emulator.tally import Tally
 
 
 class Get(Section):
@@ -112,21 +108,21 @@ class Script(Workload):
     def restarts_by_hand(self) -> bool:
         return any(step.action == "restart" for step in self.steps)
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
+    def drive(self, bed: Testbed, rng: Random) -> None:
         for step in self.steps:
-            machine.tally.add("script.steps")
+            bed.tally.add("script.steps")
             with suppress(DiskError, PowerFailure):
-                _perform(machine, step, rng)
+                _perform(bed, step, rng)
 
-    def finish(self, machine: "Machine") -> None:
-        fired = {id(hit.fault) for hit in machine.ledger.injections if hit.has_fired}
+    def finish(self, bed: Testbed) -> None:
+        fired = set(map(id, bed.operator.faults_fired()))
         for number, step in enumerate(self.steps):
             if id(step.detail) in fired:
-                machine.tally.add(f"script.fired.{number}")
-        if machine.losses.first and machine.tally["script.steps"] < len(self.steps):
-            machine.tally.add("script.cut_short", machine.on_data_loss == "stop")
+                bed.tally.add(f"script.fired.{number}")
+        if bed.operator.has_lost_data and bed.tally["script.steps"] < len(self.steps):
+            bed.tally.add("script.cut_short", bed.setup.on_data_loss == "stop")
 
-    def caveats(self, tally: "Tally") -> Iterator[validation.Finding]:
+    def caveats(self, tally: Tally) -> Iterator[Finding]:
         if tally["script.cut_short"]:
             yield (
                 (),
@@ -152,52 +148,52 @@ class Script(Workload):
     def injected(self) -> list[Fault]:
         return [step.detail for step in self.steps if step.action == "inject"]
 
-    def mistakes(self, settings: "Settings") -> Iterator[validation.Finding]:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
         time = 0.0
         for number, step in enumerate(self.steps):
-            for key, message in _mistakes(settings, step):
+            for key, message in _mistakes(setup, step):
                 yield (number, step.action, *key), message
             time += step.detail if step.action == "wait" else 0.0
-            if step.action == "inject" and (late := validation.lateness(step.detail, time)):
+            if step.action == "inject" and (late := step.detail.lateness(time)):
                 yield (number, "inject", "at"), late
 
-    def warnings(self, settings: "Settings") -> Iterator[validation.Finding]:
-        if settings.duration is not None and self.length() > settings.duration:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        if setup.duration is not None and self.length() > setup.duration:
             yield (), "The script waits longer than the 'duration', so its last steps never run."
 
 
-def _perform(machine: "Machine", step: Step, rng: Random) -> None:
+def _perform(bed: Testbed, step: Step, rng: Random) -> None:
     detail = step.detail
     match step.action:
         case "put":
-            blocks = detail.blocks(machine.sector_size, rng)
-            machine.host.put(detail.sector, blocks, force=detail.force)
+            blocks = detail.blocks(bed.setup.sector_size, rng)
+            bed.disk.put(detail.sector, blocks, force=detail.force)
         case "get":
-            machine.host.get_many(detail.sector, detail.count)
+            bed.disk.get_many(detail.sector, detail.count)
         case "flush":
-            machine.host.flush()
+            bed.disk.flush()
         case "inject":
-            machine.inject(detail)
+            bed.operator.inject(detail)
         case "wait":
-            machine.run_until(machine.clock.now + detail)
+            bed.time.run_until(bed.time.now + detail)
         case "restart":
-            machine.restart()
+            bed.operator.restart()
         case "scrub":
-            machine.scrub_now()
+            bed.operator.scrub()
         case "replace":
-            machine.replace_disk(detail)
+            bed.operator.replace(detail)
         case "note":
-            machine.ledger.tell("story", detail)
-            machine.catch_up()
+            bed.operator.note(detail, "story")
+            bed.time.catch_up()
 
 
-def _mistakes(settings: "Settings", step: Step) -> Iterator[validation.Finding]:
-    detail, last = step.detail, settings.sectors - 1
+def _mistakes(setup: Setup, step: Step) -> Iterator[Finding]:
+    detail, last = step.detail, setup.sectors - 1
     if isinstance(detail, Get) and detail.sector + detail.count - 1 > last:
         yield (), f"This goes past the end. The stack has sectors 0 to {last}."
-    elif step.action == "inject":
-        yield from validation.fault_mistakes(settings, detail)
-    elif step.action == "scrub" and not settings.layers(ScrubSettings):
-        yield (), validation.CANNOT_SCRUB
-    elif step.action == "replace" and (mistake := validation.replacement_mistake(settings, detail)):
+    if step.action == "inject":
+        yield from detail.mistakes(setup)
+    if step.action == "scrub" and (mistake := scrub_mistake(setup)):
+        yield (), mistake
+    if step.action == "replace" and (mistake := replacement_mistake(setup, detail)):
         yield (), mistake

@@ -3,19 +3,16 @@
 from collections.abc import Callable, Iterator
 from itertools import count
 from random import Random
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from storage_sim.errors import Finding
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, Probability, Rate
 from storage_sim.inputs.schema import Section
 from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload, fresh_block
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
 
 _MOST_FILLED = 2**30
 Picker = Callable[[bool], int]
@@ -42,57 +39,54 @@ class Synthetic(Section, Workload):
     def _extent(self, sectors: int) -> int:
         return min(self.working_set or sectors, sectors)
 
-    def prepare(self, machine: "Machine") -> None:
-        if self.fill:
-            rng, size = machine.stream("fill"), machine.sector_size
-            machine.load({n: fresh_block(size, rng) for n in range(self._extent(machine.sectors))})
+    def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
+        sectors = range(self._extent(setup.sectors) if self.fill else 0)
+        return {sector: fresh_block(setup.sector_size, rng) for sector in sectors}
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        pick = self.picker(max(1, self._extent(machine.sectors) // self.sectors), rng)
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        pick = self.picker(max(1, self._extent(bed.setup.sectors) // self.sectors), rng)
         time, writes = 0.0, count(1)
         while True:
             time += rng.expovariate(self.rate)
-            machine.run_until(time)
+            bed.time.run_until(time)
             is_read = rng.random() < self.reads
             sector = pick(is_read) * self.sectors
             try:
                 if is_read:
-                    self._read(machine, sector)
+                    self._read(bed, sector)
                 else:
-                    self._write(machine, sector, rng, next(writes))
+                    self._write(bed, sector, rng, next(writes))
             except (DiskError, PowerFailure):
                 continue  # The host has counted it.
 
-    def _read(self, machine: "Machine", sector: int) -> None:
+    def _read(self, bed: Testbed, sector: int) -> None:
         if self.sectors == 1:
-            machine.host.get(sector)
+            bed.disk.get(sector)
         else:
-            machine.host.get_many(sector, self.sectors)
+            bed.disk.get_many(sector, self.sectors)
 
-    def _write(self, machine: "Machine", sector: int, rng: Random, number: int) -> None:
-        machine.host.put(
-            sector, [fresh_block(machine.sector_size, rng) for _ in range(self.sectors)]
-        )
+    def _write(self, bed: Testbed, sector: int, rng: Random, number: int) -> None:
+        bed.disk.put(sector, [fresh_block(bed.setup.sector_size, rng) for _ in range(self.sectors)])
         if self.flush_every and number % self.flush_every == 0:
-            machine.host.flush()
+            bed.disk.flush()
 
     def expected_operations(self, time: float) -> float:
         return self.rate * time * self.sectors
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        if self.sectors > (extent := self._extent(settings.sectors)):
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
+        if self.sectors > (extent := self._extent(setup.sectors)):
             yield ("sectors",), f"The working set has only {extent} sectors. Use fewer."
-        if self.fill and extent * settings.disk.sector_size > _MOST_FILLED:
+        if self.fill and extent * setup.sector_size > _MOST_FILLED:
             yield (
                 ("fill",),
                 f"{extent:,} sectors pass the limit of 1 GiB. Set a smaller 'working_set'.",
             )
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
-        if self.working_set and self.working_set > settings.sectors:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        if self.working_set and self.working_set > setup.sectors:
             yield (
                 ("working_set",),
-                f"The stack has only {settings.sectors:,} sectors; all are used.",
+                f"The stack has only {setup.sectors:,} sectors; all are used.",
             )
 
 

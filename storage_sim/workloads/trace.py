@@ -7,11 +7,11 @@ from functools import cached_property
 from itertools import count
 from os import PathLike
 from random import Random
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
-from storage_sim.errors import InputError
+from storage_sim.errors import Finding, InputError
 from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, PositiveNumber, Rate
 from storage_sim.inputs.units import format_duration, format_size
@@ -20,12 +20,8 @@ from storage_sim.traces.reader import detect
 from storage_sim.traces.request import Request, refusal
 from storage_sim.traces.source import TraceSource
 from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload, fresh_block
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
 
 _LARGEST_REQUEST = 2**28
 _MUCH_MEMORY = 2**31
@@ -68,36 +64,36 @@ class Trace(TraceSource, Workload):
     def fingerprint(self) -> str:
         return digest(self.file)
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
+    def drive(self, bed: Testbed, rng: Random) -> None:
         start = 0.0
         for _ in count() if self.loop else range(self.passes):
             played, time = 0, 0.0
             for played, request in enumerate(replayed(self._source), 1):
                 time = (played - 1) / self.rate if self.rate else request.time / self.speed
-                machine.run_until(start + time)
+                bed.time.run_until(start + time)
                 with suppress(DiskError, PowerFailure):  # The host has counted it.
-                    self._perform(machine, request, rng)
+                    self._perform(bed, request, rng)
             start += self._period(played, time)
             if self.loop and not start:
                 raise refusal(self.file, None, "The trace has changed, and takes no time.")
-        machine.catch_up()
+        bed.time.catch_up()
 
-    def _perform(self, machine: "Machine", request: Request, rng: Random) -> None:
+    def _perform(self, bed: Testbed, request: Request, rng: Random) -> None:
         if request.action == "flush":
-            machine.host.flush()
+            bed.disk.flush()
             return
-        size = machine.sector_size
-        if mistake := self._misfit(request, machine.sectors, size):
+        size = bed.setup.sector_size
+        if mistake := self._misfit(request, bed.setup.sectors, size):
             raise refusal(self.file, request.line, mistake)
         first = request.offset // size
-        sectors = min((end_of(request) - 1) // size + 1 - first, machine.sectors)
+        sectors = min((end_of(request) - 1) // size + 1 - first, bed.setup.sectors)
         # One that would wrap round the end moves back instead, so that it stays one operation.
-        first = min(first % machine.sectors, machine.sectors - sectors)
+        first = min(first % bed.setup.sectors, bed.setup.sectors - sectors)
         if request.action == "write":
             blocks = [fresh_block(size, rng) for _ in range(sectors)]
-            machine.host.put(first, blocks, force=request.force)
+            bed.disk.put(first, blocks, force=request.force)
         else:
-            machine.host.get_many(first, sectors)
+            bed.disk.get_many(first, sectors)
 
     def _misfit(self, request: Request, sectors: int, sector_size: int) -> str | None:
         capacity = sectors * sector_size
@@ -139,7 +135,7 @@ class Trace(TraceSource, Workload):
         passes = min(math.inf if self.loop else self.passes, time / period if period else math.inf)
         return found.requests * max(passes, 1)
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
         for one, other in (("loop", "passes"), ("rate", "speed"), ("rate", "time_unit")):
             if getattr(self, one) and other in self.model_fields_set:
                 yield (other,), f"Give '{one}' or '{other}', not both."
@@ -158,7 +154,7 @@ class Trace(TraceSource, Workload):
         elif not math.isfinite(self.length()):
             yield (), "The trace would take for ever. Check 'speed', 'rate' and 'time_unit'."
         for request in (found.largest, found.farthest):
-            if mistake := self._misfit(request, settings.sectors, settings.disk.sector_size):
+            if mistake := self._misfit(request, setup.sectors, setup.sector_size):
                 yield ("file",), str(refusal(self.file, request.line, mistake))
                 break
 
@@ -167,14 +163,14 @@ class Trace(TraceSource, Workload):
             return "With blkparse text that has no Q events, set 'event: D'."
         return "Check that it is the right file, and that it is whole."
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
         found = survey(self._source)
         for text in (*found.assumed, *self._oddities(found)):
             yield (), text
-        if settings.duration and self.length() > settings.duration:
+        if setup.duration and self.length() > setup.duration:
             length = format_duration(self.length())
             yield (), f"It takes {length}, so the 'duration' ends before its last requests."
-        held = min(found.bytes["write"], settings.sectors * settings.disk.sector_size)
+        held = min(found.bytes["write"], setup.sectors * setup.sector_size)
         if held > _MUCH_MEMORY:
             yield (
                 (),

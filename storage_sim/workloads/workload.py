@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from random import Random
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.emulator.tally import Tally
-    from storage_sim.faults.fault import Fault
+from storage_sim.errors import Finding
+from storage_sim.faults.fault import Fault
+from storage_sim.outcomes.tally import Tally
+from storage_sim.workloads.testbed import Setup, Testbed
 
 
 class Workload:
@@ -45,22 +43,23 @@ class Workload:
         """Whether it turns the power on again itself."""
         return False
 
-    def prepare(self, machine: "Machine") -> None:
-        """Write what is there before the first fault."""
+    def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
+        """What the disk holds before the first fault."""
+        return {}
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        """Use `machine.host` and `machine.run_until`, until done or until `TrialOver` is raised."""
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        """Use the disk and let time pass, until done or until `TrialOver` is raised."""
         raise NotImplementedError
 
-    def finish(self, machine: "Machine") -> None:
-        """Add to `machine.tally` once the trial is over."""
+    def finish(self, bed: Testbed) -> None:
+        """Add to `bed.tally` once the trial is over."""
 
-    def caveats(self, tally: "Tally") -> Iterator["Finding"]:
+    def caveats(self, tally: Tally) -> Iterator[Finding]:
         """Reasons to think that a point's trials did not test what was meant."""
         return iter(())
 
-    def summary(self, tally: "Tally") -> dict[str, Any]:
-        """Its own results, from what it added to `machine.tally`."""
+    def summary(self, tally: Tally) -> dict[str, Any]:
+        """Its own results, from what it added to `bed.tally`."""
         return {}
 
     def fingerprint(self) -> str | None:
@@ -74,14 +73,14 @@ class Workload:
     def expected_operations(self, time: float) -> float:
         return 0.0
 
-    def injected(self) -> list["Fault"]:
+    def injected(self) -> list[Fault]:
         """The faults that it injects itself."""
         return []
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
         return iter(())
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
         return iter(())
 
 

@@ -176,7 +176,7 @@ def test_the_estimate_counts_resyncs_and_single_rebuilds(faults):
 
 
 def test_a_trial_in_which_time_stands_still_is_stopped(monkeypatch):
-    monkeypatch.setattr("storage_sim.emulator.workshop._MOST_SWAPS_AT_ONCE", 100)
+    monkeypatch.setattr("storage_sim.emulator.replacement._MOST_SWAPS_AT_ONCE", 100)
     campaign = {
         "on_data_loss": "continue",
         "disk": {"sectors": 64},
@@ -199,7 +199,7 @@ def test_mistakes_of_form_and_of_sense_come_in_one_round(tmp_path):
 
 
 def test_a_raid_level_may_be_written_as_its_name(load):
-    assert load("raid: 5", "raid: RAID-5")._points[0].settings.sectors == 192
+    assert load("raid: 5", "raid: RAID-5").points[0].settings.sectors == 192
     with pytest.raises(InputError, match="called 'durable'"):
         load("- durable:", "- raid:")
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from storage_sim.configs import bundled
-from tests.campaign.running import as_json, command, mirror, refusal, saved
+from tests.runs.running import as_json, command, mirror, refusal, saved
 
 
 @pytest.fixture(autouse=True)

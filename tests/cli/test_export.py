@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from storage_sim import run_campaign
-from tests.campaign.running import (
+from tests.runs.running import (
     command,
     in_an_empty_folder,  # noqa: F401
     mirror,
@@ -37,7 +37,7 @@ def test_csv_has_every_trial_and_keeps_text_as_text(results):
     assert [(row["name"], row["trial"]) for row in trials] == [
         (name, str(trial)) for name in ("'@one", "two") for trial in range(6)
     ]
-    times = [story.lost_at for measured in results._measured for story in measured.stories]
+    times = [story.lost_at for measured in results.measured for story in measured.stories]
     assert [float(row["lost_at"]) for row in trials if row["lost_at"]] == times != []
     assert trials[0]["faults"].isdecimal()
     assert json.loads(trials[0]["sweep.faults"]) == mirror()["faults"]
@@ -46,7 +46,7 @@ def test_csv_has_every_trial_and_keeps_text_as_text(results):
 
 def test_json_lines_are_exact(results):
     assert command("export", "run", "--format", "JSONL", "--out", "new/place")[0] == 0
-    story = results._measured[1].stories[0]
+    story = results.measured[1].stories[0]
     trial = lines("new/place/trials.jsonl")[6 + story.trial]
     assert trial["parameters"] == results.points[1]["parameters"]
     assert trial["causes"] == [cause._asdict() for cause in story.causes]

@@ -12,8 +12,8 @@ import pytest
 from storage_sim.labs.answers import template
 from storage_sim.labs.secret import SECRET_VARIABLE
 from storage_sim.labs.topics import LABS
-from tests.campaign import running
 from tests.labs.sitting import SECRET, filled_in, saved, variant
+from tests.runs import running
 
 GRADING = ["--roster", "roster.csv", "--secret-file", "secret.txt"]
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from storage_sim.campaign import matrix
+from storage_sim.labs import matrix
 from storage_sim.layers.careful import Careful
 from storage_sim.layers.device import Layer
 

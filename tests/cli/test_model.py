@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.campaign import running
+from tests.runs import running
 
 TMR = "model: redundancy\nreplicas: 3\nneeded: 2\nmttf: 6000\nmttr: 1\n"
 

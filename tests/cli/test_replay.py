@@ -1,7 +1,7 @@
 import pytest
 
 from storage_sim import run_campaign
-from tests.campaign.running import (
+from tests.runs.running import (
     as_json,
     command,
     in_an_empty_folder,  # noqa: F401
@@ -54,7 +54,7 @@ def test_a_trial_is_told_at_each_point_that_ran_it(swept):
 
 
 def test_a_lost_trial_is_lost_again_at_the_same_time(swept):
-    story = swept._measured[1].stories[0]
+    story = swept.measured[1].stories[0]
     (told,) = as_json("replay", "run", "--trial", story.trial, "--point", 1)["points"]
     assert (told["matches"], told["lost_at"]) == (True, story.lost_at)
     assert [fault["fate"] for fault in told["faults"]] == ["detected"] * 2
@@ -80,7 +80,7 @@ def test_a_trial_with_more_events_than_are_stored_is_told_whole():
 )
 def test_a_difference_from_the_record_is_reported(swept, change, named):
     query("run", change)
-    status, out, err = command("replay", "run", "--trial", swept._measured[1].stories[0].trial)
+    status, out, err = command("replay", "run", "--trial", swept.measured[1].stories[0].trial)
     assert status == 1
     assert f"DIFFERS from the stored trial in: {named}." in out
     assert "differs" in err
@@ -93,7 +93,7 @@ def test_a_trial_that_was_not_stored_is_not_said_to_match(swept):
 
 def test_a_lifetime_trial_is_told():
     results = run_campaign(mirror(engine="lifetime"), out="run")
-    story = results._measured[0].stories[0]
+    story = results.measured[0].stories[0]
     status, out, _ = command("replay", "run", "--trial", story.trial)
     assert status == 0
     assert "data was lost" in out

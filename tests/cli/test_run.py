@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.campaign.running import (
+from tests.runs.running import (
     COMMAND,
     as_json,
     command,

@@ -1,7 +1,7 @@
 """Small campaigns for the tests of this folder."""
 
 from storage_sim import load_campaign, run_campaign
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 
 YEAR = 8760 * 3600
 WEEK = 7 * 86400
@@ -35,7 +35,7 @@ def point_of(*layers, **more):
 
 
 def settings_of(*layers, **more):
-    return load_campaign(campaign(*layers, **more))._points[0].settings
+    return load_campaign(campaign(*layers, **more)).points[0].settings
 
 
 def tally_of(samples=None, **sums):

@@ -61,7 +61,7 @@ def test_a_lapse_of_coverage_that_only_splitting_meets():
 
 @pytest.mark.parametrize(("recovery", "cut_short", "is_broken"), [(34, 27, True), (1.5, 3, False)])
 def test_recoveries_cut_short_count_by_the_time_that_they_waste(recovery, cut_short, is_broken):
-    settings = load_campaign("page-store-intervals")._points[0].settings
+    settings = load_campaign("page-store-intervals").points[0].settings
     tally = tally_of(
         trials=4,
         checkpoint__failures=223,

@@ -5,7 +5,7 @@ import pytest
 
 from storage_sim.comparison.disk_lives import disk_weibull
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
-from storage_sim.emulator.tally import bin_of
+from storage_sim.outcomes.tally import bin_of
 from tests.comparison.campaigns import (
     WEEK,
     YEAR,

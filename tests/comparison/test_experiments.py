@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from storage_sim import load_campaign
-from storage_sim.emulator.tally import Tally
+from storage_sim.outcomes.tally import Tally
 from tests.workloads.experiments import findings, settings_of, tally_of, verdicts
 
 INTERVALS, PHASE = "page-store-intervals", "page-store-ageing-supply"

@@ -247,7 +247,7 @@ def test_the_note_says_how_other_sector_faults_are_treated():
 
 def test_the_survival_curves():
     results = run_campaign(campaign(array(1, 2), faults=[failing("1y")], trials=300))
-    (measured,) = results._measured
+    (measured,) = results.measured
     curves = survival(measured.settings, measured.tally)
     assert curves["times"][::50] == [0, YEAR / 2, YEAR]
     assert curves["measured"][-1] == pytest.approx(
@@ -303,7 +303,7 @@ AWKWARD = {
 @pytest.mark.parametrize("plan", AWKWARD.values(), ids=AWKWARD)
 def test_any_campaign_gives_strict_json(plan):
     results = run_campaign(plan)
-    curves = [survival(each.settings, each.tally) for each in results._measured]
+    curves = [survival(each.settings, each.tally) for each in results.measured]
     assert json.loads(json.dumps([results, curves], allow_nan=False)) == [results, curves]
 
 

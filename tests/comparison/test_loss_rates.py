@@ -50,7 +50,7 @@ def test_the_array_is_exposed_until_the_rebuild_ends():
     layer = {"durable": {"raid": 5, "disks": 3, "replace_after": "6w", "rebuild_time": "10w"}}
     trials = 500
     results = run_campaign(campaign(layer, faults=[failing("1y")], trials=trials, duration="99y"))
-    tally = results._measured[0].tally
+    tally = results.measured[0].tally
     assert tally["losses.trials"] == trials
     fatal = 1 - math.exp(-2 * 16 * WEEK / YEAR)
     exact = (YEAR / 3 + fatal * YEAR / 2) / fatal

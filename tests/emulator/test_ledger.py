@@ -6,11 +6,10 @@ import pytest
 
 from storage_sim import DiskError, PowerFailure
 from storage_sim.campaign.load import load_single
-from storage_sim.campaign.summary import FATES, summarise
-from storage_sim.campaign.trial import run_trial
-from storage_sim.emulator.machine import Machine, TrialOver
+from storage_sim.emulator.engine import run, run_trial
+from storage_sim.emulator.machine import Machine, Options
 from storage_sim.emulator.oracle import DigestOracle, Oracle
-from storage_sim.workloads.synthetic import RandomWorkload
+from storage_sim.results.summary import FATES, summarise
 from tests.disks import array, block, counts, fates, lost, make, strike
 from tests.emulator.random_campaigns import random_campaign
 
@@ -114,7 +113,7 @@ def test_a_torn_sector_of_a_lone_disk_is_lost_and_its_neighbour_is_not():
 def test_the_fates_add_up_and_all_damage_has_a_culprit(seed):
     settings = load_single(random_campaign(Random(seed)))
     machine = run_trial(settings, 0)
-    point = summarise(settings, machine.books.total())
+    point = summarise(settings, machine.total())
     faults = point["faults"].values()
     assert sum(found[fate] for found in faults for fate in FATES) == len(machine.ledger.injections)
     assert bool(point["operations"]["silent"]) <= any(found["silent"] for found in faults)
@@ -133,7 +132,7 @@ def test_what_a_trial_does_after_a_loss(policy, arrays, hours):
         "workload": {"random": {"rate": "9/h", "reads": 1, "fill": True}},
         "faults": [{"kind": "disk_failure", "at": "1h"}, {"kind": "disk_failure", "at": "2h"}],
     }
-    tally = run_trial(load_single(campaign), 0).books.total()
+    tally = run_trial(load_single(campaign), 0).total()
     assert (tally["losses.arrays"], tally["time.total"]) == (arrays, hours * 3600)
     assert bool(tally["operations.failed"]) == (policy == "continue")
     assert tally["operations.silent"] == 0
@@ -177,15 +176,11 @@ def test_an_absent_disk_shares_the_blame_for_a_failed_read():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_an_oracle_of_digests_judges_as_one_of_bytes(seed):
-    settings = load_single(random_campaign(Random(seed)))
+    workload = {"random": {"rate": "2/d", "working_set": 8, "flush_every": 3, "fill": True}}
+    settings = load_single(random_campaign(Random(seed)) | {"workload": workload})
     timelines = []
     for oracle in (Oracle, DigestOracle):
-        machine = Machine(settings, oracle=oracle)
-        machine.end, machine.power.restarts_itself = settings.mission, True
-        workload = RandomWorkload(rate="2/d", working_set=8, flush_every=3, fill=True)
-        workload.prepare(machine)
-        machine.start()
-        with pytest.raises(TrialOver):
-            workload.drive(machine, Random(seed))
+        options = Options(end=settings.mission, restarts_itself=True, oracle=oracle)
+        machine = run(Machine(settings, options=options))
         timelines.append(machine.ledger.timeline.events)
     assert timelines[0] == timelines[1]

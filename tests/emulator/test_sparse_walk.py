@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from storage_sim import DiskError, Emulator
 from storage_sim.campaign.load import load_single
-from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.engine import run_trial
 from storage_sim.emulator.host import Host
 from tests.emulator.random_campaigns import random_campaign
 
@@ -20,7 +20,7 @@ def everything_about(campaign, *, exhaustive):
         for hit in machine.ledger.injections
     ]
     media = [[bay.raw.medium[s] for s in range(bay.raw.sectors)] for bay in machine.bays]
-    tally = {key: value for key, value in machine.books.total().items() if value}
+    tally = {key: value for key, value in machine.total().items() if value}
     return {
         "events": machine.ledger.timeline.events,
         "fates": fates,
@@ -88,7 +88,7 @@ def test_the_sparse_walk_really_skips():
         "faults": [{"kind": "disk_failure", "at": "1y", "disk": 2}],
     }
     machine = run_trial(load_single(campaign), 0)
-    tally, rows = machine.books.total(), 16 * 10**12 // 4096
+    tally, rows = machine.total(), 16 * 10**12 // 4096
     assert tally["layers.scrub.passes"] == 3650 // 7
     assert tally["layers.scrub.rows_checked"] == 3650 // 7 * rows
     assert tally["layers.raw.writes"] == rows

@@ -8,8 +8,7 @@ from operator import xor
 
 import pytest
 
-from storage_sim.campaign import matrix
-from storage_sim.labs import pages
+from storage_sim.labs import matrix, pages
 from storage_sim.labs.answers import template
 from storage_sim.labs.figures import traced_read
 from storage_sim.labs.lab import run_own_source

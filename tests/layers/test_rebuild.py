@@ -1,4 +1,4 @@
-"""Replacement and rebuilding, and the crew that sees to them."""
+"""Replacement and rebuilding."""
 
 import pytest
 

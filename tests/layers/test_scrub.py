@@ -1,9 +1,9 @@
 import pytest
 
-from storage_sim.layers.device import Check
+from storage_sim.layers.hooks import Check
 from storage_sim.layers.log import Log
+from storage_sim.layers.passes import Order, Pass
 from storage_sim.layers.raw import Raw
-from storage_sim.layers.scrub import Order, Pass
 from storage_sim.layers.walk import Hint
 from tests.disks import array, block, counts, fates, lost, make, strike
 

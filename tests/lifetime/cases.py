@@ -18,7 +18,7 @@ def campaign(*arrays, faults=(FAILURES,), scrub=None, sectors=16, age="0d", **mo
 
 
 def settings_of(document, **changes):
-    return load_campaign({**document, **changes})._points[0].settings
+    return load_campaign({**document, **changes}).points[0].settings
 
 
 def array(disks, parity, wait="3d", rebuild="5d", **more):

@@ -5,11 +5,10 @@ from random import Random
 
 import pytest
 
-from storage_sim.campaign.engine import story_of
-from storage_sim.campaign.trial import run_trial
-from storage_sim.emulator.tally import Tally
+from storage_sim.emulator.engine import run_trial, story_of
 from storage_sim.lifetime.engine import retell, run_block
 from storage_sim.lifetime.plan import Plan
+from storage_sim.outcomes.tally import Tally
 from tests.lifetime.cases import CASES, array, campaign, decay, failures, settings_of
 
 BOTH_KEEP = (
@@ -71,7 +70,7 @@ def test_a_timetable_gives_the_same_tally_and_causes(first):
         machine = run_trial(settings_of(document, engine="bytes"), 0)
         settings = settings_of(document)
         block = run_block(settings, range(1))
-        expected = shared(machine.books.total())
+        expected = shared(machine.total())
         found, truth = shared(block.tally), story_of(machine)
         chains = [story.causes for story in (*block.stories[:1], truth)]
         if block.stories and len(Plan(settings).tiers) > 1:
@@ -100,7 +99,7 @@ def test_random_faults_give_the_same_means(name):
     sums, squares = Tally(), Tally()
     in_bytes = settings_of(CASES[name], engine="bytes")
     for trial in range(few):
-        one = shared(run_trial(in_bytes, trial).books.total())
+        one = shared(run_trial(in_bytes, trial).total())
         sums.merge(one)
         squares.merge({key: amount**2 for key, amount in one.items()})
     ours = run_block(settings_of(CASES[name]), range(many)).tally

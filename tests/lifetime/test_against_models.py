@@ -8,14 +8,6 @@ from scipy import stats
 
 from storage_sim.analysis.chains.chain import MarkovChain
 from storage_sim.analysis.models.raid import raid
-from storage_sim.campaign.loss_estimate import (
-    PLAIN,
-    SPLITTING,
-    is_precise,
-    loss_probability,
-    sampling_method,
-)
-from storage_sim.emulator.tally import Tally
 from storage_sim.lifetime.engine import block_size, run_block
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.observer import Observer
@@ -24,6 +16,14 @@ from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.sums import Sums
+from storage_sim.outcomes.loss_estimate import (
+    PLAIN,
+    SPLITTING,
+    is_precise,
+    loss_probability,
+    sampling_method,
+)
+from storage_sim.outcomes.tally import Tally
 from tests.lifetime.cases import CASES, array, campaign, decay, failures, settings_of, weibull
 
 MISSION, SECTORS = 100, 10**9  # Times here are in days.

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from storage_sim import load_campaign
-from storage_sim.campaign.loss_estimate import PLAIN, is_precise, loss_probability, sampling_method
-from storage_sim.emulator.tally import Tally, bin_of
 from storage_sim.lifetime import isolated_failures
 from storage_sim.lifetime.engine import STORIES_PER_BLOCK, block_size, retell, run_block
 from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sums import Sums
+from storage_sim.outcomes.loss_estimate import PLAIN, is_precise, loss_probability, sampling_method
+from storage_sim.outcomes.tally import Tally, bin_of
 from tests.lifetime.cases import CASES, array, campaign, failures, settings_of, weibull
 
 RARE = campaign(array(6, 2, "1h", "1h"), precision="5%")
@@ -137,7 +137,7 @@ def test_scores_that_are_all_alike_still_give_an_interval_that_covers():
 
 
 def test_the_bundled_rare_loss_is_near_1e_11():
-    settings = load_campaign("rare-loss")._points[0].settings
+    settings = load_campaign("rare-loss").points[0].settings
     tally = run_block(settings, range(block_size(settings))).tally
     assert is_precise(tally, 0.05)
     assert 0.5e-11 < loss_probability(tally).value < 2e-11

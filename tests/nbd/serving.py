@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import pytest
 
 from storage_sim.campaign.load import load_single
-from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.machine import Machine, Options
 from storage_sim.nbd.control import ask
 from storage_sim.nbd.listeners import unix_listener
 from storage_sim.nbd.live import LiveMachine
@@ -87,7 +87,7 @@ class Running:
 class InThread(Running):
     def __init__(self, folder, campaign, *, speed=0.0, **options):
         super().__init__(folder)
-        self.machine = Machine(load_single(campaign))
+        self.machine = Machine(load_single(campaign), options=Options(restarts_itself=True))
         self.said = []
         self.server = Server(LiveMachine(self.machine, speed), "test", self.said.append, **options)
         sockets = [self.cleanup.enter_context(unix_listener(p)) for p in (self.path, self.control)]

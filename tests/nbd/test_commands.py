@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from storage_sim.campaign.store import open_results
 from storage_sim.cli import main
+from storage_sim.results.store import open_results
 from storage_sim.testing.recording import Record, Recording
 from tests.nbd import client as nbd
 from tests.nbd.serving import SECTOR, eventually, raid5, run
@@ -71,8 +71,8 @@ def test_a_whole_session(serve_command, command, folder):
     results = open_results(folder / "out")
     for part in ("operations", "faults", "layers", "data_loss"):
         assert results["points"][0][part] == live["summary"][part]
-    assert live["time"] <= results._measured[0].settings.duration < live["time"] + 3000
-    tally = results._measured[0].tally
+    assert live["time"] <= results.measured[0].settings.duration < live["time"] + 3000
+    tally = results.measured[0].tally
     assert sum(tally.under("margin_at").values()) == pytest.approx(tally["margin.0"])
     assert (folder / "out" / "report.html").stat().st_size
     assert list(Recording(folder / "log")) == [

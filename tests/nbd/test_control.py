@@ -23,7 +23,7 @@ def test_status_follows_a_disk_through_failure_and_rebuild(serve):
     running.inject("replace disk=1")
     for now, state in [(0, ("rebuilding", 0)), (16, ("rebuilding", 0.25)), (64, ok)]:
         with running.server.live.held() as machine:
-            machine.run_until(now)
+            machine.loop.run_until(now)
         assert states(running) == [ok, state, ok, ok]
     running.inject("offline disk=3 duration.exponential=1h")
     assert states(running)[3] == ("offline", None)

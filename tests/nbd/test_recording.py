@@ -9,7 +9,7 @@ DATA = b"d" * SECTOR
 
 
 def recorded(running, path):
-    recording = LiveRecording(path, running.machine, running.said.append)
+    recording = LiveRecording(path, running.machine.written, running.said.append)
     running.server.disk.recording = recording
     running.cleanup.callback(recording.close)
     return recording

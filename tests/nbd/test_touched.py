@@ -23,7 +23,7 @@ def mistreat(disk, rng):
         lambda: disk.inject("power_failure", after_writes=rng.randrange(3)),
         lambda: disk.wait("2h"),
     ]
-    if machine.crew.posts:
+    if machine.monitor.records:
         steps.append(lambda: disk.replace(victim))
     with suppress(DiskError, PowerFailure):
         rng.choice(steps)()
@@ -49,13 +49,13 @@ def test_every_sector_that_is_passed_over_holds_sound_zeros(layers):
         machine = disk._machine
         for _ in range(25):
             mistreat(disk, rng)
-            if has_lost_whole_disks(machine):
+            if has_lost_whole_disks(machine.stack.top, machine.monitor):
                 break
-            touched = touched_sectors(machine, range(disk.sectors))
+            touched = touched_sectors(machine.written, machine.monitor, range(disk.sectors))
             for sector in range(disk.sectors):
-                assert touched_sectors(machine, range(sector, sector + 1)) == [sector] * (
-                    sector in touched
-                )
+                assert touched_sectors(
+                    machine.written, machine.monitor, range(sector, sector + 1)
+                ) == [sector] * (sector in touched)
                 if sector not in touched:
                     passed_over += 1
                     assert next(machine.stack.top.versions(sector), None) == bytes(SECTOR)

@@ -5,7 +5,7 @@ import functools
 from dataclasses import replace
 
 from storage_sim import run_campaign
-from storage_sim.campaign.results import Results
+from storage_sim.results.results import Results
 
 HOSTILE = '<script>alert(1)</script> & "[bold]x[/] $\\nosuch{$ {{ 7*7 }} ' + "W" * 90
 
@@ -48,14 +48,14 @@ def random_failures():
 
 def edited(results):
     """A copy whose summary a test may change."""
-    return Results(copy.deepcopy(dict(results)), results._measured)
+    return Results(copy.deepcopy(dict(results)), results.measured)
 
 
 def repeated(results, count):
     """A sweep of any length, made of a run's last point."""
     parameters = [{"seed": number} for number in range(count)]
     points = [results.points[-1] | {"parameters": each} for each in parameters]
-    measured = [replace(results._measured[-1], parameters=each) for each in parameters]
+    measured = [replace(results.measured[-1], parameters=each) for each in parameters]
     return Results(dict(results) | {"points": points}, measured)
 
 

@@ -71,7 +71,7 @@ def test_a_rare_loss_is_a_chance_and_silence_is_not_claimed():
 
 
 def test_the_margin_over_time_is_short_from_the_failure_to_the_end_of_the_rebuild():
-    shares = margins.over_time(run_campaign(runs.mirror())._measured[0])
+    shares = margins.over_time(run_campaign(runs.mirror()).measured[0])
     # Steps of 0.4 days: day 1 falls in the middle of the third, and day 2 ends the fifth.
     assert shares == {0: pytest.approx([0, 0, 0.5, 1, 1] + [0] * 20)}
 

@@ -67,8 +67,8 @@ def test_a_run_without_faults_draws_nothing():
 def test_a_script_without_a_duration_has_its_margin_drawn():
     results = run_campaign(runs.mirror(duration=None, workload={"script": [{"wait": "10d"}]}))
     assert charts_in(render(results, None)) == ["Time with less than the full margin"]
-    with_duration = run_campaign(runs.mirror())._measured[0]
-    assert over_time(results._measured[0]) == over_time(with_duration)
+    with_duration = run_campaign(runs.mirror()).measured[0]
+    assert over_time(results.measured[0]) == over_time(with_duration)
 
 
 def test_rare_losses_have_no_survival_curve():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import rule, run_state_machine_as_test
 
 from storage_sim import Emulator, load_campaign, run_campaign
-from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.engine import run_trial
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.layers import Layer
 from storage_sim.layers.durable.stripes import Stripes
@@ -39,7 +39,7 @@ def replayed(text, folder):
     path = folder / "replay.yaml"
     path.write_text(text, encoding="utf-8")
     campaign = load_campaign(path)
-    return campaign._points[0].settings, run_trial(campaign._points[0].settings, 0)
+    return campaign.points[0].settings, run_trial(campaign.points[0].settings, 0)
 
 
 class Register(DiskMachine):
@@ -112,7 +112,7 @@ def test_a_mistaken_oracle_is_noticed(monkeypatch):
 def test_a_replay_does_all_that_the_story_did(seed, tmp_path):
     disk = tell("any", seed).disk
     _, machine = replayed(disk.replay(), tmp_path)
-    assert Emulator._around(machine).summary() == disk.summary()
+    assert Emulator(machine).summary() == disk.summary()
     assert [bay.raw.medium for bay in machine.bays] == [b.raw.medium for b in disk._machine.bays]
 
 

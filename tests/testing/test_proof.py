@@ -36,7 +36,7 @@ def reached(severity, stories, promise):
     seen = Counter()
     for seed in range(stories):
         disk = tell(severity, seed).disk
-        if disk._tolerance.promise is not promise:
+        if disk.tolerance.promise is not promise:
             continue
         summary = disk.summary()
         seen.update(summary["operations"])

@@ -1,11 +1,12 @@
 """Runs one point of a bundled experiment in this process."""
 
-from storage_sim.campaign.load import read_campaign
-from storage_sim.campaign.trial import run_trial
 from storage_sim.comparison import compare
-from storage_sim.emulator.tally import Tally
+from storage_sim.emulator.engine import options_for, run, run_trial
+from storage_sim.emulator.machine import Machine
 from storage_sim.inputs.document import read_document
 from storage_sim.inputs.locate import find_config
+from storage_sim.outcomes.tally import Tally
+from storage_sim.runs.loading import read_campaign
 
 
 def campaign(name, changes=None, without=()):
@@ -19,13 +20,13 @@ def campaign(name, changes=None, without=()):
 
 
 def settings_of(name, changes=None, without=()):
-    return campaign(name, changes, without)._points[0].settings
+    return campaign(name, changes, without).points[0].settings
 
 
 def tally_of(settings):
     tally = Tally()
     for trial in range(settings.trials):
-        tally.merge(run_trial(settings, trial).books.total())
+        tally.merge(run_trial(settings, trial).total())
     return tally
 
 
@@ -42,3 +43,10 @@ def findings(settings, tally):
 
 def verdicts(settings, tally):
     return {each["quantity"]: each["verdict"] for each in findings(settings, tally)["comparisons"]}
+
+
+def narrated_trial(settings):
+    """One trial, with every operation in its timeline."""
+    machine = Machine(settings, options=options_for(settings, keep_events=10**5))
+    machine.host.narrate()
+    return run(machine)

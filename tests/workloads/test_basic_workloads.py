@@ -3,13 +3,13 @@ from collections import Counter
 import pytest
 
 from storage_sim.campaign.load import load_single
-from storage_sim.campaign.trial import run_trial
+from tests.workloads.experiments import narrated_trial
 
 
 def run(workload, stack=("raw",), **campaign):
     disk = {"sectors": 200, "sector_size": 16}
     settings = load_single({"disk": disk, "stack": list(stack), "workload": workload, **campaign})
-    return run_trial(settings, 0, keep_events=10**5, narrate=True)
+    return narrated_trial(settings)
 
 
 def operations(machine):

@@ -3,7 +3,7 @@
 import pytest
 
 from storage_sim import Emulator, PowerFailure
-from storage_sim.campaign.trial import run_trial
+from storage_sim.emulator.engine import run_trial
 from storage_sim.errors import InputError
 from storage_sim.workloads.checkpoint.promises import Promises
 from storage_sim.workloads.checkpoint.store import PageStore, image

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from storage_sim import load_campaign, run_campaign
-from storage_sim.campaign.replay import replay_trial
-from storage_sim.campaign.store import open_results
-from storage_sim.campaign.trial import run_trial
 from storage_sim.errors import InputError
+from storage_sim.results.store import open_results
+from storage_sim.runs.replay import replay_trial
 from storage_sim.traces import survey
 from storage_sim.traces.source import bundled_traces
+from tests.workloads.experiments import narrated_trial
 
 HEADER = "time_s,op,offset,size,device\n"
 THREE = "10,write,512,1024,a\n11,flush,,,a\n14,read,700,400,b\n"
@@ -33,7 +33,7 @@ def campaign(rows=THREE, top=(), **options):
 
 
 def played(source):
-    machine = run_trial(load_campaign(source)._points[0].settings, 0, narrate=True)
+    machine = narrated_trial(load_campaign(source).points[0].settings)
     events = machine.ledger.timeline.events
     return [(event.time, event.text, event.sector) for event in events if event.kind == "operation"]
 

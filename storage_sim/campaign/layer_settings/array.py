@@ -24,9 +24,9 @@ from storage_sim.inputs.units import parse_count
 from storage_sim.inputs.variants import one_or_many, written
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable import journal
-from storage_sim.layers.durable.array import Durable
 from storage_sim.layers.durable.layout import Rotation, layout
 from storage_sim.layers.durable.voting import Vote
+from storage_sim.layers.shortcuts import Durable
 
 if TYPE_CHECKING:
     Coverages = tuple[float, ...]

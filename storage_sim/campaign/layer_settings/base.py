@@ -1,29 +1,29 @@
 """What the settings of every layer have in common."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field
+from typing import ClassVar
 
+from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.inputs.schema import Section
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
 from storage_sim.layers.log import Log
+from storage_sim.layers.raw import Raw
 from storage_sim.layers.walk import Hint
-
-if TYPE_CHECKING:
-    from storage_sim.campaign.settings import Settings
 
 
 @dataclass(slots=True)
 class Site:
-    """What a level of the stack is built with."""
+    """What a level of the stack is built with. By default nobody listens, and time stands still."""
 
-    settings: "Settings"
+    disk: DiskSettings
+    spare_sectors: int
     sector_size: int  # what the level offers to the one above
-    log: Log
-    clock: Clock
-    hint: Hint
-    new_journal_device: Callable[[int, int], Device]
+    log: Log = field(default_factory=Log)
+    clock: Clock = field(default_factory=lambda: Clock([]))
+    hint: Hint = field(default_factory=Hint)
+    new_journal_device: Callable[[int, int], Device] = Raw
 
 
 class LayerSettings(Section):

@@ -16,13 +16,10 @@ from storage_sim.inputs.quantities import (
 )
 from storage_sim.inputs.schema import Mistake
 from storage_sim.inputs.variants import written
-from storage_sim.layers import fail_fast
-from storage_sim.layers.cache import Cache
-from storage_sim.layers.careful import Careful
 from storage_sim.layers.device import Device
-from storage_sim.layers.end_to_end import EndToEnd
-from storage_sim.layers.raw import Raw
-from storage_sim.layers.scrub import Order, Scrub
+from storage_sim.layers.fail_fast import stored_size
+from storage_sim.layers.passes import Order
+from storage_sim.layers.shortcuts import Cache, Careful, EndToEnd, FailFast, Raw, Scrub
 
 
 def _known_checksum(name: str) -> str:
@@ -47,23 +44,24 @@ class RawSettings(LayerSettings):
     counted = Raw.counted
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
-        return Raw(site.settings.raw_sectors, site.sector_size, disk=disk, log=site.log)
+        sectors = site.disk.sector_count + site.spare_sectors
+        return Raw(sectors, site.sector_size, disk=disk, log=site.log)
 
 
 class FailFastSettings(LayerSettings):
     """A checksum and the address in each sector."""
 
     name = "fail_fast"
-    counted = fail_fast.FailFast.counted
+    counted = FailFast.counted
     checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
     verify_writes: Flag = Field(True, description="Read each write back.")
     ecc: Flag = Field(False, description="A (72,64) SECDED code under the checksum.")
 
     def size_below(self, sector_size: int) -> int:
-        return fail_fast.stored_size(sector_size, crc(self.checksum), self.ecc)
+        return stored_size(sector_size, crc(self.checksum), self.ecc)
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
-        return fail_fast.FailFast(
+        return FailFast(
             parts[0],
             site.sector_size,
             checksum=crc(self.checksum),
@@ -82,8 +80,7 @@ class CarefulSettings(LayerSettings):
     revector: Flag = Field(True, description="Use the disk's `spare_sectors`.")
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
-        spares = site.settings.spare_sectors
-        return Careful(parts[0], tries=self.tries, spare_sectors=spares, log=site.log)
+        return Careful(parts[0], tries=self.tries, spare_sectors=site.spare_sectors, log=site.log)
 
 
 class CacheSettings(LayerSettings):
@@ -100,7 +97,7 @@ class CacheSettings(LayerSettings):
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
         return Cache(
             parts[0],
-            capacity=self.size // site.settings.disk.sector_size + 1,
+            capacity=self.size // site.disk.sector_size + 1,
             lies=self.lies,
             failure_is_final=self.on_flush_failure == "final",
             log=site.log,

@@ -1,5 +1,5 @@
-from storage_sim.campaign import matrix
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
+from storage_sim.labs import matrix
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import traced_read
 from storage_sim.labs.forms import Choice, Whole

@@ -1,4 +1,4 @@
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import stripe_map
 from storage_sim.labs.forms import Sectors, Whole

@@ -1,6 +1,6 @@
 import math
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Sectors, Share, Whole
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation

@@ -1,7 +1,7 @@
 from contextlib import suppress
 
 from storage_sim.coding.parity import xor_blocks
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.faulty_disk import Emulator, machine_of
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Byte
 from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
@@ -127,7 +127,7 @@ class WriteHole(Lab):
 
     def _stripe(self, *, resync: bool) -> list[int]:
         """The bytes that lie on the four disks."""
-        return [bay.raw.medium[0][0] for bay in self._after_the_crash(resync=resync)._machine.bays]
+        return [bay.stored(0)[0] for bay in machine_of(self._after_the_crash(resync=resync)).bays]
 
     def _rebuilt(self, sector: int, remark: str) -> Worked:
         disk = self._after_the_crash(resync=False)

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 from storage_sim.campaign.layer_settings import OwnLayer
 from storage_sim.campaign.load import load_single
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing.contents import Contents
@@ -109,7 +109,7 @@ class Bench:
         self.story = ["(with a cache under the layer)"] if cached else []
         self.may_fail = False
         self._machine = Machine(self.subject.over_a_cache if cached else self.subject.settings)
-        self._disk = Emulator._around(self._machine)
+        self._disk = Emulator(self._machine)
         self._contents = Contents(SECTOR_SIZE)
         devices = (device for level in self._machine.stack.devices for device in level.values())
         self._guards = [device for device in devices if isinstance(device, Guard)]

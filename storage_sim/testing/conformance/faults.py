@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice
 from typing import Any
 
-from storage_sim.faults.countdown import WRITE
+from storage_sim.faults.fault import WRITE
 from storage_sim.faults.kinds import KINDS
 from storage_sim.testing.conformance.bench import SECTORS, Bench
 

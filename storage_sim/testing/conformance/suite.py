@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import storage_sim
 from storage_sim.errors import InputError
 from storage_sim.testing.conformance.basics import BASICS
 from storage_sim.testing.conformance.bench import Bench, Failure, Subject
@@ -94,6 +93,6 @@ def _untried(name: str) -> LayerCheck:
 def _where(error: Exception) -> str:
     """The last line of the user's that ran."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if frame.f_globals.get("__name__", "").partition(".")[0] != storage_sim.__name__:
+        if frame.f_globals.get("__name__", "").partition(".")[0] != __name__.partition(".")[0]:
             return f" at {Path(frame.f_code.co_filename).name}, line {line}"
     return ""

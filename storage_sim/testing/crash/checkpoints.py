@@ -9,8 +9,8 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, MutableMapping
 from operator import itemgetter
 
-from storage_sim.emulator.emulator import Emulator
 from storage_sim.emulator.machine import Machine
+from storage_sim.faulty_disk import Emulator
 from storage_sim.testing.crash.fingerprint import media_digest
 from storage_sim.testing.crash.operations import PLAIN
 from storage_sim.testing.crash.space import Job
@@ -58,7 +58,7 @@ class Checkpoints:
         # A read moves on the turn among mirrors, which shows once the copies can differ.
         is_plain = all(operation.name in (*PLAIN, "mark") for operation in operations)
         harmless = (*PLAIN, "mark") if is_plain else ("put", "flush", "mark")
-        disk = Emulator._around(machine)
+        disk = Emulator(machine)
         self._keep(machine, 0)
         for done, operation in enumerate(operations, 1):
             if operation.name not in harmless:
@@ -69,7 +69,7 @@ class Checkpoints:
 
     def _keep(self, machine: Machine, done: int) -> None:
         """Move what is new into the versions."""
-        self._digests.append(self._digests[-1] + media_digest(machine) if done else 0)
+        self._digests.append(self._digests[-1] + media_digest(machine.bays) if done else 0)
         for bay, versions in zip(machine.bays, self._media, strict=True):
             medium = bay.raw.medium
             _add(versions, done, medium if done else {**medium.base, **medium})
@@ -82,7 +82,7 @@ class Checkpoints:
         for bay, versions in zip(machine.bays, self._media, strict=True):
             bay.raw.medium.base = View(versions, done)
         truth: ChainMap[int, bytes] = ChainMap({}, View(self._truth, done))  # type: ignore[arg-type]
-        machine.oracle.truth = truth
+        machine.oracle.start_from(truth)
         return truth.maps[0]
 
     def resume(self, done: int) -> tuple[Machine, int, int]:

@@ -3,7 +3,8 @@
 import struct
 from collections.abc import Hashable, Mapping
 
-from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.bay import Bays
+from storage_sim.emulator.stack import Stack
 from storage_sim.layers.careful import Careful
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import Durable
@@ -19,26 +20,25 @@ def digest(sector: int, data: bytes) -> int:
     return hash(_PAIR.pack(sector, hash(data)))
 
 
-def media_digest(machine: Machine) -> int:
+def media_digest(bays: Bays) -> int:
     """Stands for what has changed on the media since they were given their base."""
     total = 0
-    for bay in machine.bays:
+    for bay in bays:
         medium = bay.raw.medium
         for sector, data in medium.items():
-            place = sector * len(machine.bays) + bay.disk
+            place = sector * len(bays) + bay.disk
             old = medium.base.get(sector) or medium.blank(sector)
             total += digest(place, data) - digest(place, old)
     return total
 
 
-def fingerprint(machine: Machine, base_digest: int) -> Hashable:
-    stack = machine.stack
+def fingerprint(stack: Stack, base_digest: int) -> Hashable:
     kept = [
         _own(device) if level.settings.name == "own" else _kept(device)
         for level, devices in zip(stack.levels, stack.devices, strict=True)
         for device in devices.values()
     ]
-    return base_digest + media_digest(machine), len(machine.ledger.injections), *kept
+    return base_digest + media_digest(stack.bays), len(stack.ledger.injections), *kept
 
 
 def _kept(device: Device) -> Hashable:

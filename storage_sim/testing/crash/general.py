@@ -70,7 +70,7 @@ class GeneralSpace(Space[Plan]):
 
     def _key(self, replay: Replay) -> Hashable:
         return self._eras[replay.done + replay.is_inside], fingerprint(
-            replay.machine, replay.base_digest
+            replay.machine.stack, replay.base_digest
         )
 
     def _spilled(self, plan: Plan, *, narrates: bool = False) -> Replay:

@@ -26,7 +26,7 @@ def save_image(machine: Machine, path: Path, *, skip_unreadable: bool) -> None:
 def _content(machine: Machine, skip_unreadable: bool) -> dict[int, bytes]:
     top, oracle = machine.stack.top, machine.oracle
     # Damage can reach a sector that was never written, if only through its stripe's parity.
-    rows = {*machine.hint.written(top.disks), *machine.hint.suspects}
+    rows = {*machine.written.rows(top.disks), *machine.hint.suspects}
     sectors = {sector for row in rows if row < top.rows for sector in top.row(row)}
     if top.is_array or machine.settings.has_own_layer:
         sectors.update(oracle.truth, oracle.uncertain)

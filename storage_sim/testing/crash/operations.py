@@ -8,9 +8,10 @@ from copy import deepcopy
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-from storage_sim.emulator.emulator import Emulator
+from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError, Problem
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing.recording import Recording
 
@@ -46,7 +47,9 @@ class Operation(NamedTuple):
 class WatchedDisk(Emulator):
     """The disk that a workload is given. It works as any other, and lists the calls."""
 
-    operations: list[Operation]
+    def __init__(self, machine: Machine) -> None:
+        super().__init__(machine)
+        self.operations: list[Operation] = []
 
     def _call(self, name: str, *arguments: object, **keywords: object) -> Any:
         operation = Operation(name, arguments, keywords, _caller())
@@ -99,9 +102,7 @@ def _caller() -> str:
 
 def observe(machine: Machine, workload: Callable[[Emulator], object]) -> list[Operation]:
     """Run a workload once, to its end. A machine that is off is restarted first."""
-    disk = WatchedDisk.__new__(WatchedDisk)
-    disk._attach(machine)
-    disk.operations = []
+    disk = WatchedDisk(machine)
     if not machine.power.on:
         disk.restart()
     need_plain_function("workload", workload(disk))
@@ -116,13 +117,13 @@ def need_plain_function(what: str, result: object) -> None:
     raise TypeError(f"the {what} did not run: make it a plain function, with no yield or async")
 
 
-def recorded(recording: Recording, machine: Machine) -> tuple[dict[int, bytes], list[Operation]]:
+def recorded(recording: Recording, settings: Settings) -> tuple[dict[int, bytes], list[Operation]]:
     """The content with which a recording starts, and its operations."""
     size = recording.sector_size
-    if size != machine.sector_size or recording.sectors > machine.sectors:
+    if size != settings.sector_size or recording.sectors > settings.sectors:
         message = (
             f"This was recorded on {recording.sectors} sectors of {size} bytes, but the campaign "
-            f"gives {machine.sectors} of {machine.sector_size}. Use the campaign that was served."
+            f"gives {settings.sectors} of {settings.sector_size}. Use the campaign that was served."
         )
         raise InputError(Problem(message, str(recording.path)))
     content: dict[int, bytes] = {}

@@ -131,13 +131,14 @@ class QuickSpace(Space[Plan]):
         medium, truth = machine.bays[0].raw.medium, dict(moment.latest_data)
         medium.base = moment.medium
         medium.update(moment.latest_stored)
-        machine.hint.suspects.update(self._suspects)
+        for row in self._suspects:
+            machine.hint.suspect(row)
         for sector, fate in plan.fates.items():
             medium[sector] = moment.stored(sector, fate, self.job.cuts) or b""
             truth[sector] = moment.right_data(sector, fate, machine.oracle.zeros)
             if fate.torn:
                 machine.hint.suspect(sector)
-        machine.oracle.truth = ChainMap(truth, moment.truth)  # type: ignore[arg-type]
+        machine.oracle.start_from(ChainMap(truth, moment.truth))  # type: ignore[arg-type]
         return machine
 
     def story(self, plan: Plan) -> Story:

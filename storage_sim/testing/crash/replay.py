@@ -10,12 +10,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from storage_sim.emulator.emulator import Emulator
-from storage_sim.faults.countdown import Countdowns
 from storage_sim.faults.system import PowerCut
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Health
-from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.layers.errors import DiskError
 from storage_sim.testing.crash.checkpoints import Checkpoints
 from storage_sim.testing.crash.fates import Fate, Outcome
 from storage_sim.testing.crash.operations import Operation
@@ -71,7 +70,7 @@ class Replay:
         self.idle_level = len(self.machine.stack.levels)  # caches up to it can write back
         self.held: dict[Slot, Held] = {}
         self.interruptions: list[Tap] = []
-        self._disk = Emulator._around(self.machine)
+        self._disk = Emulator(self.machine)
         self._rows: set[int | None] = set()
         self._gone: list[tuple[Slot, Held]] = []
         self._torn: list[DeviceWrite] = []
@@ -88,7 +87,11 @@ class Replay:
 
     def _narrate(self, operation: Operation) -> None:
         """Run an operation, and note the writes that it takes from a cache without writing them."""
-        tap, before, failures = Tap(self.machine, None, 0), self.held, self.machine.power.failures
+        tap, before, failures = (
+            Tap(self.machine.stack, None, 0),
+            self.held,
+            self.machine.power.failures,
+        )
         with tap.listening():
             operation.repeat_on(self._disk)
         self._look_into_caches(self.done + 1)
@@ -146,7 +149,7 @@ class Replay:
         return bool(upcoming) and upcoming[0].name != "mark" and not self.interruptions
 
     def take(self, step: Step) -> Tap:
-        tap = Tap(self.machine, step.stop, self.job.cuts)
+        tap = Tap(self.machine.stack, step.stop, self.job.cuts)
         if step.slot is None and self.can_go_on():
             self._run_operation(tap)
         elif step.slot and step.version in self._versions_to_send(step.slot):
@@ -171,13 +174,12 @@ class Replay:
             self._rows.add(self.machine.stack.top.row_of(sector))
 
     def _write_back(self, slot: Slot, version: int, tap: Tap) -> None:
-        held, power = self.held[slot], self.machine.power
-        waiting, power.countdowns = power.countdowns, Countdowns()  # The power fails only once.
+        held = self.held[slot]
         held.outcomes[version] = "lost"
-        with self._tapped(tap), suppress(DiskError):
+        # The power fails only once.
+        with self.machine.power.countdowns.suspended(), self._tapped(tap), suppress(DiskError):
             tap.put_below[held.cache](slot.sector, held.versions[version - 1])
             held.outcomes[version] = "landed"
-        power.countdowns = waiting
         if tap.has_stopped and slot.level > self._last_plain:
             held.outcomes[version] = "interrupted"
         elif tap.cut_short and tap.cut_short.torn:
@@ -199,24 +201,19 @@ class Replay:
             fate = fates.get(slot, Fate(versions))
             for version, stop in (fate.landed, None), (fate.torn, Stop(0, fate.cut)):
                 if 0 < version <= versions:
-                    self._write_back(slot, version, Tap(self.machine, stop, self.job.cuts))
+                    self._write_back(slot, version, Tap(self.machine.stack, stop, self.job.cuts))
 
     def turn_off(self) -> None:
         """Let the machine know of the failure, so that its oracle and recovery see it as any."""
-        machine, host = self.machine, self.machine.host
+        machine = self.machine
         for cache in machine.stack.caches():
             self._rows.update(machine.stack.row_in(cache, sector) for sector in cache.empty())
-        for countdown in list(machine.power.countdowns):
-            if countdown.waiting:  # This failure has come first, and takes its place.
-                machine.power.countdowns.remove(countdown)
-                machine.ledger.overwritten(countdown.waiting)
+        machine.power.disarm()
         hit = machine.ledger.inject(_POWER_CUT, None, None, None, machine.stream("crash"))
         for disk, sector, _ in self._torn:
             machine.bays[disk or 0].mark(sector, hit)
-        with suppress(PowerFailure):
-            machine.power.strike(hit)
-        machine.power.fail(row for row in self._rows if row is not None)
-        host.reads = host.writes = host.flushes = host.failed = host.silent = 0
+        machine.crashes.fail(hit, (row for row in self._rows if row is not None))
+        machine.host.reset_counts()
 
     def story(self) -> Story:
         levels = self.machine.stack.levels

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.stack import Stack
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import Durable
@@ -38,10 +38,10 @@ class DeviceWrite(NamedTuple):
 
 
 class Tap:
-    """Listens to one machine for the length of one action."""
+    """Listens to one stack for the length of one action."""
 
-    def __init__(self, machine: Machine, stop: Stop | None, cuts: int) -> None:
-        self.machine = machine
+    def __init__(self, stack: Stack, stop: Stop | None, cuts: int) -> None:
+        self.stack = stack
         self.stop = stop
         self.cuts = cuts
         self.stops: list[Stop] = []  # all that the action has passed
@@ -53,7 +53,7 @@ class Tap:
         self.put_below: dict[Cache, Put] = {}  # writes back, with the moments inside it
         self._moments = 0
         self._in_write_back = False
-        self._covered = len(machine.stack.levels)  # write-backs up to this level are nothing new
+        self._covered = len(stack.levels)  # write-backs up to this level are nothing new
         self._cached = self._writes_cached()
         self._wrapped: list[tuple[object, str]] = []
         self._known: set[Device] = set()
@@ -61,7 +61,7 @@ class Tap:
     @contextmanager
     def listening(self) -> Iterator[None]:
         self._wrap_devices()
-        self._wrap(self.machine.stack, "branch", self._new_branch)
+        self._wrap(self.stack, "branch", self._new_branch)
         try:
             yield
         except Stopped:
@@ -75,7 +75,7 @@ class Tap:
         self._wrapped.append((owner, name))
 
     def _wrap_devices(self) -> None:
-        for level, devices in enumerate(self.machine.stack.devices):
+        for level, devices in enumerate(self.stack.devices):
             for disk, device in devices.items():
                 if device not in self._known:
                     self._known.add(device)
@@ -98,7 +98,7 @@ class Tap:
         return device
 
     def _writes_cached(self) -> int:
-        return sum(cache.counts.get("writes", 0) for cache in self.machine.stack.caches())
+        return sum(cache.counts.get("writes", 0) for cache in self.stack.caches())
 
     def _pass_moment(self, cuts: int) -> Stop | None:
         number = self._moments

@@ -19,9 +19,9 @@ from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.workloads.checkpoint.promises import Promises
 from storage_sim.workloads.checkpoint.store import VALUE_SIZE, PageStore
 from storage_sim.workloads.cycles import add_cycle
+from storage_sim.workloads.testbed import Testbed
 
 if TYPE_CHECKING:
-    from storage_sim.emulator.machine import Machine
     from storage_sim.workloads.checkpoint.settings import CheckpointWorkload
 
 
@@ -30,11 +30,11 @@ class _Stop(Exception):
 
 
 class Run:
-    def __init__(self, plan: "CheckpointWorkload", machine: "Machine", rng: Random) -> None:
+    def __init__(self, plan: "CheckpointWorkload", bed: Testbed, rng: Random) -> None:
         self.plan = plan
-        self.machine = machine
+        self.bed = bed
         self.rng = rng
-        self.promises = Promises(plan.pages, machine.sector_size)
+        self.promises = Promises(plan.pages, bed.setup.sector_size)
         self.store = self._new_store()
         self.times = {"work": 0.0, "checkpoint": 0.0, "recovery": 0.0}
         self._activity = "work"
@@ -52,7 +52,7 @@ class Run:
                     self._come_back()
             self._turn_to("work")
             overhead = self.times["checkpoint"] + self.times["recovery"]
-            self.machine.tally.observe("checkpoint.overhead", overhead)
+            self.bed.tally.observe("checkpoint.overhead", overhead)
         except DiskError as error:
             self._stop("halted", error.strerror or "a disk error")
         except _Stop as stop:
@@ -65,7 +65,7 @@ class Run:
 
     def _schedule(self) -> Iterator[float]:
         if self.plan.phase:
-            yield from self.plan.marks(self.machine.settings)
+            yield from self.plan.marks(self.bed.setup)
         else:
             while True:
                 yield self.times["work"] + self.plan.whole_interval
@@ -120,12 +120,12 @@ class Run:
             self._due = next(self._marks)
 
     def _recovers(self) -> bool:
-        machine = self.machine
-        if self.plan.phase and machine.clock.now > self.plan.length():
+        bed = self.bed
+        if self.plan.phase and bed.time.now > self.plan.length():
             raise _Stop("halted", "recoveries have taken as long as the whole phase")
-        machine.run_until(machine.clock.now + self.plan.restart_time)
+        bed.time.run_until(bed.time.now + self.plan.restart_time)
         try:
-            machine.restart()
+            bed.operator.restart()
             self.store = self._new_store()
             self.store.recover(lambda: self._replay("redone"), lambda: self._replay("undone"))
             if not self.plan.phase:
@@ -143,23 +143,23 @@ class Run:
         self._count(count)
 
     def _new_store(self) -> PageStore:
-        machine, plan = self.machine, self.plan
+        bed, plan = self.bed, self.plan
         return PageStore(
-            machine.host,
-            sectors=machine.sectors,
-            sector_size=machine.sector_size,
+            bed.disk,
+            sectors=bed.setup.sectors,
+            sector_size=bed.setup.sector_size,
             pages=plan.pages,
             buffer_pages=plan.buffer_pages,
         )
 
     def _spend(self, time: float) -> None:
-        machine = self.machine
-        end = machine.clock.now + time
-        if not (machine.power.on and machine.run_until(end, stop_if_power_fails=True)):
+        bed = self.bed
+        end = bed.time.now + time
+        if not (bed.operator.has_power and bed.time.run_until(end, stop_if_power_fails=True)):
             raise PowerFailure("the power failed")
 
     def _turn_to(self, activity: str) -> None:
-        now = self.machine.clock.now
+        now = self.bed.time.now
         self.times[self._activity] += now - self._since
         self._activity, self._since = activity, now
 
@@ -167,12 +167,12 @@ class Run:
         self._turn_to("work")
         length = self._since - self._cycle_began
         work = self.times["work"] - self._work_before_cycle
-        add_cycle(self.machine.tally, "checkpoint.cycles", max(length - work, 0.0), length)
+        add_cycle(self.bed.tally, "checkpoint.cycles", max(length - work, 0.0), length)
         self._cycle_began, self._work_before_cycle = self._since, self.times["work"]
 
     def _stop(self, count: str, reason: str) -> None:
         self._count(count)
-        self.machine.ledger.tell("note", f"the page store stops: {reason}")
+        self.bed.operator.note(f"the page store stops: {reason}")
 
     def _count(self, name: str, amount: float = 1) -> None:
-        self.machine.tally.add(f"checkpoint.{name}", amount)
+        self.bed.tally.add(f"checkpoint.{name}", amount)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Exponential, Weibull
 from storage_sim.analysis.errors import ModelError
+from storage_sim.errors import Finding
 from storage_sim.faults.system import PowerCut
 from storage_sim.inputs.quantities import (
     Count,
@@ -20,29 +21,27 @@ from storage_sim.inputs.quantities import (
 from storage_sim.inputs.schema import Mistake, Section
 from storage_sim.inputs.units import format_duration
 from storage_sim.inputs.variants import written
+from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.checkpoint.run import Run
 from storage_sim.workloads.checkpoint.store import HEADERS, SMALLEST_SECTOR
 from storage_sim.workloads.cycles import quotient
+from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload
 
 if TYPE_CHECKING:
     from storage_sim.analysis.models.checkpoint_sequence import CheckpointSequenceResult
-    from storage_sim.campaign.settings import Settings
-    from storage_sim.campaign.validation import Finding
-    from storage_sim.emulator.machine import Machine
-    from storage_sim.emulator.tally import Tally
 
 _COUNTS = ("transactions", "checkpoints", "forced", "failures", "interrupted", "recoveries")
 _COUNTS_OF_RECOVERY = ("redone", "undone", "corrupted", "wrong_pages", "halted")
 
 
-def power_cuts(settings: "Settings") -> list[PowerCut]:
-    return [fault for fault in settings.faults if isinstance(fault, PowerCut)]
+def power_cuts(setup: Setup) -> list[PowerCut]:
+    return [fault for fault in setup.faults if isinstance(fault, PowerCut)]
 
 
-def power_life(settings: "Settings") -> Distribution | None:
+def power_life(setup: Setup) -> Distribution | None:
     """The time to a power failure, if one fault with a rate or a lifetime makes them all."""
-    cuts = power_cuts(settings)
+    cuts = power_cuts(setup)
     if len(cuts) != 1:
         return None
     return Exponential(1 / cuts[0].rate) if cuts[0].rate else cuts[0].life
@@ -127,19 +126,19 @@ class CheckpointWorkload(Section, Workload):
             undo_time=undo_time,
         )
 
-    def marks(self, settings: "Settings") -> list[float]:
+    def marks(self, setup: Setup) -> list[float]:
         """The work done at each checkpoint of the phase. The last is its end."""
         assert self.phase is not None
-        planned = self.sequence(power_life(settings), self.restart_time)
+        planned = self.sequence(power_life(setup), self.restart_time)
         if self.spacing == "best":
             return [pages / self.page_rate for pages in planned.checkpoints]
         step = planned.constant_interval / self.page_rate
         return [*(step * n for n in range(1, math.ceil(self.phase / step))), self.phase]
 
-    def drive(self, machine: "Machine", rng: Random) -> None:
-        Run(self, machine, rng).run()
+    def drive(self, bed: Testbed, rng: Random) -> None:
+        Run(self, bed, rng).run()
 
-    def summary(self, tally: "Tally") -> dict[str, Any]:
+    def summary(self, tally: Tally) -> dict[str, Any]:
         results: dict[str, Any] = {
             name: int(tally[f"checkpoint.{name}"]) for name in (*_COUNTS, *_COUNTS_OF_RECOVERY)
         }
@@ -159,54 +158,56 @@ class CheckpointWorkload(Section, Workload):
         each = 1 + self.update_share * (4 * self.pages_per_update + 1)
         return min(time, self.phase or math.inf) / self.transaction_time * each
 
-    def mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        if settings.disk.sector_size < SMALLEST_SECTOR:
+    def mistakes(self, setup: Setup) -> Iterator[Finding]:
+        if setup.sector_size < SMALLEST_SECTOR:
             yield (), f"A log record takes {SMALLEST_SECTOR} bytes. Raise 'disk.sector_size'."
-        if settings.sectors < (needed := HEADERS + self.pages + self.pages_per_update + 1):
-            message = f"With its log the store needs {needed:,} sectors, of {settings.sectors:,}."
+        if setup.sectors < (needed := HEADERS + self.pages + self.pages_per_update + 1):
+            message = f"With its log the store needs {needed:,} sectors, of {setup.sectors:,}."
             yield ("pages",), f"{message} Use fewer pages or a larger disk."
         if self.phase:
-            yield from self._phase_mistakes(settings)
+            yield from self._phase_mistakes(setup)
 
-    def _phase_mistakes(self, settings: "Settings") -> Iterator["Finding"]:
-        life = power_life(settings)
-        if settings.duration is not None:
+    def _phase_mistakes(self, setup: Setup) -> Iterator[Finding]:
+        life = power_life(setup)
+        if setup.duration is not None:
             yield ("phase",), "A trial lasts until the phase is done. Remove 'duration'."
         if not isinstance(life, Exponential | Weibull):
             needed = "one power_failure, with a 'rate' or a Weibull 'lifetime'"
             yield ("phase",), f"Checkpoints are planned for {needed}. Give it, or an 'interval'."
-        elif isinstance(life, Weibull) and power_cuts(settings)[0].renews:
+        elif isinstance(life, Weibull) and power_cuts(setup)[0].renews:
             message = "The failure rate must follow the phase, and not start afresh at a failure."
             yield ("phase",), f"{message} Add 'renews: false' to the power_failure."
         else:
             try:
-                self.marks(settings)
+                self.marks(setup)
             except ModelError as error:
                 yield ("phase",), f"No checkpoints can be planned: {error}."
 
-    def warnings(self, settings: "Settings") -> Iterator["Finding"]:
-        cuts = power_cuts(settings)
+    def warnings(self, setup: Setup) -> Iterator[Finding]:
+        cuts = power_cuts(setup)
         if not cuts:
             yield (), "The store will never have to recover. Add a power_failure."
         if any("duration" in cut.model_fields_set for cut in cuts):
             yield (), "The power is off for 'restart_time'; a power_failure's 'duration' is unused."
-        if settings.on_data_loss != "continue" and _tears_lose_sectors(settings):
+        if setup.on_data_loss != "continue" and _tears_lose_sectors(setup):
             message = "A torn sector counts as lost data before the store can repair it."
             yield (), f"{message} Set 'on_data_loss: continue'."
         if self.interval:
-            yield from self._interval_warnings(settings, self.interval)
+            yield from self._interval_warnings(setup, self.interval)
 
-    def _interval_warnings(self, settings: "Settings", interval: float) -> Iterator["Finding"]:
+    def _interval_warnings(self, setup: Setup, interval: float) -> Iterator[Finding]:
         if not math.isclose(self.whole_interval, interval, rel_tol=0.01):
             used = format_duration(self.whole_interval)
             yield ("interval",), f"Checkpoints fall between transactions, so this becomes {used}."
         records = interval / self.transaction_time * self.update_share * (self.pages_per_update + 1)
-        if records > settings.sectors - HEADERS - self.pages:
+        if records > setup.sectors - HEADERS - self.pages:
             message = f"The log of an interval, about {records:,.0f} sectors, does not fit."
             yield ("interval",), f"{message} It will force early checkpoints; use a larger disk."
 
 
-def _tears_lose_sectors(settings: "Settings") -> bool:
-    has_copies = settings.writes_per_put > 1
-    tearing = (cut.torn and (settings.has_cache or not cut.idle) for cut in power_cuts(settings))
+def _tears_lose_sectors(setup: Setup) -> bool:
+    has_copies = setup.writes_per_put > 1
+    tearing = (
+        cut.torn and ("cache" in setup.layer_names or not cut.idle) for cut in power_cuts(setup)
+    )
     return not has_copies and any(tearing)

@@ -1,0 +1,187 @@
+"""The built-in layers with their answers to `hooks.Shortcuts`. These are what campaigns build.
+
+Nothing here changes a result: it counts in bulk the work that could meet no fault. With
+`exhaustive: true` walks and reads go the long way, and a test holds the two equal.
+"""
+
+import math
+from collections.abc import Sequence, Set
+from functools import cache, lru_cache
+from itertools import accumulate
+
+from storage_sim.layers import probes, scrub
+from storage_sim.layers.device import Health, WriteThrough
+from storage_sim.layers.durable.layout import Layout
+from storage_sim.layers.durable.member import Member
+from storage_sim.layers.hooks import UNLIMITED, Work
+
+_READ = Work(reads=1)
+
+
+class OneToOne(WriteThrough):
+    """Reads a clean sector with one read of the same sector below."""
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        return self.below.peek(sectors, avoid)
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        if "reads" in self.counted:
+            self.counts["reads"] += len(sectors)
+        self.below.count_reads(sectors)
+
+
+class Raw(probes.Raw):
+    def renew(self) -> bool:
+        self.medium.clear()
+        self.medium.base = {}
+        self.state = Health.OK
+        return True
+
+    def quiet_rows(self, work: Work) -> int:
+        return UNLIMITED if self.interposer is None else self.interposer.quiet_rows(work)
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.counts["reads"] += rows * (work.reads + work.read_backs)
+        self.counts["writes"] += rows * work.writes
+        if self.interposer is not None:
+            self.interposer.count_rows(rows, work)
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        if self.quiet_rows(_READ) < len(sectors) or (avoid and not avoid.isdisjoint(sectors)):
+            return None
+        medium = self.medium
+        return [medium[sector] for sector in sectors]
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        self.count_rows(len(sectors), _READ)
+
+
+class FailFast(probes.FailFast, OneToOne):
+    def renew(self) -> bool:
+        return self.below.renew()
+
+    def quiet_rows(self, work: Work) -> int:
+        return self.below.quiet_rows(_with_read_backs(work, self.verify_writes))
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.counts["reads"] += rows * work.reads
+        self.counts["writes"] += rows * work.writes
+        self.below.count_rows(rows, _with_read_backs(work, self.verify_writes))
+
+
+@cache
+def _with_read_backs(work: Work, verify_writes: bool) -> Work:
+    return Work(work.reads, work.writes, work.writes if verify_writes else 0)
+
+
+class Careful(probes.Careful, OneToOne):
+    def renew(self) -> bool:
+        self.next_spare, self.moved = self.sectors, {}
+        return self.below.renew()
+
+    def quiet_rows(self, work: Work) -> int:
+        return self.below.quiet_rows(work)
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.counts["reads"] += rows * work.reads
+        self.counts["writes"] += rows * work.writes
+        self.below.count_rows(rows, work)
+
+
+class Cache(probes.Cache):
+    def quiet_rows(self, work: Work) -> int:
+        if work.writes and self.held + 1 == self.capacity:
+            return 0  # A write that passes through would push another sector out.
+        return self.below.quiet_rows(Work(work.reads, work.writes))
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.counts["reads"] += rows * (work.reads + work.read_backs)
+        self.counts["writes"] += rows * work.writes
+        self.counts["written_back"] += rows * work.writes
+        self.below.count_rows(rows, Work(work.reads, work.writes))
+
+
+class Durable(probes.Durable):
+    def quiet_rows(self, work: Work) -> int:
+        return self.row_work.quiet(*self._workers(work))
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.row_work.count(rows, *self._workers(work))
+        if work.writes:
+            for member in self.members:
+                member.missed_writes |= not member.up
+
+    def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
+        readers = [member for member in self.members if member.whole] if work.reads else []
+        return readers, [member for member in self.members if member.up] if work.writes else []
+
+    def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
+        if self.turns or self.membership.missing or any(m.has_losses for m in self.members):
+            return None
+        shares, order = _share_out(self.layout, sectors)
+        blocks: list[bytes] = []
+        for member, stripes in zip(self.members, shares, strict=True):
+            if (column := member.device.peek(stripes, avoid)) is None:
+                return None
+            blocks += column
+        return [blocks[index] for index in order]
+
+    def count_reads(self, sectors: Sequence[int]) -> None:
+        self.counts["reads"] += len(sectors)
+        for member, stripes in zip(self.members, _share_out(self.layout, sectors)[0], strict=True):
+            member.device.count_reads(stripes)
+
+
+def _share_out(layout: Layout, sectors: Sequence[int]) -> tuple[list[list[int]], list[int]]:
+    """The stripes that hold `sectors` on each member, and each sector's index among them all.
+
+    The layout repeats, so the work for one long read serves for many.
+    """
+    height = layout.members * layout.chunk
+    cycles = sectors[0] // (height * layout.data) if sectors else 0
+    first_sector, first_stripe = cycles * height * layout.data, cycles * height
+    shares, order = _shares(layout, tuple([sector - first_sector for sector in sectors]))
+    return [[first_stripe + stripe for stripe in share] for share in shares], order
+
+
+@lru_cache(maxsize=64)
+def _shares(layout: Layout, sectors: tuple[int, ...]) -> tuple[list[list[int]], list[int]]:
+    shares: list[list[int]] = [[] for _ in range(layout.members)]
+    places = []
+    for stripe, position, order in map(layout.find, sectors):
+        share = shares[order[position]]
+        places.append((order[position], len(share)))
+        share.append(stripe)
+    starts = [0, *accumulate(map(len, shares))]
+    return shares, [starts[member] + index for member, index in places]
+
+
+class Scrub(scrub.Scrub, OneToOne):
+    def on_schedule(self) -> None:
+        if skipped := self._skip_quiet_passes():
+            self.schedule(self.next_pass + skipped)
+        else:
+            super().on_schedule()
+
+    def _skip_quiet_passes(self) -> int:
+        """Count at once all the passes that can meet nothing before the next event."""
+        if self.hint.exhaustive or self.hint.suspects or self.hint.walks:
+            return 0
+        horizon, passes = self.clock.horizon, 0
+        if horizon > self.clock.now + self.pass_time:
+            passes = math.floor((horizon - self.began) / self.every) - self.next_pass + 1
+        while passes > 0 and self.start_of(self.next_pass + passes - 1) + self.pass_time >= horizon:
+            passes -= 1
+        # While disks wear, each look at their revectoring counts may change something.
+        if passes < 1 or (self.revector_limit is not None and self.below.wearing()):
+            return 0
+        walk = self.new_pass()
+        if not self.hint.no_fault_due():
+            passes = min(passes, walk.quiet_rows() // walk.steps)
+        walk.count_rows(passes * walk.steps)
+        self.counts["passes"] += passes
+        return passes
+
+
+class EndToEnd(probes.EndToEnd, OneToOne):
+    pass

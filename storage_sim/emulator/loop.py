@@ -1,0 +1,100 @@
+"""The event loop: it lets time pass, and brings the records up to date after each event."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from storage_sim.emulator.crashes import Crashes
+from storage_sim.emulator.ledger import Ledger, Outcome
+from storage_sim.emulator.losses import Losses
+from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.monitor import ArrayMonitor
+from storage_sim.emulator.power import Power
+from storage_sim.emulator.replacement import Replacement
+from storage_sim.layers.clock import Clock
+from storage_sim.layers.errors import PowerFailure
+from storage_sim.workloads.testbed import TrialOver
+
+
+def stop_trial() -> None:
+    raise TrialOver
+
+
+@dataclass(eq=False)
+class EventLoop:
+    """This is a workload's `Time`."""
+
+    clock: Clock
+    ledger: Ledger
+    power: Power
+    monitor: ArrayMonitor
+    replacement: Replacement
+    margins: Margins
+    losses: Losses
+    crashes: Crashes
+    end: float
+    on_loss: Callable[[], None] | None
+    is_behind: bool = False  # whether something is due at the present time
+    _disks_changed: bool = False
+    _needs_repairs: bool = False
+
+    @property
+    def now(self) -> float:
+        return self.clock.now
+
+    def run_until(self, time: float, *, stop_if_power_fails: bool = False) -> bool:
+        failures = self.power.failures
+        if time > self.clock.now and self.power.countdowns and (hit := self.power.overdue()):
+            self.crashes.fail(hit)
+        target = min(time, self.end)
+        while self._step(target):
+            if stop_if_power_fails and self.power.failures != failures:
+                self.catch_up()
+                return False
+        if time > self.end:
+            raise TrialOver
+        return True
+
+    def catch_up(self) -> None:
+        self.is_behind = True
+        while self._step(self.clock.now):
+            pass
+
+    def run_now(self, action: Callable[[], None]) -> None:
+        self.clock.after(0, action)
+        self.catch_up()
+
+    def _step(self, target: float) -> bool:
+        if self.ledger.busy:
+            self.settle()
+        if self.is_behind:
+            self.ledger.timeline.catch_up()
+            self.is_behind = False
+        try:
+            if self.losses.standing and self.on_loss:
+                self.on_loss()
+            elif self._needs_repairs:
+                self._needs_repairs = False
+                self.replacement.act()
+            else:
+                return self.clock.step(target)
+        except PowerFailure:
+            self.crashes.caught()
+        return True
+
+    def settle(
+        self, outcome: Outcome = "fine", row: int | None = None, read: int | None = None
+    ) -> None:
+        """Conclude an operation, an event, or a walk's visit to a row."""
+        ledger = self.ledger
+        self.is_behind = True
+        if self.monitor.changed:
+            self._needs_repairs = self.monitor.notice()
+            self.margins.note_margin()
+            self._disks_changed = True
+        ledger.close(outcome, row)
+        if (self._disks_changed or ledger.to_probe) and self.power.on:
+            self.losses.probe(disks_changed=self._disks_changed)
+            self._disks_changed = False
+        if read is not None and outcome != "fine":
+            self.losses.observed(read, unnoticed=outcome == "silent")
+        ledger.rest()

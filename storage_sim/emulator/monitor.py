@@ -1,0 +1,216 @@
+"""Notices which members of the arrays are missing, reconfigures, and times each repair."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from random import Random
+
+from storage_sim.analysis.distributions import Distribution
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.bay import Bays
+from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.written import WrittenData
+from storage_sim.layers.clock import Clock, Timer
+from storage_sim.layers.device import Health
+from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.durable.member import Member
+
+
+@dataclass(slots=True)
+class Outage:
+    """The time for which a member is not whole."""
+
+    began: float
+    is_repair: bool
+
+
+@dataclass(eq=False, slots=True)
+class ArrayRecord:
+    """An array in use, with its spares and what is being done for its members."""
+
+    array: Durable
+    level: int
+    name: str
+    settings: DurableSettings
+    spares: float
+    replace_after: Distribution | None  # None is never
+    rebuild_time: Distribution
+    is_of_disks: bool  # rather than of other arrays
+    to_poll: list[Member] = field(default_factory=list)
+    orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
+    outages: dict[Member, Outage] = field(default_factory=dict)
+    worn_out: list[Member] = field(default_factory=list)
+    retired: bool = False
+
+
+class ArrayMonitor:
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Clock,
+        ledger: Ledger,
+        bays: Bays,
+        written: WrittenData,
+        stream: Callable[[str], Random],
+    ) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.ledger = ledger
+        self.bays = bays
+        self.written = written
+        self.stream = stream
+        self.records: list[ArrayRecord] = []  # inner arrays before the array that holds them
+        self.changed = False
+        # By layer: the members already down and whether it worked; how a repair ended.
+        self.reconfigurations: defaultdict[tuple[str, int, bool], int] = defaultdict(int)
+        self.repairs: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
+        self._age_limits: dict[Member, Timer] = {}
+
+    @cached_property
+    def rng(self) -> Random:
+        return self.stream("crew")  # Stored trials replay by this label.
+
+    def adopt(self, array: Durable, level: int) -> None:
+        settings = self.settings.levels[level].settings
+        assert isinstance(settings, DurableSettings)
+        spares = math.inf if settings.spares is None else settings.spares
+        name = self.settings.levels[level].name
+        delay = None if isinstance(settings.replace_after, str) else settings.replace_after
+        rebuild_time = settings.rebuild_duration(self.settings.disk)
+        is_of_disks = not array.parts[0].is_array
+        record = ArrayRecord(array, level, name, settings, spares, delay, rebuild_time, is_of_disks)
+        self.records.append(record)
+        self.records.sort(key=lambda record: record.level)
+        array.membership.on_change = self.alert
+        if settings.replace_at_age is not None:
+            for member in array.members:
+                self.watch_age(record, member)
+
+    def watch_age(self, record: ArrayRecord, member: Member) -> None:
+        def too_old() -> None:
+            record.worn_out.append(member)
+            record.array.log.note(member.device, None, "has reached the age for replacement")
+            self.alert()
+
+        if member in self._age_limits:
+            self._age_limits[member].cancel()
+        age = self.bays[member.device.disks.start].age_at_entry
+        left = (record.settings.replace_at_age or 0.0) - age
+        self._age_limits[member] = self.clock.after(left, too_old)
+
+    def members(self) -> list[Member]:
+        """Of every array in use, the inner ones first."""
+        return [member for record in self.records for member in record.array.members]
+
+    def alert(self) -> None:
+        self.changed = True
+        self.ledger.wake()
+
+    def disk_changed(self, disk: int, health: Health) -> None:
+        """The array finds out at once, or else at its next heartbeat or access."""
+        is_back = health is Health.OK
+        if is_back and not all(
+            p.settings.generations for p in self.records if disk in p.array.disks
+        ):
+            self.written.distrust(self.ledger.outages([disk])[-1])
+        self.alert()
+        for record in self.records:
+            if disk in record.array.disks and record.is_of_disks:
+                member = record.array.members[disk - record.array.disks.start]
+                if period := record.settings.heartbeat:
+                    beat = (self.clock.now // period + 1) * period
+                    self.clock.at(beat, partial(self._poll, record, member))
+                else:
+                    record.to_poll.append(member)
+        if is_back:
+            self._end_outages([disk])
+
+    def _poll(self, record: ArrayRecord, member: Member) -> None:
+        record.to_poll.append(member)
+        self.alert()
+
+    def notice(self) -> bool:
+        """Bring the records up to date, and say whether disks need replacing or rebuilding.
+
+        It touches no data, so it is safe between two rows.
+        """
+        has_work = False
+        for record in self.records[:]:
+            membership = record.array.membership
+            if not record.is_of_disks:
+                membership.poll(membership.members)
+            elif record.to_poll:
+                members, record.to_poll = record.to_poll, []
+                membership.poll(members)
+            for member in [*record.outages]:
+                if member.whole:
+                    self._is_whole(record, member)
+            for member in membership.missing[:]:
+                if member not in record.outages:
+                    self._is_missing(record, member)
+                elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
+                    self.retire_within(member.device.disks, record.level)
+            if membership.missing or record.orders or record.worn_out or membership.calls:
+                has_work = True
+        self.changed = False
+        return has_work
+
+    def _is_missing(self, record: ArrayRecord, member: Member) -> None:
+        down = len(record.outages)
+        began, is_dead = self.clock.now, member.state is Health.DEAD
+        if record.is_of_disks and (hits := self.ledger.outages(member.device.disks)):
+            began = hits[-1].injected_at
+        record.outages[member] = Outage(began, is_dead)
+        if is_dead and not record.is_of_disks:
+            self.retire_within(member.device.disks, record.level)
+        if not member.up and record.array.membership.tolerated() >= 0:
+            self._reconfigure(record, down)
+
+    def _reconfigure(self, record: ArrayRecord, down: int) -> None:
+        coverage = record.settings.coverage_with(down)
+        works = coverage == 1 or self.rng.random() < coverage
+        self.reconfigurations[record.name, down, works] += 1
+        if not works:
+            record.array.log.note(
+                record.array, None, "the reconfiguration fails, and the array with it"
+            )
+            for member in record.array.members:
+                record.array.membership.take_out(member)
+                record.outages.setdefault(member, Outage(self.clock.now, is_repair=False))
+                self.retire_within(member.device.disks, record.level)
+
+    def _is_whole(self, record: ArrayRecord, member: Member) -> None:
+        self._end_repair(record, member, completed=True)
+        self._end_outages(member.device.disks)
+
+    def _end_outages(self, disks: Iterable[int]) -> None:
+        for disk in disks:
+            if self.bays[disk].raw.state is Health.OK and not self._is_missed(disk):
+                self.ledger.end_outages(disk)
+
+    def _is_missed(self, disk: int) -> bool:
+        for record in self.records:
+            for member in record.outages:
+                if disk in member.device.disks:
+                    return True
+        return False
+
+    def _end_repair(self, record: ArrayRecord, member: Member, *, completed: bool) -> None:
+        outage = record.outages.pop(member)
+        if outage.is_repair:
+            end = "completed" if completed else "cut_off"
+            self.repairs[record.name, end].append(self.clock.now - outage.began)
+
+    def retire_within(self, disks: range, level: int) -> None:
+        for record in self.records[:] if self.records and self.records[0].level < level else ():
+            if record.level < level and record.array.disks.start in disks:
+                record.retired = True
+                self.records.remove(record)
+                for member in list(record.outages):
+                    self._end_repair(record, member, completed=False)
+
+    def retire_all(self) -> None:
+        self.retire_within(range(len(self.bays)), len(self.settings.levels))

@@ -1,0 +1,62 @@
+"""Where the data that has been written lies on the disks."""
+
+from collections.abc import Collection, Mapping
+from random import Random
+
+from storage_sim.emulator.bay import Bays
+from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.oracle import Oracle
+from storage_sim.emulator.stack import Stack
+from storage_sim.faults.injection import Injection
+
+
+class WrittenData:
+    def __init__(self, ledger: Ledger, oracle: Oracle, bays: Bays, stack: Stack) -> None:
+        self.ledger = ledger
+        self.oracle = oracle
+        self.bays = bays
+        self.stack = stack
+        self._sectors: list[int] = []
+
+    def load(self, content: Mapping[int, bytes]) -> None:
+        """Give the disk its content before anything has happened."""
+        if content:
+            self.stack.fill(content)
+            self.oracle.load(content)
+
+    def rows(self, disks: range) -> Collection[int]:
+        """The rows in which any of these disks holds something else than its formatting."""
+        rows: set[int] = set()
+        oracle, ledger, stack = self.oracle, self.ledger, self.stack
+        if not (oracle.truth or oracle.uncertain or ledger.last_in_row or ledger.unnoticed):
+            return rows
+        for disk in disks:
+            bay = self.bays[disk]
+            if bay.raw.medium or bay.raw.medium.base:
+                rows |= bay.raw.medium.written()
+                rows.update(bay.careful.moved if bay.careful else ())
+        for cache in stack.caches():
+            rows.update(r for s in cache.dirty if (r := stack.row_in(cache, s)) is not None)
+        return rows
+
+    def distrust(self, hit: Injection | None) -> None:
+        """The array trusts a disk that may lack any of the data, perhaps through no fault."""
+        self.ledger.passed_through(hit, map(self.stack.top.row_of, self.oracle.truth))
+
+    def random_sector(self, disk: int | None, rng: Random) -> int | None:
+        """A sector of `disk` that holds data of the workload's; without a disk, of the stack."""
+        if len(self._sectors) != len(self.oracle.truth):
+            self._sectors = list(self.oracle.truth)
+        if not self._sectors:
+            return None
+        if disk is None:
+            return rng.choice(self._sectors)
+        for _ in range(8 * len(self.bays)):
+            if found := self._data_on(disk, rng.choice(self._sectors)):
+                return found[0]
+        found = [place for sector in self._sectors for place in self._data_on(disk, sector)]
+        return rng.choice(found) if found else None
+
+    def _data_on(self, disk: int, sector: int) -> list[int]:
+        places = self.stack.top.locate(sector)
+        return [place.sector for place in places if place.disk == disk and place.role == "data"]

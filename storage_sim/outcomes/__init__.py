@@ -1,0 +1,1 @@
+"""What trials produce, in either engine: sums, timelines and stories."""

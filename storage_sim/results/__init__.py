@@ -1,0 +1,1 @@
+"""A run's results: their summary, and the folder that holds them."""

@@ -1,0 +1,127 @@
+"""Warnings that only a run can give: where its results say less than they seem to."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from storage_sim.analysis.distributions import Distribution
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.load import Campaign
+from storage_sim.campaign.settings import Settings
+from storage_sim.errors import Finding
+from storage_sim.inputs.names import normal_name
+from storage_sim.inputs.sweep import point_label
+from storage_sim.outcomes.loss_estimate import is_split
+from storage_sim.outcomes.tally import Tally
+from storage_sim.results.expectations import unknown_key
+from storage_sim.results.measured import Measured
+
+
+def caveats(
+    campaign: Campaign, measured: Sequence[Measured], points: list[dict[str, Any]]
+) -> Iterator[str]:
+    yield from _never_fired(campaign, measured)
+    yield from _cut_short(points)
+    yield from _of_the_workload(campaign, measured)
+    yield from _unanswered(campaign, points)
+    yield from _untested(campaign, measured)
+    yield from _too_narrow(campaign, measured)
+
+
+def _cut_short(points: list[dict[str, Any]]) -> Iterator[str]:
+    for point in points:
+        if point["stopped_by"] != "time limit":
+            continue
+        where = f" at {point_label(point['parameters'])}" if point["parameters"] else ""
+        state = ""
+        if precision := point.get("precision"):
+            reached, asked = precision["reached"], precision["asked"]
+            state = ", with no loss to give a precision"
+            if reached is not None:
+                state = f", at a precision of {reached:.1%} and not the {100 * asked:g}% asked for"
+        yield (
+            f"The time limit ended the run{where} after {point['trials']:,} trials{state}. "
+            "Set a longer `time_limit` to go further."
+        )
+
+
+def _never_fired(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
+    kinds = {n: fault.kind for m in measured for n, fault in enumerate(m.settings.faults)}
+    for number, kind in kinds.items():
+        if not any(_had_a_part(m.tally, number, kind) for m in measured):
+            message = (
+                f"This {kind} never fired, so the results say nothing about it. "
+                "Make it more likely, run longer, or add a workload that it can strike."
+            )
+            yield str(campaign.document.problem(("faults", number), message))
+
+
+def _had_a_part(tally: Tally, number: int, kind: str) -> bool:
+    """Splitting forces faults that no trial met, and scores read errors without drawing them."""
+    misread = kind == "unrecoverable_read" and any(kind in c for c in tally.under("rare.cause"))
+    return bool(tally[f"fired.{number}"] or tally[f"rare.forced.{number}"] or misread)
+
+
+def _untested(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
+    for each in measured:
+        for key in each.settings.expect if each.settings.engine == "lifetime" else ():
+            if why := _why_untested(key, under_splitting=is_split(each.tally)):
+                yield str(campaign.document.problem(("expect", key), why))
+
+
+def _why_untested(key: str, *, under_splitting: bool) -> str | None:
+    """Why the lifetime engine can meet an expectation without having tested it."""
+    match [normal_name(word) for word in key.split(".")]:
+        case ["operations", _] | ["data_loss", "unnoticed"] | ["faults", _, "silent"]:
+            return (
+                "The lifetime engine moves no bytes, so this is always 0 and tests nothing. "
+                "Use 'engine: bytes', or remove it."
+            )
+        case ["data_loss", "trials" | "arrays" | "bytes" | "causes", *_] if under_splitting:
+            return (
+                "Under splitting this counts only the unforced trials, which seldom lose data, so "
+                "it tests next to nothing. Use 'data_loss.probability'."
+            )
+    return None
+
+
+def _too_narrow(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
+    for each in measured:
+        for path, cause in _heavy_scores(each.settings) if is_split(each.tally) else ():
+            message = (
+                f"With {cause}, splitting may have missed rare scores that weigh much. The loss "
+                "probability may then be too low, and its interval too narrow. Compare several "
+                "seeds at a tighter 'precision'."
+            )
+            yield str(campaign.document.problem(path, message))
+
+
+def _heavy_scores(settings: Settings) -> Iterator[Finding]:
+    decays = any(fault.kind == "decay" for fault in settings.faults)
+    for number, level in enumerate(settings.levels):
+        array = level.settings
+        if not isinstance(array, DurableSettings):
+            continue
+        for key in ("replace_after", "rebuild_time", "restock_after"):
+            if isinstance(time := getattr(array, key), Distribution) and _has_long_tail(time):
+                yield ("stack", number, "durable", key), "so long a tail"
+        if decays and array.parities and level.disks > array.disks:
+            yield ("stack", number), "decay under a redundant outer array"
+
+
+def _has_long_tail(time: Distribution) -> bool:
+    """Longer than that of a lognormal with a sigma of 1, where 1 in 10,000 lasts 25 means."""
+    return bool(time.reliability(26 * time.mean) > 1e-4)
+
+
+def _of_the_workload(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
+    for each in measured:
+        if workload := each.settings.workload:
+            for path, message in workload.caveats(each.tally):
+                yield str(campaign.document.problem(("workload", workload.name, *path), message))
+
+
+def _unanswered(campaign: Campaign, points: list[dict[str, Any]]) -> Iterator[str]:
+    for point in points:
+        for check in point["expect"]:
+            if why := unknown_key(point, check["key"]):
+                yield str(campaign.document.problem(("expect", check["key"]), why))

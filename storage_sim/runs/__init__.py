@@ -1,0 +1,1 @@
+"""Schedules trials on workers, records them, and resumes and replays a run."""

@@ -1,0 +1,119 @@
+"""Which block of trials runs next, and when a point has had enough."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+from storage_sim.campaign.load import Point
+from storage_sim.campaign.settings import Settings
+from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.loss_estimate import is_precise
+from storage_sim.outcomes.story import Block, Story
+from storage_sim.outcomes.tally import Tally
+from storage_sim.results.measured import Measured, StoppedBy
+from storage_sim.results.retention import Examples, Quota
+from storage_sim.runs.engines import block_size
+from storage_sim.runs.executors import Job
+
+DEFAULT_TIME_LIMIT = 300.0
+"""For `precision`, which a campaign that never loses data would otherwise chase for ever."""
+
+
+def default_limit_note(points: Iterable[Settings]) -> str | None:
+    """What to tell the user beforehand, if the default time limit applies to any point."""
+    if not any(settings.precision and not settings.time_limit for settings in points):
+        return None
+    limit = format_duration(DEFAULT_TIME_LIMIT)
+    return f"The run ends at its precision, or after {limit}. Set `time_limit` to change that."
+
+
+class PointRun:
+    """One point's trials so far. Blocks are added strictly in order."""
+
+    def __init__(self, number: int, point: Point, quota: Quota, examples: Examples) -> None:
+        self.number = number
+        self.parameters = point.parameters
+        self.settings = settings = point.settings
+        self.quota = quota
+        self.examples = examples
+        self.tally = Tally()
+        self.done = 0
+        self.handed_out = 0
+        self.is_complete = False
+        self.goal = math.inf if settings.precision else settings.trials
+        self.time_limit = settings.time_limit or (
+            DEFAULT_TIME_LIMIT if settings.precision else math.inf
+        )
+
+    @cached_property
+    def _block_size(self) -> int:
+        return block_size(self.settings)  # Late, since the lifetime engine may run a pilot for it.
+
+    @property
+    def wants_more(self) -> bool:
+        return not self.is_complete and self.handed_out < self.goal
+
+    def next_job(self) -> Job:
+        trials = range(self.handed_out, int(min(self.handed_out + self._block_size, self.goal)))
+        self.handed_out = trials.stop
+        return Job(self.number, self.settings, trials, self.quota.copy())
+
+    def add(self, trials: range, block: Block) -> list[Story]:
+        """Count the next block, and give the stories that there is room to store."""
+        assert trials.start == self.done
+        stories = list(filter(None, map(self.quota.trim, block.stories)))
+        for story in stories:
+            self.examples.offer(story)
+        self.tally.merge(block.tally)
+        self._advance(trials.stop)
+        return stories
+
+    def restore(self, done: int, tally: Tally, quota: Quota, examples: Examples) -> None:
+        self.tally, self.quota, self.examples = tally, quota, examples
+        self.handed_out = done
+        self._advance(done)
+
+    def _advance(self, done: int) -> None:
+        self.done = done
+        precision = self.settings.precision
+        self.is_complete = is_precise(self.tally, precision) if precision else done >= self.goal
+
+    def measured(self) -> Measured:
+        reason: StoppedBy = "precision" if self.settings.precision else "trials"
+        if not self.is_complete:
+            reason = "time limit"
+        return Measured(self.parameters, self.settings, self.tally, self.examples.stories, reason)
+
+
+class Schedule:
+    """Goes through the points in order, giving each an equal share of the time that is left."""
+
+    def __init__(self, points: Sequence[PointRun]) -> None:
+        self.points = points
+        self._began = time.monotonic()
+
+    def jobs(self) -> Iterator[Job]:
+        # Time that later points did not need goes back to earlier ones in another round.
+        while waiting := [p for p in self.points if p.wants_more and self._may_go_on(p)]:
+            for place, point in enumerate(waiting):
+                until = time.monotonic() + self.time_left(point) / (len(waiting) - place)
+                while point.wants_more and (not point.handed_out or time.monotonic() < until):
+                    yield point.next_job()
+
+    def needs(self, job: Job) -> bool:
+        """Whether a job that was handed out earlier is still wanted, now that its turn has come."""
+        point = self.points[job.point]
+        return not point.is_complete and (not point.done or self.time_left(point) > 0)
+
+    def time_left(self, point: PointRun) -> float:
+        return point.time_limit - (time.monotonic() - self._began)
+
+    def work_left(self) -> tuple[float, float]:
+        """The trials still to run, and the seconds that are allowed for them."""
+        unfinished = [point for point in self.points if not point.is_complete]
+        trials = sum(point.goal - point.done for point in unfinished)
+        return trials, max(map(self.time_left, unfinished), default=0.0)
+
+    def _may_go_on(self, point: PointRun) -> bool:
+        return not point.handed_out or self.time_left(point) > 0
