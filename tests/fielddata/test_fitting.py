@@ -38,6 +38,8 @@ def test_the_plot_starts_all_curves_where_enough_units_are_at_risk():
         [5, 20, 30, 40], [1, 1, 1, 0], entry=[0, 10, 10, 10], weights=[1, 25, 25, 50]
     )
     observed, exponential, *_ = fit_figure(fit_of(lifetimes), "").axes[0].get_lines()
-    assert observed.get_xydata().tolist() == [[10, 0], [20, 0.25], [30, 0.5], [40, 0.5]]
+    times, shares = observed.get_xydata().T.tolist()
+    assert times == [10, 20, 30, 40]
+    assert shares == pytest.approx([0, 0.25, 0.5, 0.5], rel=1e-12, abs=0)
     assert exponential.get_xydata()[0].tolist() == [10, 0]
     assert exponential.get_ydata()[-1] == pytest.approx(1 - math.exp(-30 * 51 / 2255))

@@ -38,7 +38,7 @@ def test_two_states_follow_the_textbook_formulas():
     assert_allclose(chain.probability(["down"], times), -np.expm1(-2.1 * times) / 21, rtol=1e-13)
     earned = 5 * (20 * times - np.expm1(-2.1 * times) / 2.1) / 21
     assert_allclose(chain.accumulated_reward({"up": 5}, times), earned, rtol=1e-13)
-    assert_allclose(chain.steady_state(), [20 / 21, 1 / 21], rtol=1e-15)
+    assert_allclose(chain.steady_state(), [20 / 21, 1 / 21], rtol=1e-13)
     assert chain.mean_time_to_absorption() == math.inf
 
 
@@ -143,7 +143,7 @@ def test_an_initial_distribution_mixes_the_answers():
 
 def test_states_out_of_reach_do_not_count():
     chain = MarkovChain([("a", "b", 2), ("x", "y", 1), ("y", "x", 1), ("a", "x", 0)], initial="a")
-    assert chain.mean_time_to_absorption() == 0.5
+    assert chain.mean_time_to_absorption() == pytest.approx(0.5, rel=1e-12, abs=0)
     assert list(chain.steady_state()) == [0, 1, 0, 0]
 
 

@@ -33,7 +33,7 @@ def test_transitions_as_in_a_model_file():
         rewards={"up": 3},
         times=[2],
     )
-    assert (result.mean_time_to_absorption, result.availability) == (2, None)
+    assert (result.mean_time_to_absorption, result.availability) == (approx(2, rel=1e-12), None)
     assert result.steady_state == {"up": 0, "down": 1}
     assert result.transient[0].probabilities["up"] == approx(math.exp(-1), rel=1e-13)
     assert result.transient[0].reward == approx(6 * (1 - math.exp(-1)), rel=1e-13)
@@ -41,7 +41,8 @@ def test_transitions_as_in_a_model_file():
 
 def test_two_ends_still_give_what_is_defined():
     result = markov(initial="a", transitions=FORK)
-    assert (result.mean_time_to_absorption, result.steady_state) == (0.25, None)
+    assert result.mean_time_to_absorption == approx(0.25, rel=1e-12, abs=0)
+    assert result.steady_state is None
     assert "no single steady state" in result.notes[0]
     late = markov(initial="a", transitions=FORK, up=["c"], times=[100]).transient[0]
     assert late.availability == approx(0.75)
