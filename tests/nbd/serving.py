@@ -20,6 +20,7 @@ from tests.nbd.client import Client
 
 SECTOR = 512
 PACKAGES = {
+    "fusermount3": "fuse3",
     "qemu-io": "qemu-utils",
     "qemu-img": "qemu-utils",
     "nbdinfo": "libnbd-bin",

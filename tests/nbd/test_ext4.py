@@ -53,7 +53,7 @@ def type_in(lines):
 
 @pytest.mark.filterwarnings("ignore:.*sample")
 def test_ext4_survives_failed_disks_and_its_crash_states_are_sound(guide, serve_command, folder):
-    program("nbdfuse"), program("qemu-io")
+    program("nbdfuse"), program("fusermount3"), program("qemu-io")
     if not all(os.access(device, os.W_OK) for device in ("/dev/loop-control", "/dev/fuse")):
         pytest.skip("needs root, loop devices and FUSE")
     serve, *first_steps = commands(GUIDE.partition("\n## ")[0])
