@@ -167,7 +167,7 @@ def test_a_layer_of_the_users_is_never_imported_from_a_folder():
 
 
 def test_a_machine_that_was_driven_by_hand_is_saved_but_not_replayed():
-    campaign = load_campaign(SMALL | {"faults": [], "trials": 1})
+    campaign = load_campaign(SMALL | {"faults": [], "trials": 1, "sweep": None})
     disk = Emulator(campaign)
     disk.put(1, bytes(range(64)))
     for member in (0, 1):

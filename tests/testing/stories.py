@@ -34,13 +34,13 @@ def tell(severity, seed, length=40):
         machine.teardown()
     except Exception as error:
         error.story = campaign, steps
-        error.add_note(machine.disk.replay(machine.disk._unmet))
+        error.add_note(machine.disk.replay(machine.disk.unmet))
         raise
     return machine
 
 
 def _arguments(machine, rule, choose):
-    claims = machine.disk._tolerance.claims
+    claims = machine.disk.tolerance.claims
     cuts = "power_failure" in machine._kinds
     match rule:
         case "put":

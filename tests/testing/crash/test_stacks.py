@@ -233,3 +233,15 @@ def test_starting_from_the_last_flush_changes_no_state(layers, monkeypatch):
     resumed = explore()
     monkeypatch.setattr(checkpoints, "_is_only_bytes", lambda machine: False)
     assert resumed == explore()
+
+
+def test_a_crash_while_the_workloads_own_failure_empties_the_cache_leaves_no_failure_waiting():
+    def workload(disk):
+        disk.put(0, bytes(range(16)) * 4)
+        disk.inject("power_failure", idle=True, survival=1)
+
+    for seed in range(12):
+        stack = ["raw", {"durable": {"raid": 1, "journal": True}}]
+        disk = {"sectors": 4, "sector_size": 16}
+        for state in crash_states({"seed": seed, "disk": disk, "stack": stack}, workload):
+            assert len(state.disk.get(0)) == 16
