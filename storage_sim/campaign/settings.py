@@ -54,13 +54,12 @@ class Level:
     sector_size: int
     sectors: int
 
-    def build(self, disks: range, below: list[Device], site: Site) -> list[Device]:
-        """Its devices for these disks, on those of the level below."""
-        build, size = self.settings.build, self.settings.members
-        return [
-            build(below[index * size : (index + 1) * size], disk, site)
-            for index, disk in enumerate(disks[:: self.disks])
-        ]
+    def build(self, disks: range, below: list[Device], site: Site) -> dict[int, Device]:
+        """Its devices by their first disks, on those of the level below."""
+        build, size, devices = self.settings.build, self.settings.members, {}
+        for index, disk in enumerate(disks[:: self.disks]):
+            devices[disk] = build(below[index * size : (index + 1) * size], disk, site)
+        return devices
 
 
 class Settings(Section):
@@ -139,7 +138,7 @@ class Settings(Section):
         devices: list[Device] = []  # Only building it can tell.
         for level in self.levels:
             site = Site(self.disk, self.spare_sectors, level.sector_size)
-            devices = level.build(range(self.disk_count), devices, site)
+            devices = [*level.build(range(self.disk_count), devices, site).values()]
         return devices[0].sectors
 
     @property

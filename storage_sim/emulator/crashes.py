@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.countdown import Countdown, Countdowns
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.options import Options
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.power import Power, power_cut
 from storage_sim.emulator.stack import Stack
@@ -22,22 +22,20 @@ _TORN_SHARE = 0.125  # of the cached writes that reach a disk as the power goes
 
 @dataclass(eq=False)
 class Crashes:
+    options: Options
+    writes_per_put: int
     clock: Clock
     ledger: Ledger
     oracle: Oracle
     power: Power
-    bays: Bays
     stack: Stack
     margins: Margins
-    writes_per_put: int
-    restarts_itself: bool
-    waits_for_writes: bool  # whether a workload will soon offer a write to cut short
     _to_review: list[tuple[Injection, set[int]]] = field(default_factory=list)
 
     def arm(self) -> Countdowns:
         """Where the writes to all devices are counted, from now on."""
-        for bay in self.bays:
-            self.bays.arm(bay.disk)
+        for bay in self.stack.bays:
+            self.stack.bays.arm(bay.disk)
         return self.power.arm()
 
     def threaten(self, hit: Injection) -> None:
@@ -45,7 +43,7 @@ class Crashes:
         cut = power_cut(hit)
         writes = cut.after_writes
         if writes is None and cut.given_triggers():
-            if cut.idle or not self.waits_for_writes:
+            if cut.idle or not self.options.waits_for_writes:
                 return self.fail(hit)
             writes = hit.rng.randrange(self.writes_per_put)
         elif cut.idle and self.power.on:
@@ -68,7 +66,7 @@ class Crashes:
         self.oracle.crashed()
         self.ledger.passed_through(hit, affected)
         self._to_review.append((hit, affected))
-        if self.restarts_itself:
+        if self.options.restarts_itself:
             self.clock.after(power_cut(hit).duration.draw(hit.rng), self.power_up)
 
     def _spill_caches(self, hit: Injection, in_a_write: bool) -> set[int]:

@@ -7,7 +7,8 @@ from contextlib import suppress
 from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.campaign.limits import MOST_FAULTS
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.machine import Machine, Options
+from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.options import Options
 from storage_sim.outcomes.story import Block, Cause, FaultFate, Story
 from storage_sim.outcomes.timeline import EVENTS_KEPT
 from storage_sim.workloads.testbed import Testbed, TrialOver

@@ -1,10 +1,10 @@
 """The reads, writes and flushes that reach the top of a stack. The oracle judges each."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NoReturn
 
 from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.countdown import Countdowns
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows
 from storage_sim.emulator.ledger import Ledger, Outcome
@@ -22,37 +22,26 @@ from storage_sim.outcomes.timeline import Event
 _SHORTEST_BATCH = 8
 
 
+@dataclass(eq=False)
 class Host:
     """A workload's `Storage`. It trusts its caller with sector numbers and the size of data."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        hint: SuspectRows,
-        ledger: Ledger,
-        oracle: Oracle,
-        power: Power,
-        timing: Timing | None,
-        stack: Stack,
-        crashes: Crashes,
-        loop: EventLoop,
-        flush_faults: Countdowns,
-    ) -> None:
-        self.hint = hint
-        self.ledger = ledger
-        self.oracle = oracle
-        self.power = power
-        self.timing = timing
-        self.stack = stack
-        self.crashes = crashes
-        self.loop = loop
-        self.flush_faults = flush_faults
+    settings: Settings
+    hint: SuspectRows
+    ledger: Ledger
+    oracle: Oracle
+    power: Power
+    timing: Timing | None
+    stack: Stack
+    crashes: Crashes
+    loop: EventLoop
+
+    def __post_init__(self) -> None:
         self.reset_counts()
         self._narrates = False
-        self._is_observed = timing is not None  # whether even a plain operation leaves a record
-        self._may_hold_writes = settings.has_cache or settings.has_own_layer
+        self._is_observed = self.timing is not None  # whether a plain operation leaves a record
         # A walk counts differently where a cache holds a sector.
-        self._writes_are_suspect = settings.walks_through_a_cache
+        self._writes_are_suspect = self.settings.walks_through_a_cache
 
     def reset_counts(self) -> None:
         self.reads = self.writes = self.flushes = self.failed = self.silent = 0
@@ -171,7 +160,7 @@ class Host:
             top.put(sector, blocks[0])
         else:
             top.put_many(sector, blocks)
-        if force and self._may_hold_writes:
+        if force and (self.oracle.volatile or self.settings.has_own_layer):
             for number in range(sector, sector + len(blocks)):
                 top.force(number)
         if self.power.countdowns:
@@ -181,7 +170,7 @@ class Host:
         self.flushes += 1
         try:
             self._begin()
-            for hit in self.flush_faults.tick():
+            for hit in self.stack.flush_faults.tick():
                 self._break_flush(hit)
             self.stack.top.flush()
             if self.stack.top.health() is not Health.OK:

@@ -6,11 +6,12 @@ from functools import partial
 from random import Random
 
 from storage_sim.emulator.bay import Bay, Bays
-from storage_sim.emulator.countdown import Countdown, Countdowns, operations_until_next
+from storage_sim.emulator.countdown import Countdown, operations_until_next
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
+from storage_sim.emulator.stack import Stack
 from storage_sim.emulator.written import WrittenData
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Injection
@@ -58,11 +59,10 @@ class Injector:
     ledger: Ledger
     power: Power
     bays: Bays
+    stack: Stack
     written: WrittenData
     crashes: Crashes
     replacement: Replacement
-    buffer_faults: Countdowns
-    flush_faults: Countdowns
     stream: Callable[[str], Random]
     _lives: dict[int, list[_Life]] = field(default_factory=dict)
     _by_hand: int = 0
@@ -134,9 +134,9 @@ class Injector:
             case "power supply":
                 self.crashes.arm().append(countdown)
             case "write buffer":
-                self.buffer_faults.append(countdown)
+                self.stack.buffer_faults.append(countdown)
             case "flush":
-                self.flush_faults.append(countdown)
+                self.stack.flush_faults.append(countdown)
             case "replacement":
                 self.replacement.mistakes.append(countdown)
 

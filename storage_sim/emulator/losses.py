@@ -6,7 +6,6 @@ accepts. A copy that is wrong while a right one exists is damage, and not yet a 
 
 from dataclasses import dataclass
 
-from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.margins import Margins
 from storage_sim.emulator.oracle import Oracle
@@ -31,25 +30,16 @@ class Loss:
         return " + ".join(sorted({hit.fault.kind for hit in self.causes})) or "unknown"
 
 
+@dataclass(eq=False)
 class Losses:
-    def __init__(
-        self,
-        clock: Clock,
-        ledger: Ledger,
-        oracle: Oracle,
-        bays: Bays,
-        stack: Stack,
-        margins: Margins,
-        *,
-        notices_at_once: bool,
-    ) -> None:
-        self.clock = clock
-        self.ledger = ledger
-        self.oracle = oracle
-        self.bays = bays
-        self.stack = stack
-        self.margins = margins
-        self._notices_at_once = notices_at_once
+    clock: Clock
+    ledger: Ledger
+    oracle: Oracle
+    stack: Stack
+    margins: Margins
+    notices_at_once: bool
+
+    def __post_init__(self) -> None:
         self.first: Loss | None = None
         self.count = 0  # of arrays: it passes 1 only if they are restored
         self.sectors = 0.0
@@ -66,7 +56,7 @@ class Losses:
         if not self.stack.can_be_probed:
             return
         if disks_changed:
-            if self.margins.tolerated < 0 or not self._notices_at_once:
+            if self.margins.tolerated < 0 or not self.notices_at_once:
                 self._probe_disks()
             rows |= self.ledger.hint.suspects
         for row in sorted(rows):
@@ -102,7 +92,7 @@ class Losses:
 
     def _causes(self, row: int, lost: list[int]) -> list[Injection]:
         disks = self.stack.disks_around(lost)
-        bays = [self.bays[disk] for disk in disks]
+        bays = [self.stack.bays[disk] for disk in disks]
         marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
         recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
         old = self.ledger.unnoticed.get(row) or self.ledger.last_in_row.get(row)

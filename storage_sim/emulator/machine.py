@@ -1,8 +1,7 @@
 """Wires one trial's parts together. The package's docstring says what each is for."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from random import Random
 
 from storage_sim.campaign.settings import Settings
@@ -10,7 +9,6 @@ from storage_sim.emulator import totals
 from storage_sim.emulator.backup import Backup
 from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.controls import Controls
-from storage_sim.emulator.countdown import Countdowns
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows, WalkReview
 from storage_sim.emulator.host import Host
@@ -20,7 +18,7 @@ from storage_sim.emulator.loop import EventLoop, stop_trial
 from storage_sim.emulator.losses import Losses
 from storage_sim.emulator.margins import Margins
 from storage_sim.emulator.monitor import ArrayMonitor
-from storage_sim.emulator.oracle import Oracle
+from storage_sim.emulator.options import Options
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
 from storage_sim.emulator.stack import Stack
@@ -28,21 +26,6 @@ from storage_sim.emulator.timing import Timing
 from storage_sim.emulator.written import WrittenData
 from storage_sim.layers.clock import Clock
 from storage_sim.outcomes.tally import Tally
-from storage_sim.outcomes.timeline import EVENTS_KEPT
-
-
-@dataclass(frozen=True)
-class Options:
-    """How a machine is run. The defaults suit one that is driven by hand."""
-
-    end: float = math.inf
-    on_data_loss: str = "continue"
-    restarts_itself: bool = False
-    waits_for_writes: bool = False  # whether a power failure waits to cut a write short
-    most_faults: float = math.inf
-    keep_events: int = EVENTS_KEPT
-    oracle: type[Oracle] = Oracle
-
 
 _BY_HAND = Options()
 
@@ -78,38 +61,19 @@ class Machine:
 
         self.margins = margins = Margins(clock, power, stack)
         self.losses = losses = Losses(
-            clock, ledger, oracle, bays, stack, margins, notices_at_once=settings.notices_at_once
+            clock, ledger, oracle, stack, margins, settings.notices_at_once
         )
         self.crashes = crashes = Crashes(
-            clock,
-            ledger,
-            oracle,
-            power,
-            bays,
-            stack,
-            margins,
-            settings.writes_per_put,
-            options.restarts_itself,
-            options.waits_for_writes,
+            options, settings.writes_per_put, clock, ledger, oracle, power, stack, margins
         )
         repairs = Replacement(clock, ledger, power, bays, stack, written, monitor, tally)
-        flushes = Countdowns()
-        injector = Injector(
-            clock,
-            ledger,
-            power,
-            bays,
-            written,
-            crashes,
-            repairs,
-            stack.buffer_faults,
-            flushes,
-            stream,
-        )
-        repairs.on_new_disk = injector.new_disk
+        self._repairs = repairs
 
-        backup = Backup(ledger, oracle, stack, monitor, margins, losses, injector)
-        on_loss = {"stop": stop_trial, "restore": backup.restore}.get(options.on_data_loss)
+        on_loss = stop_trial if options.on_data_loss == "stop" else None
+        if options.on_data_loss == "restore":
+            on_loss = Backup(
+                ledger, oracle, stack, monitor, margins, losses, self._injector
+            ).restore
         self.loop = loop = EventLoop(
             clock, ledger, power, monitor, repairs, margins, losses, crashes, options.end, on_loss
         )
@@ -117,12 +81,21 @@ class Machine:
         hint.rows, hint.written = stack.top.rows, written.rows
         hint.no_fault_due, hint.visited = review.no_fault_due, review.visited
 
-        self.host = Host(
-            settings, hint, ledger, oracle, power, timing, stack, crashes, loop, flushes
-        )
-        self.controls = Controls(
-            settings, ledger, power, stack, repairs, losses, crashes, injector, loop
-        )
+        self.host = Host(settings, hint, ledger, oracle, power, timing, stack, crashes, loop)
+
+    # Most crash states are only read, and so need neither of these.
+
+    @cached_property
+    def _injector(self) -> Injector:
+        parts = self.clock, self.ledger, self.power, self.bays, self.stack, self.written
+        injector = Injector(*parts, self.crashes, self._repairs, self.stream)
+        self._repairs.on_new_disk = injector.new_disk
+        return injector
+
+    @cached_property
+    def controls(self) -> Controls:
+        parts = self.settings, self.ledger, self.power, self.stack, self._repairs, self.losses
+        return Controls(*parts, self.crashes, self._injector, self.loop)
 
     def total(self, length: float | None = None) -> Tally:
         """Everything so far, as if the trial ended now. Curves over time span its `length`."""
@@ -150,7 +123,7 @@ class Machine:
         for bay in self.bays:
             bay.raw.interposer = None
         arrays = [record.array for record in self.monitor.records]
-        parts = self.hint, self.bays, self.stack, self.monitor, self.controls.injector
+        parts = self.hint, self.bays, self.stack, self.monitor, self._injector
         for part in (*arrays, *parts):
             vars(part).clear()
         self.bays.clear()

@@ -46,22 +46,16 @@ class ArrayRecord:
     retired: bool = False
 
 
+@dataclass(eq=False)
 class ArrayMonitor:
-    def __init__(
-        self,
-        settings: Settings,
-        clock: Clock,
-        ledger: Ledger,
-        bays: Bays,
-        written: WrittenData,
-        stream: Callable[[str], Random],
-    ) -> None:
-        self.settings = settings
-        self.clock = clock
-        self.ledger = ledger
-        self.bays = bays
-        self.written = written
-        self.stream = stream
+    settings: Settings
+    clock: Clock
+    ledger: Ledger
+    bays: Bays
+    written: WrittenData
+    stream: Callable[[str], Random]
+
+    def __post_init__(self) -> None:
         self.records: list[ArrayRecord] = []  # inner arrays before the array that holds them
         self.changed = False
         # By layer: the members already down and whether it worked; how a repair ended.

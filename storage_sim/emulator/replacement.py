@@ -1,6 +1,7 @@
 """Disk replacement: ordering spares, swapping disks, and starting rebuilds."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 from storage_sim.analysis.distributions import Distribution, Fixed
@@ -21,28 +22,20 @@ from storage_sim.outcomes.tally import Tally
 _MOST_SWAPS_AT_ONCE = 10_000
 
 
+@dataclass(eq=False)
 class Replacement:
     """`on_new_disk` is told of each disk that is put in."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        ledger: Ledger,
-        power: Power,
-        bays: Bays,
-        stack: Stack,
-        written: WrittenData,
-        monitor: ArrayMonitor,
-        tally: Tally,
-    ) -> None:
-        self.clock = clock
-        self.ledger = ledger
-        self.power = power
-        self.bays = bays
-        self.stack = stack
-        self.written = written
-        self.monitor = monitor
-        self.tally = tally
+    clock: Clock
+    ledger: Ledger
+    power: Power
+    bays: Bays
+    stack: Stack
+    written: WrittenData
+    monitor: ArrayMonitor
+    tally: Tally
+
+    def __post_init__(self) -> None:
         self.mistakes = Countdowns()  # faults that wait for a replacement, to pull the wrong disk
         self.on_new_disk: Callable[[int], None] = lambda disk: None
         self._swaps = 0.0, 0  # the time of the last, and how many there were then

@@ -34,7 +34,7 @@ class Stack:
         # A user's layer may change the bytes or their places, and need not say how.
         self.can_be_probed = not settings.has_own_layer
         self.has_buffer = "end_to_end" in settings.level_numbers
-        self.buffer_faults = Countdowns()
+        self.buffer_faults, self.flush_faults = Countdowns(), Countdowns()
         self.on_new_array: Callable[[Durable, int], None] = lambda array, level: None
         disk, spares = settings.disk, settings.spare_sectors
         self._sites = [
@@ -68,16 +68,14 @@ class Stack:
 
     def _build(self, number: int, disks: range, below: list[Device]) -> list[Device]:
         """One level's devices, on those of the level below."""
-        level = self.levels[number]
         if number == self._numbers.get("end_to_end"):
             below = [self.buffered(part) for part in below]
-        devices = level.build(disks, below, self._sites[number])
-        self.devices[number].update(zip(disks[:: level.disks], devices, strict=True))
-        if isinstance(devices[0], Durable):
-            for array in devices:
-                assert isinstance(array, Durable)
-                self.on_new_array(array, number)
-        return devices
+        devices = self.levels[number].build(disks, below, self._sites[number])
+        self.devices[number] |= devices
+        for device in devices.values():
+            if isinstance(device, Durable):
+                self.on_new_array(device, number)
+        return [*devices.values()]
 
     def buffered(self, device: Device) -> Device:
         return WriteBuffer(device, self.buffer_faults, self.ledger, self.levels[-1].sector_size)

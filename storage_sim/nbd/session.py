@@ -12,7 +12,8 @@ from pathlib import Path
 from storage_sim.campaign.load import Campaign, Point
 from storage_sim.campaign.warnings import warnings_about
 from storage_sim.emulator.engine import story_of
-from storage_sim.emulator.machine import Machine, Options
+from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.options import Options
 from storage_sim.emulator.oracle import DigestOracle
 from storage_sim.errors import InputError, Problem, RunError
 from storage_sim.inputs.document import Document

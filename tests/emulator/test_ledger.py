@@ -7,7 +7,8 @@ import pytest
 from storage_sim import DiskError, PowerFailure
 from storage_sim.campaign.load import load_single
 from storage_sim.emulator.engine import run, run_trial
-from storage_sim.emulator.machine import Machine, Options
+from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.options import Options
 from storage_sim.emulator.oracle import DigestOracle, Oracle
 from storage_sim.results.summary import FATES, summarise
 from tests.disks import array, block, counts, fates, lost, make, strike

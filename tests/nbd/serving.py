@@ -11,7 +11,8 @@ from contextlib import ExitStack
 import pytest
 
 from storage_sim.campaign.load import load_single
-from storage_sim.emulator.machine import Machine, Options
+from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.options import Options
 from storage_sim.nbd.control import ask
 from storage_sim.nbd.listeners import unix_listener
 from storage_sim.nbd.live import LiveMachine

@@ -54,6 +54,7 @@ class Moment:
                 self.versions[sector] = versions
                 versions.append(write.stored)
                 self.writes.setdefault(sector, []).append(write)
+        self._right: dict[tuple[int, int], bytes] = {}
         self.held = {sector: len(writes) for sector, writes in self.writes.items()}
         self.latest_stored = {sector: writes[-1].stored for sector, writes in self.writes.items()}
         self.latest_data = {sector: writes[-1].data for sector, writes in self.writes.items()}
@@ -71,6 +72,11 @@ class Moment:
 
     def right_data(self, sector: int, fate: Fate, zeros: bytes) -> bytes:
         """What the oracle is to expect: the version that landed, if no flush has ruled it out."""
+        if (key := (sector, fate.landed)) not in self._right:
+            self._right[key] = self._right_data(sector, fate, zeros)
+        return self._right[key]
+
+    def _right_data(self, sector: int, fate: Fate, zeros: bytes) -> bytes:
         writes = self.writes[sector]
         data = writes[fate.landed - 1].data if fate.landed else self.truth.get(sector, zeros)
         promised = sum(write.promised_at <= self.point for write in writes)

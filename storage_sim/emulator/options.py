@@ -1,0 +1,20 @@
+"""How a machine is run, beyond what its campaign says."""
+
+import math
+from dataclasses import dataclass
+
+from storage_sim.emulator.oracle import Oracle
+from storage_sim.outcomes.timeline import EVENTS_KEPT
+
+
+@dataclass(frozen=True)
+class Options:
+    """The defaults suit a machine that is driven by hand."""
+
+    end: float = math.inf
+    on_data_loss: str = "continue"
+    restarts_itself: bool = False
+    waits_for_writes: bool = False  # whether a power failure waits to cut a write short
+    most_faults: float = math.inf
+    keep_events: int = EVENTS_KEPT
+    oracle: type[Oracle] = Oracle
