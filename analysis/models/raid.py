@@ -1,12 +1,12 @@
 """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from storage_sim.analysis import checks
-from storage_sim.analysis.chains import small, squaring
+from storage_sim.analysis.chains import small
 from storage_sim.analysis.errors import ModelError, ToleranceError
 from storage_sim.analysis.models import raid_cycles
 from storage_sim.analysis.models.raid_cycles import DiskArray
@@ -22,8 +22,8 @@ _SHORTEST_PERIOD = 1e-9  # Of the mission: as good as scrubbing all the time.
 class RaidResult:
     """The figures hold for the scrub period `scrub_every`; None means no scrubbing.
 
-    `bytes_lost_per_terabyte` is the mean data that cannot be recovered at the mission's first loss:
-    the erased data sectors of the broken stripes, as a run counts them.
+    `bytes_lost_per_terabyte` is the mean data that is lost in the mission, by an array that stays
+    in use after a loss: the erased data sectors of each stripe that breaks.
     `rebuild_read_error` is the chance that rebuilding one disk meets a read error, and
     `rebuild_loss_probability` that such errors alone cost data. `longest_scrub_period` is the
     mission itself if the target needs no scrub, and None if no period meets it, or none was set.
@@ -96,7 +96,8 @@ def raid(
     if scrub_every is None and longest is not None and longest < mission:
         scrub_every = longest
     # A stripe breaks at one erasure more than its parities, each as likely to be data as any.
-    share_lost = _share_broken(array, mission, scrub_every) * (array.parity + 1) / disks
+    share_lost = loss_probability(replace(array, stripes=1), mission, scrub_every)
+    share_lost *= (array.parity + 1) / disks
     read_error = rebuild_loss = None
     if array.parity:
         read_error = _any_of(stripes * (disks - array.parity), array.read_error)
@@ -195,18 +196,6 @@ def loss_probability(array: DiskArray, mission: float, scrub_every: float | None
     if array.needs_cycles(scrub_every):
         return raid_cycles.over_mission(array, mission, scrub_every)[0]
     return small.survival(_chain_without_decay(array), mission)[1]
-
-
-def _share_broken(array: DiskArray, mission: float, scrub_every: float | None) -> float:
-    """The mean share of stripes that a first loss breaks: all, or with a read error just one."""
-    if array.needs_cycles(scrub_every):
-        return raid_cycles.over_mission(array, mission, scrub_every)[2]
-    rates = np.pad(_chain_without_decay(array), (0, 1))  # Too many failures get their own state.
-    misread = np.arange(array.parity + 1) * array.repair_rate * _rebuild_outcomes(array)[1]
-    rates[:-2, -2] = misread
-    rates[array.parity, -1] = (array.disks - array.parity) * array.failure_rate
-    by_reads, by_failures = squaring.transition_matrix(rates, mission)[0, -2:]
-    return float(by_failures + by_reads / float(array.stripes))
 
 
 def _longest_period(

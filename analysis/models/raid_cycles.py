@@ -8,7 +8,7 @@ Laplace domain, and inverted by the Fourier series method of Abate and Whitt.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -65,8 +65,6 @@ class Stretch(NamedTuple):
     """The transitions between the numbers of disks down, with loss as a last state."""
     lived: Array
     """The mean time without loss."""
-    broken: Array
-    """The mean share of stripes that the first loss breaks, counting 0 without a loss."""
 
 
 @lru_cache(maxsize=4)  # The loss probability and the mean time ask for the same period.
@@ -82,44 +80,43 @@ def period(array: DiskArray, length: float, *, scrubbed: bool) -> Stretch:
     lost = cycle.ends_lost * length + s * cycle.runs_lost
     alive = cycle.alive.sum(axis=2)
     kept, misread = (cycle.readable, cycle.misread) if scrubbed else (cycle.alive, 0 * alive)
-    broken = (cycle.breaking * length) / s + misread / float(array.stripes)
-    outcomes = np.dstack([kept, lost / s + misread, alive / s, broken])
+    outcomes = np.dstack([kept, lost / s + misread, alive / s])
     solved = _renew(cycle.renewed * length, lost + s * alive, outcomes)
     rough, fine = np.tensordot(sums, solved, 1).real
-    if not np.allclose(rough[0, size:-1], fine[0, size:-1], rtol=TOLERANCE, atol=1e-200):
+    if not np.allclose(rough[0, size:], fine[0, size:], rtol=TOLERANCE, atol=1e-200):
         raise ToleranceError(
             "parity",
             f"with bad sectors, {array.parity} parities cannot be solved to {TOLERANCE:g} at these "
             "rates; use fewer, or measure the array with a campaign",
         )
     matrix = np.eye(size + 1)
-    matrix[:size] = np.maximum(fine[:, :-2], 0.0)
+    matrix[:size] = np.maximum(fine[:, :-1], 0.0)
     matrix /= matrix.sum(axis=1, keepdims=True)
-    return Stretch(matrix, fine[:, -2] * length, np.maximum(fine[:, -1], 0.0))
+    return Stretch(matrix, fine[:, -1] * length)
 
 
 def over_mission(
     array: DiskArray, mission: float, scrub_every: float | None
-) -> tuple[float, float, float]:
-    """A new array's chance of a loss, and its `lived` and `broken` as in a `Stretch`."""
+) -> tuple[float, float]:
+    """A new array's chance of a loss, and its mean time without one."""
     every = scrub_every or math.inf
     scrubs, rest = divmod(mission, every)
-    chances, totals = np.eye(array.parity + 2)[0], np.zeros(2)
+    chances, total = np.eye(array.parity + 2)[0], 0.0
     for length, count, scrubbed in ((every, scrubs, True), (rest, rest > 1e-12 * mission, False)):
         if not count:
             continue
-        matrix, lived, broken = period(array, length, scrubbed=scrubbed)
-        gains = np.vstack([np.column_stack([lived, broken]), np.zeros(2)])
+        matrix, lived = period(array, length, scrubbed=scrubbed)
+        gains = np.append(lived, 0.0)
         for bit in reversed(f"{int(count):b}"):
             if bit == "1":
-                chances, totals = chances @ matrix, totals + chances @ gains
+                chances, total = chances @ matrix, total + float(chances @ gains)
             matrix, gains = squaring.square(matrix), gains + matrix @ gains
-    return min(float(chances[-1]), 1.0), float(totals[0]), float(totals[1])
+    return min(float(chances[-1]), 1.0), total
 
 
 def mean_time_scrubbed(array: DiskArray, scrub_every: float) -> float:
     """The mean time to data loss, with a scrub after each period."""
-    matrix, lived, _ = period(array, scrub_every, scrubbed=True)
+    matrix, lived = period(array, scrub_every, scrubbed=True)
     return _mean_time(matrix[:-1, :-1], matrix[:-1, -1], lived)
 
 
@@ -150,11 +147,10 @@ class _Cycle(NamedTuple):
     ends_lost: Transforms  # the density of ending with data lost
     runs_lost: Transforms  # the chance of running on so
     misread: Transforms  # the chance of being intact, but that a scrub now would lose data
-    breaking: Transforms  # the density of a first loss that breaks one given stripe
 
     @classmethod
     def split(cls, curves: Transforms) -> "_Cycle":
-        return cls(*np.split(curves[..., :-4], 3, axis=-1), *np.moveaxis(curves[..., -4:], -1, 0))
+        return cls(*np.split(curves[..., :-3], 3, axis=-1), *np.moveaxis(curves[..., -3:], -1, 0))
 
 
 def _cycle_curves(array: DiskArray, ages: Array) -> Array:
@@ -170,25 +166,9 @@ def _cycle_curves(array: DiskArray, ages: Array) -> Array:
     ending[:, -1] += (array.disks - array.parity) * array.failure_rate
     renewed = np.roll(running * (repairing * rebuilt)[:, None], -1, axis=2)
     misread = not_rebuilt - lost
-    # Reading stops at the first stripe that it cannot recover.
-    breaking = _breaking_rate(array, decayed) + repairing * misread / float(array.stripes)
-    losses = running @ np.stack([ending, lost, misread, breaking], axis=2)
+    losses = running @ np.stack([ending, lost, misread], axis=2)
     alive, readable = running * intact[:, None], running * rebuilt[:, None]
     return np.concatenate([renewed, alive, readable, losses], axis=2)
-
-
-def _breaking_rate(array: DiskArray, decayed: Array) -> Array:
-    """By age and disks down, the rate at which a fault breaks one given stripe of an intact array.
-
-    That stripe has just as many erasures as parities, and one of its other sectors is struck.
-    """
-    needed, left = array.disks - array.parity, np.arange(array.parity, -1, -1)
-    ways = np.array([math.comb(needed + count, count) for count in left.tolist()], dtype=float)
-    at_the_edge = ways * decayed[:, None] ** left * (1 - decayed[:, None]) ** needed
-    others = replace(array, stripes=array.stripes - 1)
-    others_intact = others.intact_and_lost(decayed)[0] if others.stripes else 1.0
-    rate: Array = needed * (array.failure_rate + array.decay_rate) * at_the_edge * others_intact
-    return rate
 
 
 def _no_repair_yet(array: DiskArray, ages: Array) -> Array:

@@ -1,7 +1,7 @@
 # An intermittent fault on a raw disk: how much do periodic diagnostics shorten an error's latency?
 #
 # The raw disk checks nothing, so its wrong reads count as silent. The task has to find them.
-seed: 3
+seed: 1
 trials: 10
 
 disk: {sectors: 128, sector_size: 64}

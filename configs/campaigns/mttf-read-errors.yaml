@@ -3,7 +3,7 @@
 # A RAID 5 rebuild reads 20 TB, and any one unrecoverable read loses a stripe. With a second parity
 # such an error matters only while two disks are down.
 seed: 1
-trials: 200
+trials: 400
 duration: 5y
 
 disk: {size: 4TB}

@@ -1,7 +1,8 @@
 # An array of arrays whose reconfiguration can fail: does the `coverage` model predict the losses?
 #
-# Three groups of three mirrors form a RAID 5, and nothing is repaired. The ledger counts how often
-# each level survived a failure, by the members already down, and those shares feed the model.
+# Three groups of three mirrors form a RAID 5, and nothing is repaired. Half of the trials count how
+# often each level survived a failure, by the members already down. Those shares feed the model,
+# which is judged by the other half.
 seed: 1
 trials: 600
 duration: 1y

@@ -3,7 +3,7 @@
 # The overhead is a small share of the phase, so the supply's age is nearly the work done, as the
 # model takes it to be.
 seed: 1
-trials: 10
+trials: 20
 
 disk: {sectors: 1024, sector_size: 128}
 stack: [raw, fail_fast]

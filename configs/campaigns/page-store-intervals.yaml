@@ -3,7 +3,7 @@
 # The power tears writes and spills the cache in any order. The store mends its own torn sectors
 # from its log, so those that the stack counts as lost are no loss: see `workload.corrupted`.
 seed: 1
-trials: 2
+trials: 4
 duration: 2h
 on_data_loss: continue
 

@@ -3,7 +3,7 @@
 # A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
 # shortens the time for which it lies in wait.
 seed: 7
-trials: 100
+trials: 400
 duration: 10y
 
 disk: {size: 4TB, sector_size: 4096, spare_sectors: 1024}

@@ -1,7 +1,7 @@
 # Mirrors on one power supply: where a model of independent failures goes wrong.
 #
-# Now and then a surge kills both disks at once. It adds little to each disk's failure rate, which
-# is all that the models see of it, and yet causes nearly every loss. The verdict is `disagrees`.
+# Now and then a surge kills both disks at once. The models are fed the failures that the array
+# masked, and so see nothing of it, yet it causes nearly every loss. The verdict is `disagrees`.
 seed: 1
 trials: 500
 duration: 5y

@@ -1,6 +1,6 @@
 # Disks of one batch wear out together: where a model with a constant failure rate goes wrong.
 #
-# The models are fed the mean failure rate that the ledger measured. But the failures crowd into
+# The models are fed the mean failure rate that the array saw. But the failures crowd into
 # the fifth year, and so overlap far more often than that rate suggests. The verdict is `disagrees`.
 seed: 1
 trials: 400

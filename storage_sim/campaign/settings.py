@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
+from storage_sim.campaign.checkpoint_settings import CheckpointSettings
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
 from storage_sim.campaign.expect import Condition
 from storage_sim.campaign.layer_settings import (
@@ -28,6 +29,7 @@ from storage_sim.inputs.document import Document
 from storage_sim.inputs.quantities import (
     Count,
     Flag,
+    Number,
     Positive,
     PositiveCount,
     PositiveDuration,
@@ -87,11 +89,15 @@ class Settings(Section):
     on_data_loss: Literal["stop", "continue", "restore"] = Field(
         "stop", description="`restore` fills a new array from a backup."
     )
+    tolerance: Number = Field(
+        2.0, gt=1, description="The factor within which a model may be said to agree."
+    )
     disk: DiskSettings
     stack: list[AnyLayer] = Field(min_length=1, max_length=32, description="Bottom to top.")
     timing: TimingSettings | None = None
     workload: AnyWorkload | None = None
     faults: list[AnyFault] = Field([], max_length=10_000)
+    checkpoints: CheckpointSettings | None = None
     expect: dict[str, Condition] = {}  # noqa: RUF012  pydantic copies it.
 
     def layers(self, kind: type[_L]) -> list[_L]:

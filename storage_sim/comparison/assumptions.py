@@ -1,16 +1,19 @@
 """What the models of data loss take for granted, each tested against the ledger."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import feeds
 from storage_sim.comparison.disk_lives import RESOLUTION, disk_weibull
 from storage_sim.comparison.model import Assumption
+from storage_sim.comparison.prediction import Z_95, Input
 from storage_sim.faults.fault import Fault
 from storage_sim.inputs.units import format_duration
 from storage_sim.outcomes.tally import Tally
+
+_ROUGHNESS = 0.1  # of an estimate that allows for errors never seen, however many were
 
 Evidence = tuple[str, float]
 """A sentence and a p-value."""
@@ -134,7 +137,30 @@ def only_disk_failures(tally: Tally) -> Assumption:
     return only_causes(tally, "only_disk_failures", statement, lambda k: k == {"disk_failure"})
 
 
-def of_failures_and_repairs(settings: Settings, tally: Tally) -> Iterator[Assumption]:
+def rate_as_set(
+    name: str, inputs: Mapping[str, Input], faults: list[Fault]
+) -> Iterator[Assumption]:
+    """That the layers' estimate is the injector's rate, where that is one plain rate."""
+    given = inputs.get(name)
+    is_plain = all(feeds.is_memoryless(f) and not f.together and f.disk is None for f in faults)
+    if not (given and given.injected and is_plain):
+        return
+    factor = given.value / given.injected
+    error = abs(math.log((given.low if factor > 1 else given.high) / given.value)) / Z_95
+    gap = max(abs(math.log(factor)) - _ROUGHNESS, 0.0)
+    yield Assumption(
+        f"{name}_as_set",
+        f"The masked errors give back the {name.replace('_', ' ')} that the campaign sets.",
+        f"They give {factor:.3g} times that.",
+        math.erfc(gap / error / math.sqrt(2)),
+        minor=True,
+        reach=(1.0, 1.0),  # The model is fed what happened, so this explains no miss.
+    )
+
+
+def of_failures_and_repairs(
+    settings: Settings, tally: Tally, inputs: Mapping[str, Input]
+) -> Iterator[Assumption]:
     """Those of any Markov model of one array."""
     if feeds.disk_failures(settings):
         yield constant_failure_rate(settings, tally)
@@ -143,7 +169,8 @@ def of_failures_and_repairs(settings: Settings, tally: Tally) -> Iterator[Assump
         return
     yield independent_failures(settings, tally)
     yield disks_alike(settings, tally)
-    if repair := feeds.repair_time(settings, tally):
+    yield from rate_as_set("mttf", inputs, feeds.disk_failures(settings))
+    if repair := inputs.get("mttr") or inputs.get("repair_time"):
         yield _spares_at_hand(tally)
         yield _only_failed_disks_replaced(tally)
         yield _exponential_repairs(settings, tally, repair.value)

@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from storage_sim.analysis.distributions import Exponential, Weibull
+from storage_sim.analysis.distributions import Distribution, Exponential, Weibull
 from storage_sim.analysis.errors import ModelError
-from storage_sim.analysis.estimators.intervals import rate
+from storage_sim.analysis.estimators.intervals import mean_time, rate
 from storage_sim.comparison.cycles import allowing, availability, margin_for_few, sample_mean
 from storage_sim.comparison.model import Assumption, Comparison, Model
 from storage_sim.comparison.prediction import Input, from_settings, predict
 from storage_sim.workloads.checkpoint.settings import CheckpointWorkload, power_cuts, power_life
 
 _RARELY = 0.1  # of the attempts to recover may be cut short
+_FEWEST_FAILURES = 5
+_HELD_OUT = " Every other cycle feeds the model, and the rest are measured."
 
 
 class _PageStoreModel(Model):
@@ -64,21 +66,22 @@ class _PageStoreModel(Model):
 class Checkpoint(_PageStoreModel):
     name = "checkpoint"
 
+    @property
+    def _disk_can_err(self) -> bool:
+        return any(fault.kind != "power_failure" for fault in self.settings.faults)
+
     def comparisons(self) -> Iterator[Comparison]:
         plan, life = self.settings.workload, power_life(self.settings)
-        if not (isinstance(plan, CheckpointWorkload) and plan.interval and life):
+        if not (isinstance(plan, CheckpointWorkload) and plan.interval):
+            return
+        is_counted = bool(self._count("disk_errors")) or (self._disk_can_err and not life)
+        if not (life or is_counted):
             return
         from storage_sim.analysis.models.checkpoint import checkpoint
 
         self._refuse_stopped_stores()
-        is_weibull = isinstance(life, Weibull) and not life.location
-        if not (isinstance(life, Exponential) or is_weibull):
-            raise ModelError("lifetime", "must be exponential, or Weibull without a location")
-        if is_weibull and not power_cuts(self.settings)[0].renews:
-            raise ModelError("renews", "is false, but each recovery is to begin a new life")
         inputs = {
-            "mttf": from_settings(life.mean, "s"),
-            "shape": from_settings(life.shape if isinstance(life, Weibull) else 1.0),
+            **(self._planned_life(life) if life and not is_counted else self._counted_life()),
             "interval": from_settings(plan.whole_interval, "s"),
             "checkpoint_time": from_settings(plan.checkpoint_time, "s"),
             "update_share": from_settings(plan.update_share, "probability"),
@@ -88,27 +91,56 @@ class Checkpoint(_PageStoreModel):
         }
         predicted = predict(lambda x: checkpoint(**x).availability, inputs, is_probability=True)
         recovery = checkpoint(**{name: x.value for name, x in inputs.items()}).recovery_time
-        time, failures = self._count("cycles.bottom"), self._count("failures")
-        expected = time / (life.mean + recovery)
+        part = "held_out." * is_counted
+        time, failures = self._count(f"{part}cycles.bottom"), self._count(f"{part}failures")
+        expected = time / (inputs["mttf"].value + recovery)
         # The model's work is continuous, and it knows nothing of a trial's end.
-        rough = (expected * plan.record_time / 2 + self.tally["trials"] * recovery) / time
+        ends = self.tally["trials"] * time / self._count("cycles.bottom")
+        rough = (expected * plan.record_time / 2 + ends * recovery) / time
         yield Comparison(
             quantity="availability",
             unit="probability",
             predicted=allowing(
                 predicted, rough + margin_for_few(failures, expected, recovery / time)
             ),
-            measured=partial(availability, self.tally, "checkpoint.cycles"),
+            measured=partial(availability, self.tally, f"checkpoint.{part}cycles"),
             expected_events=expected,
             observed_events=failures,
             note="The prediction allows for half a log record in each recovery, "
-            "and for one recovery at the end of each trial.",
+            "and for one recovery at the end of each trial." + _HELD_OUT * is_counted,
         )
+
+    def _planned_life(self, life: Distribution) -> dict[str, Input]:
+        is_weibull = isinstance(life, Weibull) and not life.location
+        if not (isinstance(life, Exponential) or is_weibull):
+            raise ModelError("lifetime", "must be exponential, or Weibull without a location")
+        if is_weibull and not power_cuts(self.settings)[0].renews:
+            raise ModelError("renews", "is false, but each recovery is to begin a new life")
+        shape = life.shape if isinstance(life, Weibull) else 1.0
+        return {"mttf": from_settings(life.mean, "s"), "shape": from_settings(shape)}
+
+    def _counted_life(self) -> dict[str, Input]:
+        """No setting gives the rate of the errors that the layers let through."""
+        life = mean_time(int(self._count("fitted.failures")), self._count("fitted.running"))
+        if not (life.value and life.high and life.events >= _FEWEST_FAILURES):
+            why = f"needs {_FEWEST_FAILURES} failures in the half of the cycles that feed the model"
+            raise ModelError("mttf", f"{why}, which had {life.events}; run longer")
+        given = Input(life.value, life.low, life.high, "s", "layers")
+        return {"mttf": given, "shape": from_settings(1.0)}
 
     def assumptions(self) -> Iterator[Assumption]:
         yield from super().assumptions()
         life, failures = power_life(self.settings), self._count("failures")
-        assert life is not None
+        if errors := int(self._count("disk_errors")):
+            yield Assumption(
+                "failures_at_random_times",
+                "Failures come at random times, whatever the store is doing.",
+                f"Of {failures:,.0f}, {errors:,} were disk errors, which come with accesses.",
+                0.0,
+                minor=True,
+            )
+        if errors or life is None:
+            return
         shape = life.shape if isinstance(life, Weibull) else 1.0
         spread = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
         running = self._count("time.work") + self._count("time.checkpoint")
@@ -131,6 +163,8 @@ class CheckpointSequence(_PageStoreModel):
         if not (isinstance(plan, CheckpointWorkload) and plan.phase and life):
             return
         self._refuse_stopped_stores()
+        if errors := int(self._count("disk_errors")):
+            raise ModelError("phase", f"is planned for power failures, not {errors:,} disk errors")
         phases, failures = self.tally["trials"], self._count("failures")
         if unfinished := int(phases - self._count("overhead.count")):
             reason = f"was left unfinished in {unfinished:,} trials; the others would look too good"

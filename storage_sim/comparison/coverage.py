@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from storage_sim.analysis.estimators.intervals import proportion
 from storage_sim.analysis.models.coverage_group import CoveredGroup
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.comparison import assumptions, feeds
 from storage_sim.comparison.loss_model import LossModel, Values
-from storage_sim.comparison.model import Assumption
-from storage_sim.comparison.prediction import Input, from_settings
+from storage_sim.comparison.masking import covered, reconfigurations
+from storage_sim.comparison.model import Assumption, Comparison
+from storage_sim.comparison.prediction import Input, Prediction, from_layers, from_settings
 
 
 class Coverage(LossModel):
@@ -29,19 +33,55 @@ class Coverage(LossModel):
         failures = feeds.disk_failures(self.settings)
         return any(fault.life and not feeds.is_memoryless(fault) for fault in failures)
 
+    def feeds_on_losses(self) -> bool:
+        return True  # A failure that the outermost array does not cover is a loss.
+
     def feed(self) -> dict[str, Input] | None:
         arrays = self._arrays
         repaired = any(a.needed < a.disks and feeds.is_repaired(a) for a in arrays.values())
-        life = feeds.disk_life(self.settings, self.tally)
+        life = feeds.disk_life(self.settings, self.feeding)
         if len(arrays) < 2 or repaired or life is None:
             return None
         inputs = {"disks": from_settings(self.settings.disk_count)}
         if not self._disks_age:
             inputs["mttf"] = life
         for name, array in arrays.items():
-            for down, factor in enumerate(feeds.coverages(array, name, self.tally)):
+            for down, factor in enumerate(self._coverages(name, array)):
                 inputs[f"{name}.coverage_{down}"] = factor
         return inputs
+
+    def _coverages(self, name: str, array: DurableSettings) -> Iterator[Input]:
+        """By the members already down; the last stands for any more."""
+        seen, planned = covered(self.feeding, name), feeds.planned_coverages(array)
+        if any(worked < attempts for worked, attempts in seen.values()):
+            planned = planned or [1.0]
+        for place, factor in enumerate(planned):
+            counts = [both for down, both in seen.items() if min(down, len(planned) - 1) == place]
+            worked, attempts = (sum(both[n] for both in counts) for n in (0, 1))
+            share = replace(proportion(worked, attempts), events=attempts)
+            yield from_layers(share, "probability", injected=factor)
+
+    def comparisons(self) -> Iterator[Comparison]:
+        yield from super().comparisons()
+        if self.inputs and any(map(feeds.planned_coverages, self._arrays.values())):
+            yield from self._failed_reconfigurations()
+
+    def _failed_reconfigurations(self) -> Iterator[Comparison]:
+        """Measured factors fit any emulator, so they are themselves held against the settings."""
+        failed, attempts, expected = 0, 0, 0.0
+        for name, array in self._arrays.items():
+            for down, (worked, tried) in reconfigurations(self.tally, name).items():
+                failed, attempts = failed + tried - worked, attempts + tried
+                expected += tried * (1 - array.coverage_with(down))
+        if attempts:
+            yield Comparison(
+                quantity="failed_reconfigurations",
+                unit="probability",
+                predicted=Prediction(expected / attempts, {}, True, 0.0, 0.0),
+                measured=partial(proportion, failed, attempts),
+                expected_events=expected,
+                note="The failed reconfigurations are predicted from the settings.",
+            )
 
     def _disk_hazard(self, values: Values, time: float) -> float:
         """An average disk's cumulative hazard."""

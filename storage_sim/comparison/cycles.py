@@ -15,13 +15,24 @@ _MANY_EVENTS = 30
 def sample_mean(tally: Tally, key: str, confidence: float = 0.95) -> Estimate:
     """Of the values given to `Tally.observe`."""
     count = int(tally[f"{key}.count"])
-    return mean_of(count, tally[f"{key}.sum"], tally[f"{key}.squares"], confidence)
+    return _skewed(mean_of(count, tally[f"{key}.sum"], tally[f"{key}.squares"], confidence))
 
 
 def ratio(tally: Tally, key: str, confidence: float = 0.95) -> Estimate:
     """Of the totals given to `add_cycle`."""
     sums = {name: tally[f"{key}.{name}"] for name in SUMS}
-    return ratio_of(int(tally[f"{key}.count"]), **sums, confidence=confidence)
+    return _skewed(ratio_of(int(tally[f"{key}.count"]), **sums, confidence=confidence))
+
+
+def _skewed(student: Estimate) -> Estimate:
+    """Times have long tails, and a sample that lacks them has too low a mean and spread alike.
+
+    So the upper limit takes the spread to grow with the mean.
+    """
+    if not (student.value and student.high):
+        return student
+    room = 2 - student.high / student.value
+    return replace(student, high=student.value / room if room > 0 else None)
 
 
 def availability(tally: Tally, key: str, confidence: float = 0.95) -> Estimate:

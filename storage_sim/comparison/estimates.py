@@ -1,7 +1,7 @@
-"""What the ledger says of the parameters that models need.
+"""What a run says of the parameters that models need.
 
 A key is left out if the campaign has nothing of its kind, and so are the last two under splitting.
-Every leaf is an estimate.
+Every leaf is an estimate, and has a `note` if it is only a bound for a reason.
 
 | key | unit |
 |---|---|
@@ -10,26 +10,32 @@ Every leaf is an estimate.
 | `fault_rate.KIND`: for each disk, or for the machine | 1/s |
 | `error_probability.KIND`: for each access to a disk that it fits | probability |
 | `retry_success.N`: of retry N, given that it was made | probability |
+| `masking.LAYER`, `recovery.LAYER`: see `masking.py` | probability |
 | `coverage.LAYER.N`: with N members already down | probability |
 | `fault_latency.KIND`, `error_latency.KIND` | s |
 | `availability` | probability |
 | `bytes_lost_per_terabyte`: in a trial | bytes |
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
+from storage_sim.comparison.masking import covered, masking, recovery
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
 from storage_sim.comparison.shapes import estimate_json
 from storage_sim.faults.fault import READ, WRITE
 from storage_sim.inputs.units import YEAR
 from storage_sim.outcomes.loss_estimate import is_split
 from storage_sim.outcomes.tally import Tally
+from storage_sim.phrases import counted
 
 Json = dict[str, Any]
+
+_SELDOM = 0.02  # of the trials: if no more stop early, the bytes lost are as little too low
 
 
 def estimates(settings: Settings, tally: Tally) -> Json:
@@ -43,6 +49,8 @@ def estimates(settings: Settings, tally: Tally) -> Json:
         "fault_rate": _fault_rates(settings, tally),
         "error_probability": _error_probabilities(settings, tally),
         "retry_success": _retry_success(settings, tally),
+        "masking": _shares(masking(settings, tally)),
+        "recovery": _shares({name: recovery(tally, name) for name in arrays}),
         "coverage": {name: factors for name in arrays if (factors := _coverage(tally, name))},
         "fault_latency": _times(tally, kinds, "fault_latency.{}", "fault_dormant.{}"),
         "error_latency": _times(tally, kinds, "error_latency.{}", "error_unnoticed.{}"),
@@ -50,6 +58,7 @@ def estimates(settings: Settings, tally: Tally) -> Json:
     if not is_split(tally):  # The trials that are split see next to no losses.
         found["availability"] = _availability(settings, tally)
         found["bytes_lost_per_terabyte"] = _bytes_lost(settings, tally)
+        _withhold_if_cut_short(settings, tally, found)
     return {key: value for key, value in found.items() if value}
 
 
@@ -124,20 +133,12 @@ def _retry_success(settings: Settings, tally: Tally) -> Json:
     return found
 
 
-def reconfigurations(tally: Tally, layer: str) -> dict[int, tuple[int, int]]:
-    """The successes and attempts of an array, by the members already down."""
-    counts = tally.under(f"reconfigurations.{layer}")
-    return {
-        down: (int(counts.get(f"{down}.successes", 0)), int(counts[f"{down}.attempts"]))
-        for down in sorted({int(key.split(".")[0]) for key in counts})
-    }
+def _shares(estimates: Mapping[str, Estimate | None]) -> Json:
+    return {name: estimate_json(each, "probability") for name, each in estimates.items() if each}
 
 
 def _coverage(tally: Tally, layer: str) -> Json:
-    return {
-        str(down): estimate_json(proportion(*counts), "probability")
-        for down, counts in reconfigurations(tally, layer).items()
-    }
+    return _shares({str(down): proportion(*both) for down, both in covered(tally, layer).items()})
 
 
 def _availability(settings: Settings, tally: Tally) -> Json:
@@ -156,3 +157,18 @@ def _bytes_lost(settings: Settings, tally: Tally) -> Json:
     capacity = settings.sectors * settings.disk.sector_size
     lost = mean_per_trial(tally, "losses.bytes", most=capacity, unseen=capacity)
     return estimate_json(lost.scaled(1e12 / capacity), "bytes")
+
+
+def _withhold_if_cut_short(settings: Settings, tally: Tally, found: Json) -> None:
+    """A trial that stops at a lost sector misses its later losses, and would have stayed up."""
+    stopped = int(tally["losses.trials"] - tally["least_tolerated.-1"])
+    if settings.on_data_loss != "stop" or stopped <= 0:
+        return
+    fix = "'on_data_loss: continue'" + " and 'engine: bytes'" * (settings.engine != "bytes")
+    note = f"Only a bound, since {counted(stopped, 'trial')} stopped at lost sectors. Set {fix}."
+    bounds = {"availability": 1.0}
+    if stopped > _SELDOM * tally["trials"]:
+        bounds["bytes_lost_per_terabyte"] = 1e12
+    for key, most in bounds.items():
+        if leaf := found[key]:
+            leaf.update(value=None, interval=[leaf["interval"][0], most], note=note)

@@ -1,4 +1,4 @@
-"""The inputs of the models of data loss: from the ledger, or where it is silent, the settings."""
+"""The inputs of the models of data loss: from masked errors, or failing those the settings."""
 
 import math
 from collections.abc import Iterable
@@ -6,14 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from storage_sim.analysis.distributions import Exponential
-from storage_sim.analysis.estimators.intervals import mean_time, proportion
+from storage_sim.analysis.estimators.intervals import Estimate
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
-from storage_sim.comparison.disk_lives import disk_mttf
-from storage_sim.comparison.estimates import reconfigurations
-from storage_sim.comparison.prediction import Input, from_ledger, from_settings
+from storage_sim.comparison import masked_errors
+from storage_sim.comparison.prediction import Input, from_layers, from_settings
 from storage_sim.faults.fault import Fault
-from storage_sim.outcomes.loss_estimate import is_split
 from storage_sim.outcomes.tally import Tally
 
 
@@ -53,59 +51,69 @@ def _mean_rate(settings: Settings, fault: Fault, age: float) -> float:
     return -math.expm1(-hazard[-1]) / float(np.diff(times) @ (alive[1:] + alive[:-1]) / 2)
 
 
-def disk_life(settings: Settings, tally: Tally) -> Input | None:
-    """The disks' MTTF; None unless they fail at random times.
-
-    Without redundancy each failure is a loss, so the ledger's figure would predict only itself.
-    """
-    failure_rate = planned_rate(settings, disk_failures(settings))
-    if not failure_rate:
-        return None
-    redundant = any(array.needed < array.disks for array in settings.layers(DurableSettings))
-    if redundant and not is_split(tally):
-        return from_ledger(disk_mttf(tally), "s", otherwise=1 / failure_rate)
-    return from_settings(1 / failure_rate, "s")
-
-
 def is_repaired(array: DurableSettings) -> bool:
     return array.replace_after != "never" and array.spares != 0
 
 
-def repair_time(settings: Settings, tally: Tally) -> Input | None:
-    """The mean time from a failure to the end of its rebuild; None if there are no repairs.
+def _sole_array(settings: Settings) -> DurableSettings | None:
+    """The array whose masked errors tell of the disks: the only one, if it is redundant."""
+    arrays = settings.layers(DurableSettings)
+    return arrays[0] if len(arrays) == 1 and arrays[0].needed < arrays[0].disks else None
 
-    It is all the time spent in repair over the repairs that ended, as the models' exponential time
-    is estimated. A rebuild that a read error spoils has ended too; not so if a scrub met it.
-    But it ends early, so where that would shorten the estimate, the settings give the time.
-    """
+
+def disk_life(settings: Settings, tally: Tally) -> Input | None:
+    """The disks' MTTF; None unless they fail at random times."""
+    planned, array = planned_rate(settings, disk_failures(settings)), _sole_array(settings)
+    if not planned:
+        return None
+    seen = masked_errors.failure_rate(array, tally) if array else None
+    if not (seen and seen.value and seen.high):
+        return from_settings(1 / planned, "s")
+    life = Estimate(1 / seen.value, 1 / seen.high, 1 / seen.low, seen.events)
+    return from_layers(life, "s", injected=1 / planned)
+
+
+def repair_time(settings: Settings, tally: Tally) -> Input | None:
+    """The mean time from a failure to the end of its rebuild; None if there are no repairs."""
     array = settings.layer(DurableSettings)
     if not array or array.needed == array.disks or not is_repaired(array):
         return None
     assert array.replace_after != "never"
     planned = array.replace_after.mean + array.rebuild_duration(settings.disk).mean
     planned = max(planned + (array.heartbeat or 0.0) / 2, 1e-15 * settings.mission)
-    spent = tally["repairs.durable.completed.sum"] + tally["repairs.durable.cut_off.sum"]
-    never_end = settings.on_data_loss == "continue" and tally["losses.trials"]
-    if not spent or never_end or is_split(tally):
-        return from_settings(planned, "s")
-    spoiled = tally["losses.cause.disk_failure + unrecoverable_read"]
-    if fatal := sum(tally.under("fates.unrecoverable_read.detected").values()):
-        spoiled *= 1 - tally["fates.unrecoverable_read.detected.scrub"] / fatal
-    if spoiled * array.rebuild_duration(settings.disk).mean > 0.01 * spent:
-        return from_settings(planned, "s")
-    ended = round(tally["repairs.durable.completed.count"] + spoiled)
-    return from_ledger(mean_time(ended, spent), "s", otherwise=planned)
+    # A dead array's rebuilds are written off at once, and a heartbeat hides when a disk died.
+    is_hidden = (settings.on_data_loss == "continue" and tally["losses.trials"]) or array.heartbeat
+    misread = any(fault.kind == "unrecoverable_read" for fault in settings.faults)
+    seen = None if is_hidden else masked_errors.repair_time(tally, rebuilds_misread=misread)
+    return from_layers(seen, "s", injected=planned)
 
 
-def coverages(array: DurableSettings, layer: str, tally: Tally) -> list[Input]:
+def decay_rate(settings: Settings, tally: Tally, decays: list[Fault]) -> Input | None:
+    """Of the faults that `decays` lists; None unless some come at random times."""
+    planned, array = planned_rate(settings, decays), _sole_array(settings)
+    if not planned:
+        return None
+    is_told = array and not _are_confounded(settings, tally, decays)
+    seen = masked_errors.decay_rate(settings, array, tally) if array and is_told else None
+    return from_layers(seen, "1/s", injected=planned)
+
+
+def _are_confounded(settings: Settings, tally: Tally, decays: list[Fault]) -> bool:
+    """Whether the bad sectors that the array finds are other than single decays, anywhere."""
+    if any(f.kind == "head_crash" or getattr(f, "burst", 1) > 1 for f in decays):
+        return True
+    if any(fault.sector is not None and fault.at is None for fault in decays):
+        return True
+    kinds = {fault.kind for fault in settings.faults} - {"disk_failure", "offline"}
+    others = sum(
+        tally[f"fates.{kind}.masked.{layer}"]
+        for kind in kinds - {fault.kind for fault in decays}
+        for layer in ("durable", "scrub")
+    )
+    return others > 0.05 * masked_errors.latent_errors(tally)
+
+
+def planned_coverages(array: DurableSettings) -> list[float]:
     """By the members already down. As in the settings, the last stands for any more."""
     listed = array.coverage[: array.disks - array.needed]
-    if all(planned == 1 for planned in listed):
-        return []
-    seen = {} if is_split(tally) else reconfigurations(tally, layer)
-    found = []
-    for place, planned in enumerate(listed):
-        counts = [both for down, both in seen.items() if min(down, len(listed) - 1) == place]
-        measured = proportion(sum(both[0] for both in counts), sum(both[1] for both in counts))
-        found.append(from_ledger(measured, "probability", otherwise=planned))
-    return found
+    return [] if all(factor == 1 for factor in listed) else list(listed)

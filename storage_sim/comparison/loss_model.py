@@ -9,8 +9,10 @@ from storage_sim.analysis.numerics import gauss_legendre
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.feeds import disk_failures, planned_rate
+from storage_sim.comparison.masked_errors import member_failures
 from storage_sim.comparison.model import Comparison, Model
 from storage_sim.comparison.prediction import Input, predict
+from storage_sim.outcomes.halves import halves
 from storage_sim.outcomes.loss_estimate import is_split, loss_probability
 from storage_sim.outcomes.tally import PERIODS, Tally
 
@@ -21,6 +23,7 @@ _MTTF_NOTE = (
     "Both sides are the time at risk for each loss within the trial's duration. That is the MTTF "
     "if the time to loss is exponential, or if every trial ends in a loss."
 )
+_HELD_OUT = "Half of the trials feed the model, and the other half are measured."
 
 
 class LossModel(Model):
@@ -38,6 +41,21 @@ class LossModel(Model):
 
     def mttf_note(self) -> str:
         return _MTTF_NOTE
+
+    def feeds_on_losses(self) -> bool:
+        """Whether the events that would feed it are largely those that lost data."""
+        return self.tally["losses.trials"] > member_failures(self.tally) / 3 > 0
+
+    @cached_property
+    def _trials(self) -> tuple[Tally, Tally]:
+        """Those that feed it, and those that judge it. With none to spare the settings feed it."""
+        if is_split(self.tally) or not self.feeds_on_losses():
+            return self.tally, self.tally
+        return halves(self.tally) or (Tally(), self.tally)
+
+    @property
+    def feeding(self) -> Tally:
+        return self._trials[0]
 
     @cached_property
     def inputs(self) -> dict[str, Input]:
@@ -64,7 +82,9 @@ class LossModel(Model):
     def comparisons(self) -> Iterator[Comparison]:
         if not self.inputs:
             return
-        tally = self.tally
+        is_fed = any(given.source != "settings" for given in self.inputs.values())
+        tally = self._trials[1] if is_fed else self.tally
+        held_out = _HELD_OUT if tally is not self.tally else None
         outcome = cache(lambda *values: self.outcome(dict(zip(self.inputs, values, strict=True))))
 
         def time_per_loss(values: Values) -> float:
@@ -82,7 +102,7 @@ class LossModel(Model):
             measured=lambda confidence: loss_probability(tally, confidence),
             expected_events=expected,
             observed_events=observed,
-            note=self.note(),
+            note=_joined(self.note(), held_out),
         )
         if not is_split(tally) and tally["time.before_loss"] and chance.value > 1e-250:
             scatter = _overdispersion(tally)
@@ -92,7 +112,7 @@ class LossModel(Model):
                 predicted=predict(time_per_loss, self.inputs),
                 measured=lambda confidence: _time_per_loss(tally, scatter, confidence),
                 expected_events=expected,
-                note=self.mttf_note(),
+                note=_joined(self.mttf_note(), held_out),
                 is_inverse=True,
             )
 
@@ -100,6 +120,10 @@ class LossModel(Model):
         if not self.inputs:
             return None
         return [1 - self.loss_by(self.values, time) if time else 1.0 for time in times]
+
+
+def _joined(*sentences: str | None) -> str | None:
+    return " ".join(filter(None, sentences)) or None
 
 
 def why_none_applies(settings: Settings) -> tuple[str, str] | None:

@@ -7,7 +7,7 @@ class Retry(Model):
         if not self.tally["retry.cycles"]:
             return  # It does not apply to this point.
         inputs = {
-            "mttf": from_ledger(mean_time(errors, uptime), "s", otherwise=planned_mttf),
+            "mttf": from_layers(mean_time(errors, uptime), "s", injected=planned_mttf),
             "retries": from_settings(2),
         }
         predicted = predict(lambda x: retry(**x).mtbf, inputs)
@@ -41,7 +41,8 @@ class Comparison:
     `measured` gives the estimate at any confidence, from which the p-value is found. Its `events`
     are those observed, unless `observed_events` says otherwise; `expected_events` is how many the
     model expects. `unit` is "s", "1/s", "probability", or "" for a plain number. It `is_inverse` if
-    it falls as losses grow more likely.
+    it falls as losses grow more likely. It `is_consistency_check` if the model is fed with tables
+    that restate the quantity, so that it can find a wrong formula but no wrong assumption.
     """
 
     quantity: str
@@ -52,6 +53,7 @@ class Comparison:
     observed_events: float | None = None
     note: str | None = None
     is_inverse: bool = False
+    is_consistency_check: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,28 +9,35 @@ from storage_sim.analysis.estimators.intervals import Estimate
 
 Z_95 = 1.959963984540054
 _TINY, _HUGE = 1e-300, 1e300
+_FEWEST_EVENTS = 5
 
 
 @dataclass(frozen=True)
 class Input:
-    """A number that a model is fed. Only one from the ledger has a (95%) interval."""
+    """A number that a model is fed. One that is not from the settings has a (95%) interval.
+
+    Its source is "layers" if it rests on nothing but what they detected and masked.
+    """
 
     value: float
     low: float
     high: float
     unit: str
-    source: Literal["ledger", "settings"]
+    source: Literal["layers", "ledger", "settings"]
+    injected: float | None = None
 
 
 def from_settings(value: float, unit: str = "") -> Input:
     return Input(value, value, value, unit, "settings")
 
 
-def from_ledger(estimate: Estimate, unit: str = "", *, otherwise: float) -> Input:
-    """The estimate; or `otherwise`, the campaign's figure, if the ledger gives only a bound."""
+def from_layers(estimate: Estimate | None, unit: str = "", *, injected: float) -> Input:
+    """The estimate; or the campaign's own figure, if the layers saw too little."""
+    if not estimate or estimate.events < _FEWEST_EVENTS:
+        return from_settings(injected, unit)
     if estimate.value is None or estimate.high is None:
-        return from_settings(otherwise, unit)
-    return Input(estimate.value, estimate.low, estimate.high, unit, "ledger")
+        return from_settings(injected, unit)
+    return Input(estimate.value, estimate.low, estimate.high, unit, "layers", injected)
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ def predict(
 ) -> Prediction:
     """Evaluate a model, which gives a number from 0 up, at its inputs' values.
 
-    Each input from the ledger is then moved alone to both ends of its interval, at the cost of two
+    Each estimated input is then moved alone to both ends of its interval, at the cost of two
     more calls. Their effects add as those of independent errors do.
     """
     values = {name: each.value for name, each in inputs.items()}

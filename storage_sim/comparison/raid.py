@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from storage_sim.analysis.errors import ToleranceError
-from storage_sim.analysis.estimators.intervals import rate
 from storage_sim.analysis.models import raid_cycles
 from storage_sim.analysis.models.raid import loss_probability
 from storage_sim.analysis.models.raid_cycles import DiskArray
@@ -13,10 +12,11 @@ from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.comparison import assumptions, feeds
 from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
-from storage_sim.comparison.estimates import reconfigurations
 from storage_sim.comparison.loss_model import LossModel, Values
+from storage_sim.comparison.masked_errors import latent_errors
+from storage_sim.comparison.masking import reconfigurations
 from storage_sim.comparison.model import Assumption
-from storage_sim.comparison.prediction import Input, from_ledger, from_settings
+from storage_sim.comparison.prediction import Input, from_settings
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.outcomes.loss_estimate import is_split
@@ -39,13 +39,20 @@ class Raid(LossModel):
     def _decays(self) -> list[Fault]:
         return [fault for fault in self.settings.faults if self._erases(fault)]
 
+    def feeds_on_losses(self) -> bool:
+        """Without failures, the losses come from pairs of the decays that are found."""
+        return super().feeds_on_losses() or (
+            self.tally["losses.trials"] > latent_errors(self.tally) / 3 > 0
+        )
+
     def feed(self) -> dict[str, Input] | None:
         settings = self.settings
         arrays = settings.layers(DurableSettings)
         if len(arrays) > 1 or any(array.vote for array in arrays):
             return None
         parity = arrays[0].parities if arrays else 0
-        life, decay = feeds.disk_life(settings, self.tally), self._decay_rate(parity)
+        life = feeds.disk_life(settings, self.feeding)
+        decay = feeds.decay_rate(settings, self.feeding, self._decays)
         if not (decay or (life and arrays)):
             return None
         scrub, read_error = settings.layer(ScrubSettings), self._read_error()
@@ -57,24 +64,15 @@ class Raid(LossModel):
             "disks": from_settings(settings.disk_count),
             "parity": from_settings(parity),
             "mttf": life,
-            "repair_time": life and feeds.repair_time(settings, self.tally),
+            "repair_time": life and feeds.repair_time(settings, self.feeding),
             "decay_rate": decay,
             "read_error": read_error,
             "scrub_every": from_settings(scrub.every, "s") if scrub and in_cycles else None,
         }
         return {name: given for name, given in inputs.items() if given}
 
-    def _decay_rate(self, parity: int) -> Input | None:
-        planned = feeds.planned_rate(self.settings, self._decays)
-        if not planned:
-            return None
-        if not parity or is_split(self.tally):  # Without parity each decay is a loss.
-            return from_settings(planned, "1/s")
-        struck = fired(self.settings, self.tally, self._erases)
-        return from_ledger(rate(struck, self.tally["disks.exposure"]), "1/s", otherwise=planned)
-
     def _read_error(self) -> Input | None:
-        """From the settings, since nearly each one that the ledger sees may be a loss."""
+        """From the settings, since each one that the layers see may be a loss."""
         chances = [
             (fault.chance(self.settings.disk.sector_size) or 0.0)
             * (len(fault.disk) / self.settings.disk_count if fault.disk else 1)
@@ -106,7 +104,13 @@ class Raid(LossModel):
         array, every = self._array(values), values.get("scrub_every")
         if not array.needs_cycles(every):
             return super().outcome(values)
-        return raid_cycles.over_mission(array, self.settings.mission, every)[:2]
+        return raid_cycles.over_mission(array, self.settings.mission, every)
+
+    def loss_rate_added_without_scrubs(self) -> float:
+        """Counted over the time at risk within a trial."""
+        unscrubbed = {name: value for name, value in self.values.items() if name != "scrub_every"}
+        (lost, lived), (more, less) = self.outcome(self.values), self.outcome(unscrubbed)
+        return max(more / less - lost / lived, 0.0)
 
     def note(self) -> str | None:
         kinds = {fault.kind for fault in self.settings.faults}
@@ -117,7 +121,7 @@ class Raid(LossModel):
         sentences = []
         if decays - {"decay"}:
             source = self.inputs["decay_rate"].source
-            which = "Each" if source == "ledger" else "Each randomly timed"
+            which = "Each" if source == "layers" else "Each randomly timed"
             sentences.append(
                 f"{which} {' or '.join(sorted(decays - {'decay'}))} counts as one more decay, "
                 "at a random time and place."
@@ -133,10 +137,11 @@ class Raid(LossModel):
         )
         yield assumptions.only_causes(self.tally, "only_erasures", statement, self._is_modelled)
         yield self._errors_are_detected()
-        yield from assumptions.of_failures_and_repairs(self.settings, self.tally)
+        yield from assumptions.of_failures_and_repairs(self.settings, self.tally, self.inputs)
         if "mttf" in self.inputs and self.values["parity"]:
             yield self._perfect_coverage()
         if "decay_rate" in self.inputs:
+            yield from assumptions.rate_as_set("decay_rate", self.inputs, self._decays)
             yield self._random_decay()
             yield self._mended_only_by_scrubs()
         if {"decay_rate", "read_error"} & self.inputs.keys() and "repair_time" in self.inputs:

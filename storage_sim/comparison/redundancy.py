@@ -19,7 +19,7 @@ class Redundancy(LossModel):
     rank = 10
 
     def feed(self) -> dict[str, Input] | None:
-        settings, tally = self.settings, self.tally
+        settings, tally = self.settings, self.feeding
         arrays = settings.layers(DurableSettings)
         life = feeds.disk_life(settings, tally)
         if life is None or len(arrays) > 1:
@@ -35,8 +35,10 @@ class Redundancy(LossModel):
         }
         if repair := feeds.repair_time(settings, tally):
             inputs["mttr"] = repair
-        factors = feeds.coverages(arrays[0], "durable", tally) if arrays else []
-        return inputs | {f"coverage_{down}": factor for down, factor in enumerate(factors)}
+        # Each failed reconfiguration is a loss, so the measured coverage would be the answer.
+        for down, factor in enumerate(feeds.planned_coverages(arrays[0]) if arrays else ()):
+            inputs[f"coverage_{down}"] = from_settings(factor, "probability")
+        return inputs
 
     def _solve(self, values: Values, mission: float | None) -> RedundancyResult:
         replicas, needed = int(values["replicas"]), int(values["needed"])
@@ -65,4 +67,4 @@ class Redundancy(LossModel):
 
     def assumptions(self) -> Iterator[Assumption]:
         yield assumptions.only_disk_failures(self.tally)
-        yield from assumptions.of_failures_and_repairs(self.settings, self.tally)
+        yield from assumptions.of_failures_and_repairs(self.settings, self.tally, self.inputs)

@@ -1,9 +1,11 @@
 """The careful layer under maintenance, against Fukumoto's model of retries.
 
 Fed with tables from the very cycles that it is held against, the model would give back what they
-measured. So it is fed from one half of the cycles, and judged by the other.
+measured. So it is fed from one half of the cycles, and judged by the other. Even so the tables
+restate what a cycle does, whatever causes its errors: this checks the formulas and no more.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -11,11 +13,14 @@ from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time, proportion
 from storage_sim.campaign.layer_settings import CarefulSettings
 from storage_sim.comparison.cycles import allowing, availability, margin_for_few, ratio
-from storage_sim.comparison.model import Assumption, Comparison, Model
-from storage_sim.comparison.prediction import Input, Prediction, from_ledger, from_settings
+from storage_sim.comparison.model import Comparison, Model
+from storage_sim.comparison.prediction import Input, Prediction, from_settings
 from storage_sim.workloads.retry import RetryWorkload
 
-_NOTE = "Every other cycle between maintenances feeds the model, and the rest are measured."
+_NOTE = (
+    "This is a consistency check: every other cycle between maintenances gives the model its "
+    "tables, and the rest are measured. It can find a wrong formula, but no wrong assumption."
+)
 
 
 class Retry(Model):
@@ -28,6 +33,9 @@ class Retry(Model):
         fitted, held_out = (self.tally[f"retry.{x}.up.count"] for x in ("fitted", "held_out"))
         if fitted < 2:
             raise ModelError("duration", "is too short: the tables need four maintenances or more")
+        if stayed := int(self.tally["retry.not_moved"]):
+            why = f"is to renew the disk, but found no spare for a sector {stayed:,} times"
+            raise ModelError("maintenance", f"{why}; raise 'disk.spare_sectors'")
         from storage_sim.analysis.models.retry import retry
 
         retries, inputs = careful.tries - 1, _settings_of(plan, careful)
@@ -58,6 +66,7 @@ class Retry(Model):
                 expected_events=held_out,
                 observed_events=held_out,
                 note=_NOTE,
+                is_consistency_check=True,
             )
 
     def _level(
@@ -71,21 +80,12 @@ class Retry(Model):
         for number, successes in enumerate(masked):
             if not left:
                 break
-            chance = from_ledger(proportion(successes, left), "probability", otherwise=0.0)
+            chance = _entry(proportion(successes, left), "probability")
             inputs[f"success_probability.{level}.{number + 1}"] = chance
             chances[number], made, left = chance.value, made + left, left - successes
         running = self.tally[f"{key}.up"] - made * plan.retry_time
-        mttf = inputs[f"mttf.{level}"] = from_ledger(mean_time(errors, running), "s", otherwise=0.0)
+        mttf = inputs[f"mttf.{level}"] = _entry(mean_time(errors, running), "s")
         return mttf.value, chances
-
-    def assumptions(self) -> Iterator[Assumption]:
-        stayed = int(self.tally["retry.not_moved"])
-        yield Assumption(
-            "maintenance_renews",
-            "Maintenance leaves the disk as good as new.",
-            f"It found no spare for a sector {stayed:,} times.",
-            0.0 if stayed else 1.0,
-        )
 
 
 def _settings_of(plan: RetryWorkload, careful: CarefulSettings) -> dict[str, Input]:
@@ -98,5 +98,10 @@ def _settings_of(plan: RetryWorkload, careful: CarefulSettings) -> dict[str, Inp
     }
 
 
+def _entry(estimate: Estimate, unit: str) -> Input:
+    """Of a table. Each cycle passes through every level, so there are events for it."""
+    return Input(estimate.value or 0.0, estimate.low, estimate.high or math.inf, unit, "layers")
+
+
 def _half_width(estimate: Estimate) -> float:
-    return (estimate.high or 0.0) - (estimate.value or 0.0)
+    return (estimate.value or 0.0) - estimate.low

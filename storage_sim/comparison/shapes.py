@@ -21,9 +21,11 @@ def estimate_json(estimate: Estimate, unit: str) -> dict[str, Any]:
 
 
 def input_json(given: Input) -> dict[str, Any]:
+    is_estimated = given.source != "settings"
     return {
         "value": number(given.value),
-        "interval": [number(given.low), number(given.high)] if given.source == "ledger" else None,
+        "interval": [number(given.low), number(given.high)] if is_estimated else None,
         "unit": given.unit,
         "source": given.source,
+        "injected": number(given.injected),
     }

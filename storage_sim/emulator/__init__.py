@@ -10,6 +10,7 @@
 | `written.py` | knows where the written data lies |
 | `monitor.py`, `replacement.py` | notice missing members; order and swap disks |
 | `margins.py`, `losses.py` | follow the redundancy that is left, and date losses |
+| `recoveries.py`, `interruptions.py` | count how repairs ended, and what no layer masked |
 | `crashes.py`, `injector.py` | carry out power failures; pull each fault's trigger |
 | `backup.py`, `loop.py` | restore after a loss; run events in order |
 | `hints.py` | lets walks skip clean rows |

@@ -239,9 +239,12 @@ class LevelLog(Log):
         super().__init__()
         self.ledger = ledger
         self.name = name
+        self.members_detected = self.members_masked = 0  # the part of `counts` for whole members
+        self.on_masked: Callable[[Device], None] | None = None
 
     def detected(self, device: Device, sector: int | None, what: str) -> None:
         self.counts["detected"] += 1
+        self.members_detected += sector is None
         self._tell("detected", device, sector, what)
         self.ledger.caught(self.name, device, sector, hidden=False)
 
@@ -252,6 +255,9 @@ class LevelLog(Log):
 
     def masked(self, device: Device, sector: int | None, what: str) -> None:
         self.counts["masked"] += 1
+        self.members_masked += sector is None
+        if self.on_masked:
+            self.on_masked(device)
         self._tell("masked", device, sector, what)
         self.ledger.masked(self.name, device, sector)
 

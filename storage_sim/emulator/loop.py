@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from storage_sim.emulator.crashes import Crashes
+from storage_sim.emulator.interruptions import Interruptions
 from storage_sim.emulator.ledger import Ledger, Outcome
 from storage_sim.emulator.losses import Losses
 from storage_sim.emulator.margins import Margins
@@ -33,6 +34,7 @@ class EventLoop:
     crashes: Crashes
     end: float
     on_loss: Callable[[], None] | None
+    interruptions: Interruptions | None
     is_behind: bool = False  # whether something is due at the present time
     _disks_changed: bool = False
     _needs_repairs: bool = False
@@ -97,4 +99,6 @@ class EventLoop:
             self._disks_changed = False
         if read is not None and outcome != "fine":
             self.losses.observed(read, unnoticed=outcome == "silent")
+        if self.interruptions:
+            self.interruptions.review(outcome)
         ledger.rest()

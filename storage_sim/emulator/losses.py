@@ -4,6 +4,7 @@ A sector is lost when no copy of it, and no reconstruction from parity, is one t
 accepts. A copy that is wrong while a right one exists is damage, and not yet a loss.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from storage_sim.emulator.ledger import Ledger
@@ -38,6 +39,7 @@ class Losses:
     stack: Stack
     margins: Margins
     notices_at_once: bool
+    on_loss: Callable[[list[int | None]], None]  # is told the disks of the causes
 
     def __post_init__(self) -> None:
         self.first: Loss | None = None
@@ -124,6 +126,7 @@ class Losses:
         self.count += not self.standing
         self.sectors += sectors
         self.standing = True
+        self.on_loss([hit.disk for hit in causes])
 
 
 def _named(sectors: list[int]) -> str:

@@ -13,6 +13,7 @@ from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows, WalkReview
 from storage_sim.emulator.host import Host
 from storage_sim.emulator.injector import Injector
+from storage_sim.emulator.interruptions import Interruptions
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.loop import EventLoop, stop_trial
 from storage_sim.emulator.losses import Losses
@@ -54,14 +55,14 @@ class Machine:
         self.bays = bays = Bays(settings, clock, ledger, power, timing)
         self.stack = stack = Stack(settings, clock, hint, ledger, power, bays)
         self.written = written = WrittenData(ledger, oracle, bays, stack)
-        self.monitor = monitor = ArrayMonitor(settings, clock, ledger, bays, written, stream)
+        self.monitor = monitor = ArrayMonitor(settings, clock, ledger, bays, written, stream, tally)
         bays.on_change, stack.on_new_array = monitor.disk_changed, monitor.adopt
         stack.assemble()
         self.sectors = stack.top.sectors
 
         self.margins = margins = Margins(clock, power, stack)
         self.losses = losses = Losses(
-            clock, ledger, oracle, stack, margins, settings.notices_at_once
+            clock, ledger, oracle, stack, margins, settings.notices_at_once, monitor.data_lost
         )
         self.crashes = crashes = Crashes(
             options, settings.writes_per_put, clock, ledger, oracle, power, stack, margins
@@ -74,14 +75,22 @@ class Machine:
             on_loss = Backup(
                 ledger, oracle, stack, monitor, margins, losses, self._injector
             ).restore
-        self.loop = loop = EventLoop(
-            clock, ledger, power, monitor, repairs, margins, losses, crashes, options.end, on_loss
-        )
+        interruptions = self._interruptions() if settings.checkpoints else None
+        parts = clock, ledger, power, monitor, repairs, margins, losses, crashes
+        self.loop = loop = EventLoop(*parts, options.end, on_loss, interruptions)
         review = WalkReview(settings, hint, stack, monitor, margins, loop)
         hint.rows, hint.written = stack.top.rows, written.rows
         hint.no_fault_due, hint.visited = review.no_fault_due, review.visited
 
         self.host = Host(settings, hint, ledger, oracle, power, timing, stack, crashes, loop)
+
+    def _interruptions(self) -> Interruptions:
+        goes_on = self.settings.workload and self.options.on_data_loss == "continue"
+        parts = self.clock, self.power, self.monitor, self.margins, self.losses, self.tally
+        interruptions = Interruptions(*parts, counts_losses=not goes_on)
+        for level, log in enumerate(self.stack.logs):
+            log.on_masked = partial(interruptions.masked, level, log.name)
+        return interruptions
 
     # Most crash states are only read, and so need neither of these.
 

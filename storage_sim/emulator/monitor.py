@@ -12,11 +12,13 @@ from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.recoveries import Recoveries
 from storage_sim.emulator.written import WrittenData
 from storage_sim.layers.clock import Clock, Timer
 from storage_sim.layers.device import Health
 from storage_sim.layers.durable.array import Durable
 from storage_sim.layers.durable.member import Member
+from storage_sim.outcomes.tally import Tally
 
 
 @dataclass(slots=True)
@@ -39,6 +41,7 @@ class ArrayRecord:
     replace_after: Distribution | None  # None is never
     rebuild_time: Distribution
     is_of_disks: bool  # rather than of other arrays
+    recoveries: Recoveries
     to_poll: list[Member] = field(default_factory=list)
     orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
     outages: dict[Member, Outage] = field(default_factory=dict)
@@ -54,6 +57,7 @@ class ArrayMonitor:
     bays: Bays
     written: WrittenData
     stream: Callable[[str], Random]
+    tally: Tally
 
     def __post_init__(self) -> None:
         self.records: list[ArrayRecord] = []  # inner arrays before the array that holds them
@@ -75,7 +79,10 @@ class ArrayMonitor:
         delay = None if isinstance(settings.replace_after, str) else settings.replace_after
         rebuild_time = settings.rebuild_duration(self.settings.disk)
         is_of_disks = not array.parts[0].is_array
-        record = ArrayRecord(array, level, name, settings, spares, delay, rebuild_time, is_of_disks)
+        recoveries = Recoveries(array, name, self.tally)
+        record = ArrayRecord(
+            array, level, name, settings, spares, delay, rebuild_time, is_of_disks, recoveries
+        )
         self.records.append(record)
         self.records.sort(key=lambda record: record.level)
         array.membership.on_change = self.alert
@@ -147,6 +154,7 @@ class ArrayMonitor:
                     self._is_missing(record, member)
                 elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
                     self.retire_within(member.device.disks, record.level)
+            record.recoveries.review()
             if membership.missing or record.orders or record.worn_out or membership.calls:
                 has_work = True
         self.changed = False
@@ -160,7 +168,12 @@ class ArrayMonitor:
         record.outages[member] = Outage(began, is_dead)
         if is_dead and not record.is_of_disks:
             self.retire_within(member.device.disks, record.level)
-        if not member.up and record.array.membership.tolerated() >= 0:
+        if member.up:  # It was replaced while it worked.
+            return
+        record.recoveries.member_failed()
+        if record.array.membership.tolerated() >= 0:
+            if not is_dead:
+                self.tally.add(f"members.{record.name}.offline")
             self._reconfigure(record, down)
 
     def _reconfigure(self, record: ArrayRecord, down: int) -> None:
@@ -197,6 +210,10 @@ class ArrayMonitor:
         if outage.is_repair:
             end = "completed" if completed else "cut_off"
             self.repairs[record.name, end].append(self.clock.now - outage.began)
+
+    def data_lost(self, missed: list[int | None]) -> None:
+        for record in self.records:
+            record.recoveries.data_lost(missed)
 
     def retire_within(self, disks: range, level: int) -> None:
         for record in self.records[:] if self.records and self.records[0].level < level else ():

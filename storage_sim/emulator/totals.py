@@ -72,6 +72,9 @@ def add_layers(tally: Tally, stack: Stack, monitor: ArrayMonitor) -> None:
     for log, devices in zip(stack.logs, stack.devices, strict=True):
         for name, count in log.counts.items():
             tally[f"layers.{log.name}.{name}"] = count
+        if log.members_detected:
+            tally[f"members.{log.name}.detected"] = log.members_detected
+            tally[f"members.{log.name}.masked"] = log.members_masked
         for name in devices[0].margin():
             least = min([device.margin()[name] for device in devices.values()])
             tally[f"left.{log.name}.{name}.{least}"] = 1

@@ -53,6 +53,8 @@ class Accounting(Observer):
         self.failed_at = np.zeros((count, plan.disks))
         self.last_failure = np.full(count, -1.0)
         self.repair_began = np.full((count, plan.members), np.nan)
+        # By tier, trial and array: the failures since it was last whole.
+        self.unresolved = [np.zeros((count, tier.arrays), np.int32) for tier in plan.tiers]
         self.margin_since = np.zeros(count)
         self.least = state.tolerated.copy()
         # The failures of each disk, by fate, that a loss could still be blamed on.
@@ -121,13 +123,28 @@ class Accounting(Observer):
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         if not tier.watches:
             return
-        self.sums.add(f"layers.{tier.name}.detected", len(trials))
-        self.sums.add(f"layers.{tier.name}.masked", masked.sum())
+        for counts in ("layers", "members"):
+            self.sums.add(f"{counts}.{tier.name}.detected", len(trials))
+            self.sums.add(f"{counts}.{tier.name}.masked", masked.sum())
         at = trials, tier.first + member
+        is_new = np.isnan(self.repair_began[at])
+        np.add.at(self.unresolved[tier.level], (trials, member // tier.width), is_new)
+        self._resolve(tier, trials[~masked], member[~masked], "lost")
         self.repair_began[at] = np.fmin(self.repair_began[at], self.state.now[trials])
         disks = spread(member, tier.span)
         self.unmasked_at[trials[:, None], disks] = np.where(masked, -1, tier.level)[:, None]
         self._settle_latent(trials[masked, None], disks[masked], _MASKED + tier.level)
+
+    def _resolve(self, tier: Tier, trials: Ints, member: Ints, how: str) -> None:
+        """The members' arrays are whole again, or have lost data."""
+        if not trials.size:
+            return
+        arrays = np.unique(trials * tier.arrays + member // tier.width)
+        unresolved = self.unresolved[tier.level].reshape(-1)
+        self.sums.add(f"recoveries.{tier.name}.{how}", unresolved[arrays].sum())
+        if how == "lost":
+            self.sums.add(f"recoveries.{tier.name}.episodes", (unresolved[arrays] > 0).sum())
+        unresolved[arrays] = 0
 
     def _settle_latent(self, trials: Ints, disks: Ints, fate: int) -> None:
         self.open[trials, disks, fate] += self.open[trials, disks, _LATENT]
@@ -142,9 +159,11 @@ class Accounting(Observer):
     def reconfigured(self, tier: Tier, trials: Ints, member: Ints, down: int, works: Flags) -> None:
         self.sums.add(f"reconfigurations.{tier.name}.{down}.attempts", len(works))
         self.sums.add(f"reconfigurations.{tier.name}.{down}.successes", works.sum())
+        self._resolve(tier, trials[~works], member[~works], "lost")
 
     def retired(self, tier: Tier, trials: Ints, members: Ints) -> None:
         self._end_repairs(tier, trials[:, None], members, "cut_off")
+        self.unresolved[tier.level][trials[:, None], members // tier.width] = 0
 
     def _end_repairs(self, tier: Tier, trials: Ints, members: Ints, how: str) -> None:
         took = self.state.now[trials] - self.repair_began[trials, tier.first + members]
@@ -167,6 +186,8 @@ class Accounting(Observer):
     def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"layers.{tier.name}.rebuilds", len(trials))
         self._end_repairs(tier, trials, member, "completed")
+        is_whole = self._down(tier, trials, member) == 0
+        self._resolve(tier, trials[is_whole], member[is_whole], "whole")
         trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
         for other in self.plan.tiers:
             if other is not tier:
@@ -174,6 +195,12 @@ class Accounting(Observer):
                 trials, disk = trials[whole], disk[whole]
         self._add_fates(self.open[trials, disk])
         self.open[trials, disk] = 0
+
+    def _down(self, tier: Tier, trials: Ints, member: Ints) -> Ints:
+        """How many members of each one's array are missing."""
+        phases = self.state.phase[trials[:, None], tier.first + tier.siblings(member)]
+        down: Ints = (phases != WHOLE).sum(axis=1)
+        return down
 
     def _add_fates(self, counts: Ints) -> None:
         for fate, count in zip(self.fates, counts.sum(axis=0), strict=True):
@@ -199,10 +226,20 @@ class Accounting(Observer):
             self._close_tier(tier, everyone)
         lost = losses.examine(plan, state)
         self._add_losses(lost)
+        self._add_spoiled(lost.trials[state.lost_row[lost.trials] >= 0])
         self._add_fates(self.open.sum(axis=1))
         self._note_dormant(*np.nonzero(state.dead))
         self._close_spots(lost)
         return lost
+
+    def _add_spoiled(self, trials: Ints) -> None:
+        """These trials lost sectors, which counts against the arrays that were in repair."""
+        for tier in self.plan.tiers[: 2 if self.plan.outer else 1]:
+            member = self.state.lost_near[trials] // tier.span
+            is_open = self.unresolved[tier.level][trials, member // tier.width] > 0
+            down = self._down(tier, trials, member)[is_open]
+            self.sums.count(f"recoveries.{tier.name}.spoiled", down[down <= tier.parities] - 1)
+            self._resolve(tier, trials, member, "lost")
 
     def _close_spots(self, lost: losses.Losses) -> None:
         sums, latent = self.sums, (self.state.spots["rank"] > 0) & ~self.state.spots["is_hole"]

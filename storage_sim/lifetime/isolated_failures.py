@@ -146,15 +146,15 @@ class _Batch:
             repair = np.full(len(start), self.repair)
             sums.observe_same(key, self.repair, len(start))
         sums.margin(plan.most_tolerated - 1, start, repair)
-        self._book_lives(sums, quiet, ours)
+        self._count_lives(sums, quiet, ours)
         had_failure = np.zeros(len(quiet), bool)
         had_failure[self.trial[: len(self.opened)]] = True
         counts = (int(np.count_nonzero(flags)) for flags in (quiet, had_failure & quiet, ours))
-        self._book_counts(sums, *counts)
+        self._count_events(sums, *counts)
         others = np.flatnonzero(~ours)
         return _Failures._make(column[others] for column in self.failures)
 
-    def _book_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
+    def _count_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
         plan, opened = self.plan, self.opened[ours[: len(self.opened)]]
         lives = self.failures.life[ours]
         ages = plan.ages[opened % plan.disks] if plan.ages.any() else 0.0
@@ -166,7 +166,7 @@ class _Batch:
             died = len(opened) if isinstance(ages, float) else int(np.count_nonzero(ages == age))
             sums.survivors(age, trials * disks - died)
 
-    def _book_counts(self, sums: Sums, trials: int, with_failures: int, failures: int) -> None:
+    def _count_events(self, sums: Sums, trials: int, with_failures: int, failures: int) -> None:
         plan, name = self.plan, self.plan.tiers[0].name
         add_endings(sums, plan, np.full(trials, plan.mission))
         add_noticed(sums, "disk_failure", failures)
@@ -174,6 +174,8 @@ class _Batch:
             f"fired.{plan.sources[0].number}",
             f"fates.disk_failure.masked.{name}",
             *(f"layers.{name}.{n}" for n in ("detected", "masked", "replacements", "rebuilds")),
+            *(f"members.{name}.{n}" for n in ("detected", "masked")),
+            f"recoveries.{name}.whole",
             *(f"reconfigurations.{name}.0.{n}" for n in ("attempts", "successes")),
         ):
             sums.add(key, failures)

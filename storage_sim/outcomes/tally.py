@@ -14,6 +14,11 @@
 | `disks.*`, `lifetimes.ENTRY.EXIT.FAILED` | disk-seconds and failures; disks by binned ages |
 | `repairs.LAYER.completed`, `.cut_off` | samples of the time from failure to whole again |
 | `reconfigurations.LAYER.DOWN.*` | attempts and successes, by members already down |
+| `members.LAYER.detected`, `.masked` | the part of those two counts that was for whole members |
+| `members.LAYER.offline` | reconfigurations for a member that was only away |
+| `recoveries.LAYER.whole`, `.lost`, `.episodes` | member failures by their end; runs of lost ones |
+| `recoveries.LAYER.spoiled.DOWN` | reconfigurations that worked, after which sectors were lost |
+| `interruptions`, `last_resort.LAYER` | with `checkpoints`: see `emulator/interruptions.py` |
 | `disks.simultaneous` | failures at the very moment of another disk's |
 | `repairs.LAYER.without_spare` | replacements that found no spare |
 | `fault_dormant.KIND`, `error_unnoticed.KIND` | samples: the two latencies, where cut off |

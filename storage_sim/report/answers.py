@@ -1,12 +1,11 @@
 """The four questions with which the report opens, answered in plain words."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from storage_sim.phrases import counted, listed
 from storage_sim.report import margins, tables, wording
-from storage_sim.report.verdicts import Found
+from storage_sim.report.verdicts import Found, gap_of, is_small
 from storage_sim.report.wording import Point, percent, settings_of
 from storage_sim.results.results import Results
 
@@ -133,37 +132,52 @@ def _of(count: int, trials: int) -> str:
 
 def _models(points: Sequence[Point]) -> _Reply:
     every = [found for point in points for found in point["comparisons"]]
-    verdicts = Counter(found["verdict"] for found in every)
     if not every:
         if reasons := [each["reason"] for point in points for each in point["not_compared"]]:
             return "none", "None could be evaluated.", wording.printable(reasons[0])
         return "none", "No model applies.", "None of them describes this stack and these faults."
-    undecided = verdicts["too little data"]
-    needed = max((found["trials_needed"] or 0 for found in every), default=0)
+    held = [found for found in every if found["verdict"] == "agrees"]
+    wrong = [found for found in every if found["verdict"] == "disagrees"]
+    undecided = len(every) - len(held) - len(wrong)
     rest = f" Too little data for {undecided:,} more." if undecided else ""
-    if wrong := [found for found in every if found["verdict"] == "disagrees"]:
-        return _misses(every, wrong)
-    if not verdicts["agrees"]:
-        enough = f" About {wording.number(needed)} trials would do." if needed else ""
-        return "none", "Too little data to say.", f"Too few events were expected or seen.{enough}"
-    agreed = (found["model"] for found in every if found["verdict"] == "agrees")
-    detail = f"From {listed(list(dict.fromkeys(agreed)))}, within the uncertainty of both sides."
-    return "good", f"Yes: {counted(verdicts['agrees'], 'prediction')} held.", detail + rest
-
-
-def _misses(every: list[Found], wrong: list[Found]) -> _Reply:
-    failed = list(dict.fromkeys(found["model"] for found in wrong))
-    agreed = dict.fromkeys(found["model"] for found in every if found["verdict"] == "agrees")
-    held = [model for model in agreed if model not in failed]
-    judged = sum(f["model"] in failed and f["verdict"] != "too little data" for f in every)
-    blame = next(filter(None, (found["contradicted"] for found in wrong)), None)
-    why = blame or "No tested assumption explains that."
-    missed = f"{len(wrong):,} of {counted(judged, 'prediction')} by {listed(failed)} missed."
+    if wrong:
+        tone, headline, detail = _misses(held, wrong)
+        return tone, headline, detail + rest
     if not held:
-        return "bad", "No.", f"{missed} {why}"
-    does, does_not = ("does" if len(models) == 1 else "do" for models in (held, failed))
-    return (
-        "warn",
-        f"Partly: {listed(held)} {does}, {listed(failed)} {does_not} not.",
-        f"{missed} {why}",
+        needed = max(found["trials_needed"] or 0 for found in every)
+        enough = f" About {wording.number(needed)} trials would settle it." if needed else ""
+        return "none", "Too little data to say.", f"The intervals are too wide.{enough}"
+    if all(found.get("consistency_check") for found in held):
+        detail = f"The check of {_names(held)} can find a wrong formula, but no wrong assumption."
+        return "none", "Only their consistency was checked.", detail + rest
+    tolerance = max(found.get("tolerance", 0) for found in held)
+    within = f"a factor of {tolerance:g}" if tolerance else "the uncertainty of both sides"
+    detail = f"From {_names(held)}, within {within}.{rest}"
+    return "good", f"Yes: {counted(len(held), 'prediction')} held.", detail
+
+
+def _names(comparisons: list[Found]) -> str:
+    return listed(list(dict.fromkeys(found["model"] for found in comparisons)))
+
+
+def _misses(held: list[Found], wrong: list[Found]) -> _Reply:
+    large = [found for found in wrong if not is_small(found)]
+    failed = {found["model"] for found in large or wrong}
+    judged = sum(found["model"] in failed for found in held + wrong)
+    missed = (
+        f"{len(large or wrong):,} of {counted(judged, 'prediction')} by {_names(large or wrong)}"
     )
+    blame = next(filter(None, (found["contradicted"] for found in large or wrong)), None)
+    why = blame or "No tested assumption explains that."
+    if not large:
+        worst = gap_of(max(wrong, key=lambda found: max(found["ratio"], 1 / found["ratio"])))
+        detail = f"{missed} missed by more than chance, but by less than the tolerance. {why}"
+        return "warn", f"Nearly: the largest gap is {worst}.", detail
+    good = [found for found in held if found["model"] not in failed]
+    if not good:
+        return "bad", "No.", f"{missed} missed. {why}"
+    does, does_not = (
+        "do" + "es" * (len({f["model"] for f in part}) == 1) for part in (good, large)
+    )
+    headline = f"Partly: {_names(good)} {does}, {_names(large)} {does_not} not."
+    return "warn", headline, f"{missed} missed. {why}"

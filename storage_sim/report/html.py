@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from storage_sim.report import latency, margins, tables, verdicts, wording
+from storage_sim.report import estimates, latency, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
 from storage_sim.report.lost_trials import lost_trials
@@ -82,6 +82,8 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "loss_table": tables.data_loss(selection),
         "causes": tables.loss_causes(results)[:8],
         "comparisons": list(filter(None, verdicts.comparisons(selection, in_full=True))),
+        "masked_errors": estimates.from_masked_errors(detailed),
+        "checkpoints": estimates.checkpoints(detailed),
         "details": [_details(number, points[number], len(points)) for number in detailed.numbers],
         "latency_charts": latency.charts(named),
         "latency_tables": [*latency.fault_tables(detailed, measured), tables.io_latency(detailed)],
@@ -102,7 +104,7 @@ def _details(number: int, point: wording.Point, points: int) -> dict[str, Any]:
     own = [tables.faults([point]), tables.layers([point])] if points > 1 else []
     return {
         "title": f"Point {number}: {wording.settings_of(point)}",
-        "estimates": verdicts.estimates(point),
-        "tables": list(filter(None, [verdicts.inputs(point), *own])),
+        "estimates": estimates.estimates(point),
+        "tables": list(filter(None, [estimates.inputs(point), *own])),
         "assumptions": sorted(point["assumptions"], key=lambda each: not each["contradicted"]),
     }

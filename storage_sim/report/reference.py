@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from storage_sim.campaign.checkpoint_settings import CheckpointSettings
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
 from storage_sim.campaign.layer_settings import LAYERS
 from storage_sim.campaign.settings import Settings
@@ -14,7 +15,7 @@ from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import KINDS
 from storage_sim.workloads.workload import Workload
 
-_SECTIONS = ("format", "disk", "stack", "timing", "workload", "faults", "expect")
+_SECTIONS = ("format", "disk", "stack", "timing", "workload", "faults", "checkpoints", "expect")
 
 
 def reference() -> str:
@@ -27,6 +28,7 @@ def _parts() -> Iterator[str]:
     yield _table(Settings, _SECTIONS)
     yield from _section("## disk", DiskSettings)
     yield from _section("## timing", TimingSettings)
+    yield from _section("## checkpoints", CheckpointSettings)
     yield "## stack"
     for name, layer in LAYERS.items():
         yield from _section(f"### {name}", layer)

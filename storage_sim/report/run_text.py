@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from storage_sim.report import tables, verdicts, wording
+from storage_sim.report import estimates, tables, verdicts, wording
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
 from storage_sim.results.results import Results
@@ -59,7 +59,9 @@ def _tables(results: Results) -> Iterator[Table]:
     yield loss
     yield tables.io_latency(selection)
     yield tables.workload(selection, measured)
-    yield from verdicts.comparisons(selection)
+    yield estimates.checkpoints(selection)
+    yield estimates.from_masked_errors(selection)
+    yield from verdicts.comparisons(replace(selection, short_keys=True))
     yield tables.failed_expectations(selection)
 
 
@@ -114,8 +116,12 @@ def _laid_out(table: Table) -> rich.table.Table:
             Text(heading), justify="right" if figure else "left", overflow="fold", no_wrap=figure
         )
     for row in table.rows:
-        grid.add_row(*(Text(cell, _COLOURS.get(cell, "")) for cell in row))
+        grid.add_row(*(Text(cell, _colour(cell)) for cell in row))
     return grid
+
+
+def _colour(cell: str) -> str:
+    return "yellow" if cell.startswith(verdicts.SLIGHTLY) else _COLOURS.get(cell, "")
 
 
 def _print(console: Console, content: RenderableType, indent: int = 0) -> None:

@@ -7,13 +7,15 @@ from typing import Any
 from storage_sim.report import wording
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
-from storage_sim.report.wording import Point, interval, number, show_in, shown, spaced
+from storage_sim.report.wording import interval, number, show_in, shown, spaced
 
 Found = Mapping[str, Any]
 """One comparison."""
 _Group = list[tuple[list[str], Found]]
 
+SLIGHTLY = "off by only"
 _MOST_NAMED = 4
+_FIGURES = ("predicted", "95% interval", "measured", "95% interval", "ratio", "95% interval")
 
 
 def name_of(quantity: str) -> str:
@@ -22,45 +24,79 @@ def name_of(quantity: str) -> str:
     return " ".join(w.upper() if w in ("mttf", "mtbf", "mttdl", "mttr") else w for w in words)
 
 
+def is_small(found: Found) -> bool:
+    """Whether it disagrees, but surely by less than the tolerance."""
+    low, high = found.get("ratio_interval") or (0, None)
+    if found["verdict"] != "disagrees" or high is None:
+        return False
+    return bool(1 / found["tolerance"] <= low and high <= found["tolerance"])
+
+
+def gap_of(found: Found) -> str:
+    """Such as "6%", or "a factor of 4.7"."""
+    factor = _gap(found)
+    return f"a factor of {number(factor)}" if factor >= 2 else f"{100 * (factor - 1):.2g}%"
+
+
 def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Table]:
     """A table for each model, or in a sweep for each of its quantities.
 
-    `in_full` adds the predictions' own intervals, and the models' notes.
+    `in_full` adds the intervals of both sides, and the models' notes.
     """
     groups: dict[str, _Group] = defaultdict(list)
     for names, point in selection:
         for found in point["comparisons"]:
             title, quantity = f"Model {found['model']}", name_of(found["quantity"])
+            title += " (a consistency check)" * found.get("consistency_check", False)
             key = f"{title}: {quantity}" if names else title
             groups[key].append((names or [quantity], found))
     labels = selection.headings or ["quantity"]
-    headings = [*labels, "predicted", *["95% interval"] * in_full, "measured", "95% interval"]
     told: set[tuple[str, str]] = set()
     for title, group in groups.items():
-        rows = [[*names, *_figures(found, in_full), found["verdict"]] for names, found in group]
+        # Results that were stored before there were ratios have none.
+        has_ratio = "ratio" in group[0][1]
+        shown_columns = [0, 1, 2, 3, 4, 5] if in_full else [0, 2, 4, 5] if has_ratio else [0, 2, 3]
+        rows = [
+            [*names, *(_figures(found)[n] for n in shown_columns), _verdict(found)]
+            for names, found in group
+        ]
         model = group[0][1]["model"]
         remarks = [
             note for note in _remarks(selection, group, in_full) if (model, note) not in told
         ]
         told.update((model, note) for note in remarks)
-        notes = _trials_needed(selection, group) + _near_miss(selection, group) + remarks
-        table = Table(title, [*headings, "verdict"], rows, len(labels), 1, notes)
+        headings = [*labels, *(_FIGURES[n] for n in shown_columns), "verdict"]
+        table = Table(title, headings, rows, len(labels), 1)
+        table.notes = _trials_needed(selection, group) + remarks
         yield table.without_empty_columns() if in_full else table
     yield _not_compared(selection)
 
 
-def _figures(found: Found, in_full: bool) -> list[str]:
+def _verdict(found: Found) -> str:
+    return f"{SLIGHTLY} {gap_of(found)}" if is_small(found) else str(found["verdict"])
+
+
+def _figures(found: Found) -> list[str]:
     show = show_in(found["unit"])
     pair = (found["predicted"], found["measured"])
     if found["unit"] == "probability" and len({"%" in show(p) for p in pair if p}) > 1:
         show = number  # so that the two can be compared
     low, high = found["predicted_interval"]
+    least, most = found.get("ratio_interval") or (None, None)
     return [
         shown(found["predicted"], show),
-        *[interval(low, high, show)] * in_full,
+        interval(low, high, show),
         shown(found["measured"], show),
         interval(found["interval"][0], found["interval"][1], show),
+        shown(found.get("ratio"), _ratio),
+        interval(least, most, _ratio),
     ]
+
+
+def _ratio(ratio: float) -> str:
+    if 0.1 <= ratio < 1e4:
+        return f"{ratio:.2f}" if ratio < 10 else f"{ratio:,.0f}"
+    return f"{ratio:.2g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
 def _where(selection: Selection, names: list[str]) -> str:
@@ -77,22 +113,14 @@ def _trials_needed(selection: Selection, group: _Group) -> list[str]:
         if found["trials_needed"]
     ]
     more = ", ..." if len(needs) > _MOST_NAMED else "."
-    return [f"Trials that would do: {', '.join(needs[:_MOST_NAMED])}{more}"] if needs else []
-
-
-def _near_miss(selection: Selection, group: _Group) -> list[str]:
-    near = [names for names, f in group if f["verdict"] == "agrees" and f["p_value"] < 0.05]
-    return [
-        f"It is a near miss {_where(selection, names)}, which chance can explain "
-        "in a run with this many comparisons."
-        for names in near[:1]
-    ]
+    return [f"Trials that would settle it: {', '.join(needs[:_MOST_NAMED])}{more}"] if needs else []
 
 
 def _gap(found: Found) -> float:
-    """By what factor the prediction misses, as far as that can be said."""
-    low, high = sorted([found["predicted"] or 0.0, found["measured"] or 0.0])
-    return float(high / low) if low else 0.0
+    """By what factor the prediction misses, or at least misses if there is only a bound."""
+    low, high = found.get("ratio_interval") or (0, None)
+    ratio = found.get("ratio") or (low if low and low > 1 else high) or 1.0
+    return float(max(ratio, 1 / ratio))
 
 
 def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
@@ -122,43 +150,3 @@ def _not_compared(selection: Selection) -> Table:
     ]
     labels = len(selection.headings) + 1
     return Table("Not compared", [*selection.headings, "model", "reason"], rows, labels, 1)
-
-
-def inputs(point: Point) -> Table:
-    """What each model was fed, so that a prediction can be checked by hand."""
-    rows = {
-        (found["model"], name_of(name), *_estimate(given), given["source"]): None
-        for found in point["comparisons"]
-        for name, given in found["inputs"].items()
-    }
-    headings = ["model", "input", "value", "95% interval", "from"]
-    return Table("What the models were fed", headings, list(map(list, rows)), 2, 1)
-
-
-def estimates(point: Point) -> Table:
-    rows = [
-        [name, *_estimate(leaf), number(leaf["events"])]
-        for name, leaf in _leaves(point.get("estimates", {}))
-    ]
-    return Table("Estimates", ["quantity", "estimate", "95% interval", "events"], rows)
-
-
-def _estimate(leaf: Mapping[str, Any]) -> tuple[str, str]:
-    show = show_in(leaf["unit"])
-    low, high = leaf["interval"] or (None, None)
-    return shown(leaf["value"], show), interval(low, high, show)
-
-
-def _leaves(branch: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
-    if "interval" not in branch:
-        for key, below in branch.items():
-            yield from _leaves(below, (*path, key))
-        return
-    first, *rest = path
-    if first == "disk_lifetime":
-        rest = [name_of(key).replace("weibull", "Weibull") for key in rest]
-    elif first == "retry_success":
-        rest = [f"retry {key}" for key in rest]
-    elif first == "coverage":
-        rest[-1] += " already down"
-    yield ": ".join(filter(None, [name_of(first), ", ".join(rest)])), branch

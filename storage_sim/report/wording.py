@@ -41,7 +41,7 @@ def shown(value: float | None, show: Show = number) -> str:
 
 
 def interval(low: float | None, high: float | None, show: Show = number) -> str:
-    if low == high:
+    if low == high or (low and high and math.isclose(low, high, rel_tol=1e-6)):
         return NOTHING
     if high is None:
         return f"above {show(low)}" if low else NOTHING

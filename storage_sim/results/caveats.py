@@ -22,6 +22,7 @@ def caveats(
     yield from _never_fired(campaign, measured)
     yield from _cut_short(points)
     yield from _of_the_workload(campaign, measured)
+    yield from _not_as_set(points)
     yield from _unanswered(campaign, points)
     yield from _untested(campaign, measured)
     yield from _too_narrow(campaign, measured)
@@ -42,6 +43,15 @@ def _cut_short(points: list[dict[str, Any]]) -> Iterator[str]:
             f"The time limit ended the run{where} after {point['trials']:,} trials{state}. "
             "Set a longer `time_limit` to go further."
         )
+
+
+def _not_as_set(points: list[dict[str, Any]]) -> Iterator[str]:
+    """A model that is fed what happened can agree, though the wrong thing happened."""
+    for point in points:
+        for each in point["assumptions"]:
+            if each["name"].endswith("_as_set") and each["contradicted"]:
+                where = f" at {point_label(point['parameters'])}" if point["parameters"] else ""
+                yield f"This does not hold{where}: {each['statement']} {each['evidence']}"
 
 
 def _never_fired(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:

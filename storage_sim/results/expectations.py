@@ -12,9 +12,11 @@ from storage_sim.outcomes.tally import Tally
 from storage_sim.results.summary import summarise
 
 _RETRY = re.compile(r"succeeded_at_retry_[1-9][0-9]*")
-_KNOWN_ONLY_AFTER_THE_RUN = ("estimates", "assumptions", "precision", "stopped_by")
+_KNOWN_ONLY_AFTER_THE_RUN = ("estimates", "assumptions", "checkpoints", "precision", "stopped_by")
 
-_A_COMPARISON = dict.fromkeys(("predicted", "measured", "verdict", "p_value", "trials_needed")) | {
+_A_COMPARISON = {
+    **dict.fromkeys(("predicted", "measured", "ratio", "verdict", "p_value", "trials_needed")),
+    "ratio_interval": [0, 0],
     "interval": [0, 0],
     "predicted_interval": [0, 0],
     "events": {"observed": 0, "expected": 0},

@@ -8,6 +8,7 @@ from functools import cached_property
 from storage_sim.campaign.load import Point
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.units import format_duration
+from storage_sim.outcomes.halves import add_odd_block
 from storage_sim.outcomes.loss_estimate import is_precise
 from storage_sim.outcomes.story import Block, Story
 from storage_sim.outcomes.tally import Tally
@@ -66,6 +67,8 @@ class PointRun:
         for story in stories:
             self.examples.offer(story)
         self.tally.merge(block.tally)
+        if trials.start and trials.start // self._block_size % 2:
+            add_odd_block(self.tally, block.tally)
         self._advance(trials.stop)
         return stories
 

@@ -3,6 +3,8 @@
 from storage_sim.outcomes.tally import Tally
 
 SUMS = ("top", "bottom", "top_squares", "bottom_squares", "products")
+HALVES = ("fitted", "held_out")
+"""Cycles are dealt to these in turn, so that one can feed a model and the other can judge it."""
 
 
 def add_cycle(tally: Tally, key: str, top: float, bottom: float) -> None:

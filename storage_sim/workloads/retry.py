@@ -1,7 +1,6 @@
 """Reads that the careful layer retries, with repairs and with maintenance.
 
-A *cycle* ends with a maintenance, and its *level* counts the errors masked so far. Cycles are dealt
-in turn to two halves, so that one can feed a model and the other can judge it.
+A *cycle* ends with a maintenance, and its *level* counts the errors masked so far.
 
 | key under `retry.` | holds |
 |---|---|
@@ -26,11 +25,9 @@ from storage_sim.inputs.schema import Section
 from storage_sim.inputs.variants import written
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.outcomes.tally import Tally
-from storage_sim.workloads.cycles import add_cycle, quotient
+from storage_sim.workloads.cycles import HALVES, add_cycle, quotient
 from storage_sim.workloads.testbed import Setup, Testbed
 from storage_sim.workloads.workload import Workload, fresh_block
-
-HALVES = ("fitted", "held_out")
 
 
 class RetryWorkload(Section, Workload):

@@ -12,7 +12,7 @@ from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, Probabi
 from storage_sim.inputs.schema import Section
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.workloads.testbed import Setup, Testbed
-from storage_sim.workloads.workload import Workload, fresh_block
+from storage_sim.workloads.workload import Region, Workload, fresh_block
 
 _MOST_FILLED = 2**30
 Picker = Callable[[bool], int]
@@ -39,12 +39,20 @@ class Synthetic(Section, Workload):
     def _extent(self, sectors: int) -> int:
         return min(self.working_set or sectors, sectors)
 
+    def _slots(self, setup: Setup) -> int:
+        return max(1, self._extent(setup.sectors) // self.sectors)
+
+    def _region(self, slots: range, share: float) -> Region:
+        each = self.rate * share / len(slots)
+        sectors = range(slots.start * self.sectors, slots.stop * self.sectors)
+        return Region(sectors, each * self.reads, each * (1 - self.reads), self.sectors)
+
     def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
         sectors = range(self._extent(setup.sectors) if self.fill else 0)
         return {sector: fresh_block(setup.sector_size, rng) for sector in sectors}
 
     def drive(self, bed: Testbed, rng: Random) -> None:
-        pick = self.picker(max(1, self._extent(bed.setup.sectors) // self.sectors), rng)
+        pick = self.picker(self._slots(bed.setup), rng)
         time, writes = 0.0, count(1)
         while True:
             time += rng.expovariate(self.rate)
@@ -98,6 +106,9 @@ class RandomWorkload(Synthetic):
     def picker(self, slots: int, rng: Random) -> Picker:
         return lambda is_read: rng.randrange(slots)
 
+    def regions(self, setup: Setup) -> list[Region]:
+        return [self._region(range(self._slots(setup)), 1.0)]
+
 
 class Sequential(Synthetic):
     """Reads and writes each go through the working set in order, and begin again."""
@@ -116,8 +127,18 @@ class HotSpot(Synthetic):
     hot_size: Probability = Field(0.1, description="The share of the working set that is hot.")
     hot_share: Probability = Field(0.9, description="The share of operations that go there.")
 
+    def _hot(self, slots: int) -> int:
+        return max(1, round(slots * self.hot_size))
+
+    def regions(self, setup: Setup) -> list[Region]:
+        slots = self._slots(setup)
+        if (hot := self._hot(slots)) == slots:
+            return [self._region(range(slots), 1.0)]
+        parts = (range(hot), self.hot_share), (range(hot, slots), 1 - self.hot_share)
+        return [self._region(*part) for part in parts]
+
     def picker(self, slots: int, rng: Random) -> Picker:
-        hot = max(1, round(slots * self.hot_size))
+        hot = self._hot(slots)
 
         def pick(is_read: bool) -> int:
             if hot == slots or rng.random() < self.hot_share:

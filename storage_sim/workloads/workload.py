@@ -2,12 +2,21 @@
 
 from collections.abc import Iterator
 from random import Random
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from storage_sim.errors import Finding
 from storage_sim.faults.fault import Fault
 from storage_sim.outcomes.tally import Tally
 from storage_sim.workloads.testbed import Setup, Testbed
+
+
+class Region(NamedTuple):
+    """Sectors that operations reach evenly and at random times. The rates are for each sector."""
+
+    sectors: range
+    reads: float
+    writes: float
+    length: int  # the sectors in one operation
 
 
 class Workload:
@@ -72,6 +81,10 @@ class Workload:
 
     def expected_operations(self, time: float) -> float:
         return 0.0
+
+    def regions(self, setup: Setup) -> list[Region] | None:
+        """Where its operations go, and how often. None if they follow some other pattern."""
+        return None
 
     def injected(self) -> list[Fault]:
         """The faults that it injects itself."""

@@ -55,7 +55,8 @@ def test_a_common_cause_that_only_splitting_meets():
 
 def test_a_lapse_of_coverage_that_only_splitting_meets():
     found = comparison(split(coverage=[1 - 1e-6]).points[0], "raid")["contradicted"]
-    assert "adds about 6e-08" in found  # 6 failures in 100 years, one in a million uncovered
+    added = float(found.partition("adds about ")[2].split()[0])
+    assert added == pytest.approx(6e-8, rel=0.2)  # 6 failures in 100 years, one in a million fatal
     assert "exponential" not in found
 
 

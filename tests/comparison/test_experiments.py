@@ -11,6 +11,7 @@ from tests.workloads.experiments import findings, settings_of, tally_of, verdict
 
 INTERVALS, PHASE = "page-store-intervals", "page-store-ageing-supply"
 RETRY, DETECTION, CHECKING = "careful-maintenance", "intermittent-diagnostics", "hamming-checks"
+ERRORS = "page-store-disk-errors"
 STORE = "workload.checkpoint"
 INFANT = {"kind": "power_failure", "lifetime": {"weibull": {"shape": 0.5, "scale": "10s"}}}
 QUANTITIES = {
@@ -78,7 +79,7 @@ def test_even_spacing_agrees_with_its_own_overhead():
 def test_a_weibull_life_is_told_from_an_exponential_one():
     changes = {"trials": 1, "stack": ["raw"], f"{STORE}.interval": "200s"}
     supply = {"kind": "power_failure", "lifetime": {"weibull": {"shape": 5, "scale": "210s"}}}
-    settings = settings_of(INTERVALS, changes | {"faults": [supply], "duration": "4h"})
+    settings = settings_of(INTERVALS, changes | {"faults": [supply], "duration": "8h"})
     tally = tally_of(settings)
     assert verdicts(settings, tally) == {"availability": "agrees"}
     memoryless = [{"kind": "power_failure", "mttf": f"{settings.faults[0].life.mean}s"}]
@@ -112,7 +113,7 @@ def test_retry_meets_the_exact_answer_for_independent_errors():
 @pytest.mark.parametrize(
     ("name", "changes", "assumption"),
     [
-        (INTERVALS, {f"{STORE}.redo_ratio": 4, "trials": 1, "duration": "4h"}, "seldom cut short"),
+        (INTERVALS, {f"{STORE}.redo_ratio": 8, "trials": 1, "duration": "6h"}, "seldom cut short"),
         (
             INTERVALS,
             {"trials": 1, "duration": "3h", f"{STORE}.restart_time": "10s", "faults": [INFANT]},
@@ -149,12 +150,40 @@ def test_a_short_run_has_too_little_data(name, changes):
 @pytest.mark.parametrize(
     ("name", "changes", "reason"),
     [
-        (INTERVALS, {"stack": ["raw", {"cache": {"lies": True}}]}, "2 stores stopped"),
+        (INTERVALS, {"trials": 2, "stack": ["raw", {"cache": {"lies": True}}]}, "2 stores stopped"),
         (PHASE, {"trials": 1, "faults.0.idle": False}, "unfinished"),
         (RETRY, {"duration": "1h"}, "four maintenances"),
+        (RETRY, {"trials": 1, "duration": "9d", "disk.spare_sectors": 4}, "found no spare"),
     ],
 )
 def test_a_run_that_the_model_does_not_describe_says_why(name, changes, reason):
     found = run(name, changes)
     assert not found["comparisons"]
     assert reason in found["not_compared"][0]["reason"]
+
+
+def test_the_retry_comparison_is_labelled_a_consistency_check():
+    for found in findings(settings_of(RETRY), measured(RETRY))["comparisons"]:
+        assert found["consistency_check"]
+        assert "consistency check" in found["note"]
+
+
+def test_the_page_store_agrees_under_soft_errors_but_not_when_its_disk_goes_away():
+    (soft,) = run(ERRORS, {"trials": 1})["comparisons"]
+    assert (soft["verdict"], soft["inputs"]["mttf"]["source"]) == ("agrees", "layers")
+    assert soft["inputs"]["mttf"]["value"] == pytest.approx(100, rel=0.3)
+    away = {"kind": "offline", "mttf": "100s", "duration": "8s"}
+    (found,) = run(ERRORS, {"trials": 1, "faults": [away]})["comparisons"]
+    assert found["verdict"] == "disagrees"
+    assert "seldom cut short" in found["contradicted"]
+
+
+def test_the_page_stores_model_is_not_fed_the_cycles_that_judge_it():
+    settings = settings_of(ERRORS, {"trials": 1, "duration": "1h"})
+    tally = tally_of(settings)
+    (before,) = findings(settings, tally)["comparisons"]
+    for key in ("failures", "running", "cycles.top"):
+        tally[f"checkpoint.held_out.{key}"] *= 1.1
+    (after,) = findings(settings, tally)["comparisons"]
+    assert after["predicted"] == before["predicted"]
+    assert after["measured"] < before["measured"]

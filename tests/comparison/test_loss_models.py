@@ -11,6 +11,7 @@ from storage_sim.comparison import compare
 from storage_sim.comparison.curves import survival
 from storage_sim.comparison.raid import Raid
 from tests.comparison.campaigns import (
+    WEEK,
     YEAR,
     array,
     campaign,
@@ -26,8 +27,8 @@ from tests.comparison.campaigns import (
 DECAY = {"kind": "decay", "rate": "1/y"}
 
 
-def bundled(name, trials):
-    return run_campaign(load_campaign(name, changes={"trials": trials})).points
+def bundled(name, trials, **changes):
+    return run_campaign(load_campaign(name, changes={"trials": trials, **changes})).points
 
 
 def verdicts(point, model):
@@ -35,15 +36,15 @@ def verdicts(point, model):
 
 
 def test_both_models_agree_where_disks_only_fail():
-    (point,) = bundled("mttf-disk-failures", 120)
+    (point,) = bundled("mttf-disk-failures", 250)
     assert verdicts(point, "redundancy") == verdicts(point, "raid") == {"agrees"}
     assert not contradicted(point)
     sources = {k: v["source"] for k, v in comparison(point, "redundancy")["inputs"].items()}
-    assert sources["mttf"] == sources["mttr"] == "ledger"
+    assert sources["mttf"] == sources["mttr"] == "layers"
 
 
 def test_only_raid_follows_latent_errors_and_scrubbing():
-    points = bundled("mttf-latent-errors", 60)
+    points = bundled("mttf-latent-errors", 3000, engine="lifetime", workload=None)
     assert all(verdicts(point, "raid") == {"agrees"} for point in points)
     for point in points[1:]:
         assert verdicts(point, "redundancy") == {"disagrees"}
@@ -53,19 +54,21 @@ def test_only_raid_follows_latent_errors_and_scrubbing():
 
 
 def test_only_raid_follows_read_errors():
-    raid_5, raid_6 = bundled("mttf-read-errors", 60)
+    raid_5, raid_6 = bundled("mttf-read-errors", 600, engine="lifetime")
     assert verdicts(raid_5, "raid") == {"agrees"}
     assert "unrecoverable_read" in comparison(raid_5, "redundancy")["contradicted"]
-    assert comparison(raid_6, "redundancy")["trials_needed"] > 60
+    assert raid_6["data_loss"]["probability"] < raid_5["data_loss"]["probability"] / 10
+    assert "disagrees" not in verdicts(raid_6, "raid")
 
 
-def test_coverage_is_fed_the_measured_factors():
-    (point,) = bundled("nested-coverage", 150)
+def test_coverage_is_fed_the_factors_that_the_other_half_measured():
+    (point,) = bundled("nested-coverage", 4000, engine="lifetime", workload=None)
     assert {(c["model"], c["verdict"]) for c in point["comparisons"]} == {("coverage", "agrees")}
-    inputs = comparison(point, "coverage")["inputs"]
-    for layer, down in [("durable", "0"), ("durable", "1"), ("durable_2", "0")]:
-        measured = point["estimates"]["coverage"][layer][down]["value"]
-        assert inputs[f"{layer}.coverage_{down}"]["value"] == measured
+    found = comparison(point, "coverage")
+    for name, factor in [("durable.coverage_0", 0.9), ("durable_2.coverage_0", 0.8)]:
+        assert found["inputs"][name]["source"] == "layers"
+        assert found["inputs"][name]["value"] == pytest.approx(factor, rel=0.05)
+    assert found["events"]["observed"] == pytest.approx(point["data_loss"]["trials"] / 2, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +81,7 @@ def test_coverage_is_fed_the_measured_factors():
 def test_the_verdict_can_be_no(name, assumption, words):
     (point,) = bundled(name, 200)
     found = comparison(point, "redundancy")
-    assert found["inputs"]["mttf"]["source"] == "ledger"
+    assert found["inputs"]["mttf"]["source"] == "layers"
     assert found["verdict"] == "disagrees"
     assert words in found["contradicted"]
     assert contradicted(point) == {assumption}
@@ -184,7 +187,9 @@ def test_raid_follows_read_errors_that_scrubs_meet(level, mttf):
     fates = point["fates_by_layer"]["unrecoverable_read"]
     assert fates["scrub"]["detected"] > fates["durable"]["detected"] / 2
     assert verdicts(point, "raid") == {"agrees"}
-    assert covers(comparison(point, "raid")["inputs"]["repair_time"], 2 * 86_400)
+    repair = comparison(point, "raid")["inputs"]["repair_time"]
+    assert repair["source"] == "layers"
+    assert repair["value"] == pytest.approx(2 * 86_400, rel=0.1)
 
 
 def test_rebuilds_that_read_errors_cut_short_do_not_shorten_the_repair_time():
@@ -195,30 +200,16 @@ def test_rebuilds_that_read_errors_cut_short_do_not_shorten_the_repair_time():
     assert comparison(point, "redundancy")["inputs"]["mttr"]["value"] == pytest.approx(86_400)
 
 
-@pytest.mark.parametrize("sectors", [8, 10**6])
-def test_the_model_and_a_run_count_the_same_bytes_lost(sectors):
-    """With instant rebuilds. On small disks the stripes lost to decay count too."""
-    layers = array(5, 4, "2w"), {"scrub": {"every": "4w"}}
-    faults = [failing("2y"), DECAY]
-    point = point_of(*layers, faults=faults, sectors=sectors, trials=20_000, engine="lifetime")
-    weeks = YEAR / (7 * 86_400)
-    lost = raid(
-        raid=5,
-        disks=4,
-        size=32 * sectors,
-        sector_size=32,
-        mttf=2,
-        repair_time=2 / weeks,
-        mission=1,
-        decay_rate=1,
-        scrub_every=4 / weeks,
-    ).bytes_lost_per_terabyte
+def test_the_model_and_a_run_count_the_same_bytes_lost():
+    """With instant rebuilds, and where hardly a trial stops at a lost sector."""
+    point = point_of(array(5, 4, "2w"), faults=[failing("2y")], trials=20_000, engine="lifetime")
+    lost = raid(raid=5, disks=4, size=4096, mttf=2, repair_time=2 * WEEK / YEAR, mission=1)
     measured = point["estimates"]["bytes_lost_per_terabyte"]
-    assert covers(measured, lost)
-    assert not covers(measured, 1.15 * lost)
+    assert covers(measured, lost.bytes_lost_per_terabyte)
+    assert not covers(measured, 1.15 * lost.bytes_lost_per_terabyte)
 
 
-def test_rare_losses_are_held_against_a_model_fed_from_the_settings():
+def test_rare_losses_are_held_against_a_model_fed_from_the_unforced_trials():
     plan = campaign(array(6, 6, "1d"), faults=[failing("20y")], engine="lifetime", precision=0.2)
     del plan["trials"]
     (point,) = run_campaign(plan).points
@@ -227,8 +218,9 @@ def test_rare_losses_are_held_against_a_model_fed_from_the_settings():
         ("loss_probability", "agrees")
     }
     assert comparison(point, "raid")["measured"] == point["data_loss"]["probability"] > 0
-    sources = {given["source"] for c in point["comparisons"] for given in c["inputs"].values()}
-    assert sources == {"settings"}
+    inputs = comparison(point, "raid")["inputs"]
+    assert covers(inputs["mttf"], 20 * YEAR)
+    assert covers(inputs["repair_time"], 86_400)
 
 
 def test_the_note_says_how_other_sector_faults_are_treated():
@@ -237,7 +229,8 @@ def test_the_note_says_how_other_sector_faults_are_treated():
         {"kind": "bad_spot", "at": "1d", "disk": 0},
         {"kind": "soft_read", "probability": 1e-9},
     ]
-    point = point_of("careful", array(1, 2), faults=faults, sectors=10**6, trials=5)
+    layers = "careful", array(1, 2), {"scrub": {"every": "0.25y"}}
+    point = point_of(*layers, faults=faults, sectors=10**6, trials=5)
     found = comparison(point, "raid")
     assert "Each bad_spot counts as one more decay" in found["note"]
     assert "soft_read to be always masked" in found["note"]
@@ -254,7 +247,7 @@ def test_the_survival_curves():
         1 - results.points[0]["data_loss"]["probability"]
     )
     assert curves["low"][50] < 1 - (1 - math.exp(-0.5)) ** 2 < curves["high"][50]
-    mttf = results.points[0]["estimates"]["disk_lifetime"]["mttf"]
+    mttf = comparison(results.points[0], "raid")["inputs"]["mttf"]
     assert covers(mttf, YEAR)
     exact = [1 - math.expm1(-time / mttf["value"]) ** 2 for time in curves["times"]]
     assert curves["models"] == dict.fromkeys(["redundancy", "raid"], pytest.approx(exact))

@@ -2,16 +2,15 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import binom, norm
+from scipy.stats import binom, binomtest, norm
 
-from storage_sim import run_campaign
 from storage_sim.analysis.errors import ToleranceError
 from storage_sim.analysis.estimators.intervals import Estimate, mean_time, proportion
 from storage_sim.comparison import compare, findings
 from storage_sim.comparison.model import Assumption, Comparison, Model
-from storage_sim.comparison.prediction import Input, from_ledger, from_settings, predict
+from storage_sim.comparison.prediction import Input, from_layers, from_settings, predict
 from storage_sim.comparison.verdict import p_value
-from tests.comparison.campaigns import array, campaign, failing, settings_of, tally_of
+from tests.comparison.campaigns import settings_of, tally_of
 
 SETTINGS = settings_of()
 
@@ -56,39 +55,67 @@ def verdicts(comparisons):
     return [each["verdict"] for each in comparisons]
 
 
-@pytest.mark.parametrize(("points", "runs"), [(1, 600), (5, 200), (25, 80)])
-def test_a_true_model_is_rejected_in_one_run_in_twenty_at_most(toss, points, runs):
-    rng = np.random.default_rng(points)
-    made = [toss(*rng.binomial(1000, 0.3, points)) for _ in range(runs)]
-    false_alarms = sum("disagrees" in verdicts(run) for run in made)
-    assert false_alarms <= binom.ppf(0.95, runs, 0.05)
-    uncorrected = sum(any(each["p_value"] < 0.05 for each in run) for run in made)
-    assert uncorrected / runs == pytest.approx(1 - 0.955**points, rel=0.4)
+def chance_of(toss, word, trials, p, truth):
+    """Exactly, over all the outcomes that are at all likely."""
+    heads = np.arange(binom.ppf(1e-5, trials, truth), binom.isf(1e-5, trials, truth) + 1)
+    said = np.array(verdicts(toss(*heads, trials=trials, p=p))) == word
+    return binom.pmf(heads, trials, truth)[said].sum()
 
 
-def test_real_runs_of_a_true_model_seldom_disagree():
-    runs = 20
-    plan = campaign(
-        array(1, 2, "8w"),
-        faults=[failing("1y")],
-        trials=40,
-        sweep={"faults.0.mttf": ["0.5y", "0.7y"]},
-    )
-    made = [
-        verdicts(
-            c for point in run_campaign(plan | {"seed": seed}).points for c in point["comparisons"]
-        )
-        for seed in range(runs)
-    ]
-    assert all(len(run) == 8 and "too little data" not in run for run in made)
-    assert sum("disagrees" in run for run in made) <= runs / 20
+@pytest.mark.parametrize(
+    ("trials", "p"), [(3, 0.5), (100, 1e-5), (100, 0.01), (200, 0.3), (50, 0.99)]
+)
+def test_a_right_model_disagrees_once_in_a_thousand_at_most(toss, trials, p):
+    assert chance_of(toss, "disagrees", trials, p, p) <= 0.001
 
 
-def test_the_correction_spans_the_points_and_steps_down(toss):
-    assert 0.025 < 2 * binom.sf(330, 1000, 0.3) < 0.05
-    assert verdicts(toss(331)) == ["disagrees"]
-    assert verdicts(toss(331, 300)) == ["agrees", "agrees"]
-    assert verdicts(toss(331, 500)) == ["disagrees", "disagrees"]
+@pytest.mark.parametrize("trials", [30, 100, 400, 1500])
+@pytest.mark.parametrize("odds", [0.49, 2.01])
+def test_a_model_that_is_wrong_by_the_tolerance_seldom_agrees(toss, trials, odds):
+    truth = odds * 0.05 / (0.95 + odds * 0.05)
+    assert chance_of(toss, "agrees", trials, 0.05, truth) <= 0.025
+
+
+def test_the_ratio_is_that_of_the_odds(toss):
+    (found,) = toss(5, trials=100, p=0.0107)
+    ends = binomtest(5, 100).proportion_ci()
+    odds = [p / (1 - p) / (0.0107 / 0.9893) for p in (0.05, ends.low, ends.high)]
+    assert [found["ratio"], *found["ratio_interval"]] == pytest.approx(odds)
+    assert found["verdict"] == "too little data"
+
+
+def test_a_verdict_depends_on_its_own_point_alone(toss):
+    assert verdicts(toss(350, 349, 300)) == [toss(n)[0]["verdict"] for n in (350, 349, 300)]
+    assert verdicts(toss(350, *[300] * 50)[:1]) == ["disagrees"]
+
+
+def test_the_tolerance_is_the_campaigns(monkeypatch):
+    use(monkeypatch, Coin)
+    tally = tally_of(heads=300, trials=1000, p=0.3)  # The odds are known to 15%.
+    points = compare([(settings_of(tolerance=factor), tally) for factor in (1.2, 1.1)])
+    assert verdicts(point["comparisons"][0] for point in points) == ["agrees", "too little data"]
+
+
+def test_few_events_can_disagree_but_not_agree(toss):
+    assert verdicts(toss(1, 4, p=1e-8)) == ["disagrees"] * 2
+    assert verdicts(toss(0, p=0.01)) == ["disagrees"]
+    assert verdicts(toss(0, 5, p=0.005)) == ["too little data"] * 2
+    assert verdicts(toss(1000, p=1.0)) == ["too little data"]
+
+
+@pytest.mark.parametrize("heads", [0, 3, 9])
+@pytest.mark.parametrize("factor", [0.5, 0.67, 1, 1.5, 2])
+def test_the_trials_needed_settle_it_whatever_the_truth(toss, heads, factor):
+    (found,) = toss(heads, trials=100, p=0.03)
+    assert found["verdict"] == "too little data"
+    needed = found["trials_needed"]
+    likely = binom.ppf([0.01, 0.25, 0.5, 0.75, 0.99], needed, 0.03 * factor)
+    assert "too little data" not in verdicts(toss(*likely, trials=needed, p=0.03))
+    assert needed < 10_000
+
+
+def test_no_number_of_trials_confirms_a_prediction_of_nothing(toss):
+    assert toss(0, p=0.0)[0]["trials_needed"] is None
 
 
 @pytest.mark.parametrize("heads", [250, 280, 320, 360])
@@ -114,26 +141,12 @@ def test_a_prediction_inherits_each_inputs_interval():
     inputs = {
         "a": Input(1, math.exp(-0.3), math.exp(0.3), "", "ledger"),
         "b": Input(2, 2 * math.exp(-0.2), 2 * math.exp(0.2), "", "ledger"),
-        "c": from_ledger(mean_time(0, 5.0), otherwise=8),
+        "c": from_layers(mean_time(4, 5.0), injected=8),
     }
     assert inputs["c"].source == "settings"
     predicted = predict(lambda x: x["c"] * x["a"] / x["b"] ** 2, inputs)
     assert predicted.value == 2
     assert predicted.interval() == pytest.approx((2 * math.exp(-0.5), 2 * math.exp(0.5)))
-
-
-def test_too_little_data_needs_few_events_on_both_sides(toss):
-    (few,) = toss(4, p=0.0004)
-    assert (few["verdict"], few["trials_needed"]) == ("too little data", 13_000)
-    assert few["p_value"] is None
-    assert verdicts(toss(5, p=0.0004)) == ["disagrees"]
-    assert verdicts(toss(0, p=0.005)) == ["disagrees"]
-    assert verdicts(toss(4, p=0.005)) == ["agrees"]
-
-
-def test_trials_needed_goes_by_the_ledger_if_the_model_expects_nothing(toss):
-    assert toss(2, p=1e-12)[0]["trials_needed"] == 2500
-    assert toss(0, p=0.0)[0]["trials_needed"] is None
 
 
 def test_a_minor_assumption_is_blamed_only_for_want_of_another(toss):

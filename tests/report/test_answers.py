@@ -3,6 +3,7 @@ import pytest
 from storage_sim import load_campaign, run_campaign
 from storage_sim.report import margins
 from storage_sim.report.answers import answers
+from storage_sim.report.html import render
 from tests.report import runs
 
 
@@ -81,3 +82,11 @@ def test_a_workload_with_defences_of_its_own_qualifies_the_stacks_losses():
     lost = answers(run_campaign(campaign))[0]
     assert lost.headline.startswith("Yes")
     assert "the stack's view" in lost.detail
+
+
+def test_a_small_gap_is_worded_as_small():
+    small = {"ratio": 1.05, "ratio_interval": [1.03, 1.07], "tolerance": 2}
+    results = runs.with_comparisons(runs.comparison(verdict="disagrees", **small))
+    answer = answers(results)[-1]
+    assert (answer.tone, answer.headline) == ("warn", "Nearly: the largest gap is 5%.")
+    assert "off by only 5%" in render(results, None)

@@ -71,7 +71,7 @@ def test_it_opens_with_the_answer(report):
         "The margin",
         "Survival",
         "The models",
-        "Estimates from the ledger",
+        "Estimates",
         "Latency",
         "Across the sweep",
         "Trials that went wrong",

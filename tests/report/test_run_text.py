@@ -46,7 +46,7 @@ def test_predictions_stand_beside_measurements_with_what_to_do_next():
     assert "MTTF 2 h 3 h 1 h to 5 h disagrees" in lines
     assert "Contradicted: Disks wear out." in lines
     assert "MTTF 2 h - above 1 min too little data" in lines
-    assert "Trials that would do: 4,100 for MTTF." in lines
+    assert "Trials that would settle it: 4,100 for MTTF." in lines
 
 
 def test_a_failed_expectation_names_its_point_and_value():

@@ -197,3 +197,22 @@ def test_mistakes(name, changes, message):
 def test_doubts(changes, message):
     (warning,) = campaign(NAME, changes).warnings
     assert message in warning
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"kind": "soft_read", "probability": 0.02},
+        {"kind": "soft_write", "probability": 0.02},
+        {"kind": "flush_failure", "probability": 0.02},
+        {"kind": "offline", "mttf": "40s", "duration": "1s"},
+    ],
+)
+@pytest.mark.parametrize("power", [[], [{"kind": "power_failure", "mttf": "40s"}]])
+def test_it_rolls_back_after_a_disk_error_and_keeps_what_was_committed(fault, power):
+    stack = ["raw", "fail_fast", "cache"]
+    own, _ = results(
+        NAME, {"trials": 1, "duration": "15min", "stack": stack, "faults": [fault, *power]}
+    )
+    assert (own["corrupted"], own["halted"]) == (0, 0)
+    assert own["recoveries"] >= own["failures"] - 1 >= own["disk_errors"] - 1 > 5

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from storage_sim.layers.errors import DiskError
 from storage_sim.workloads.checkpoint.store import image
 
 
@@ -21,17 +20,10 @@ class Promises:
             self.pages[page] = content
         self._in_doubt = {}
 
-    def broken(self, read: Callable[[int], bytes]) -> int:
+    def broken(self, read: Callable[[int], bytes | None]) -> int:
         """Read every page, settle a commit that was in doubt, and count the wrong pages."""
-        found = [_readable(read, page) for page in range(len(self.pages))]
+        found = [read(page) for page in range(len(self.pages))]
         if all(found[page] == content for page, content in self._in_doubt.items()):
             self.committed()
         self._in_doubt = {}
         return sum(has != owed for has, owed in zip(found, self.pages, strict=True))
-
-
-def _readable(read: Callable[[int], bytes], page: int) -> bytes | None:
-    try:
-        return read(page)
-    except DiskError:
-        return None

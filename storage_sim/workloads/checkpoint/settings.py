@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from storage_sim.analysis.models.checkpoint_sequence import CheckpointSequenceResult
 
 _COUNTS = ("transactions", "checkpoints", "forced", "failures", "interrupted", "recoveries")
-_COUNTS_OF_RECOVERY = ("redone", "undone", "corrupted", "wrong_pages", "halted")
+_COUNTS_OF_RECOVERY = ("disk_errors", "redone", "undone", "corrupted", "wrong_pages", "halted")
 
 
 def power_cuts(setup: Setup) -> list[PowerCut]:
@@ -48,7 +48,7 @@ def power_life(setup: Setup) -> Distribution | None:
 
 
 class CheckpointWorkload(Section, Workload):
-    """A page store with a log, which recovers from each power failure and is then verified."""
+    """A page store with a log, verified after each recovery from a crash or a disk error."""
 
     name: ClassVar[str] = "checkpoint"
     interval: PositiveDuration | None = Field(None, description="The work between checkpoints.")
@@ -58,7 +58,7 @@ class CheckpointWorkload(Section, Workload):
     spacing: Literal["best", "even"] = Field("best", description="Of the checkpoints in a phase.")
     checkpoint_time: PositiveDuration = Field(description="How long one takes.")
     transaction_time: PositiveDuration = written("1s", "The work of one transaction.")
-    restart_time: PositiveDuration = written("1s", "From a failure until the power is on.")
+    restart_time: PositiveDuration = written("1s", "From a failure until the recovery begins.")
     update_share: Probability = Field(0.8, gt=0, description="The other transactions only read.")
     redo_ratio: PositiveNumber = Field(
         1.0, description="The time to redo or undo an update, over the time that it first took."
@@ -185,7 +185,7 @@ class CheckpointWorkload(Section, Workload):
 
     def warnings(self, setup: Setup) -> Iterator[Finding]:
         cuts = power_cuts(setup)
-        if not cuts:
+        if not setup.faults:
             yield (), "The store will never have to recover. Add a power_failure."
         if any("duration" in cut.model_fields_set for cut in cuts):
             yield (), "The power is off for 'restart_time'; a power_failure's 'duration' is unused."

@@ -1,7 +1,7 @@
 """A small page store with a write-ahead log, checkpoints, REDO and UNDO.
 
 Tolerates: a power failure at any moment, also in a recovery, with torn writes and with a cache
-that writes back in any order.
+that writes back in any order. After a disk error it rolls back, if the error passes.
 Does not tolerate: a flush that lies, or damage to a sector that was not being written.
 
 The disk holds two headers, then the pages, then the log. Each checkpoint begins an *epoch*: it
@@ -11,11 +11,11 @@ A page is one value repeated, so that a sector of the log has room for its old a
 
 import enum
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from storage_sim.coding.checksums import crc
-from storage_sim.layers.errors import DiskError
+from storage_sim.layers.errors import DiskError, DiskGone
 
 HEADERS = 2
 VALUE_SIZE = 16
@@ -90,11 +90,25 @@ class PageStore:
         self.epoch, self.logged = self.epoch + 1, 0
 
     def recover(self, before_redo: Callable[[], None], before_undo: Callable[[], None]) -> None:
-        """Repeat all that the log holds, and take back each transaction that did not commit."""
+        """After a crash: find the log, and replay it."""
         headers = filter(None, map(self._load, range(HEADERS)))
         self.epoch = max((epoch for epoch, _ in headers), default=0)
+        self._replay(self._records(), before_redo, before_undo)
+
+    def roll_back(self, before_redo: Callable[[], None], before_undo: Callable[[], None]) -> None:
+        """After a disk error. The log's end is known, so no record is mistaken for a torn one."""
+        self.dirty.clear()
+        self._replay(map(self._logged_record, self.log[: self.logged]), before_redo, before_undo)
+
+    def _replay(
+        self,
+        records: Iterable[Record],
+        before_redo: Callable[[], None],
+        before_undo: Callable[[], None],
+    ) -> None:
+        """Repeat all that the log holds, and take back each transaction that did not commit."""
         unfinished: list[Record] = []
-        for record in self._records():
+        for record in records:
             if record.kind == Kind.UPDATE:
                 before_redo()
                 self._redo(record)
@@ -124,6 +138,11 @@ class PageStore:
             self.logged += 1
             yield loaded[1]
 
+    def _logged_record(self, sector: int) -> Record:
+        if not (loaded := self._load(sector)):
+            raise DiskError(f"the log's sector {sector} cannot be read")
+        return loaded[1]
+
     def _change(self, page: int, value: bytes) -> None:
         self.dirty[page] = image(value, self.sector_size)
         if len(self.dirty) > self.buffer_pages:
@@ -146,6 +165,8 @@ class PageStore:
     def _load(self, sector: int) -> tuple[int, Record] | None:
         try:
             block = self.disk.get(sector)
+        except DiskGone:
+            raise
         except DiskError:  # A layer below has noticed the tear.
             return None
         epoch, address, *fields = _LAYOUT.unpack_from(block)

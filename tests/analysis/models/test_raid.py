@@ -133,35 +133,41 @@ def test_against_the_chain_of_every_sector(disks, parity, decay, read_error):
 
 
 def share_lost(rng, parity=2, disks=6, stripes=20, mttf=150, repair=6, decay=0.03, error=0.004):
-    """The share of data that cannot be recovered at the first loss in 100. Scrubs come every 30."""
-    now, dead, decayed = 0.0, set(), set()
+    """The share of data that is lost in 100, by an array that goes on. Scrubs come every 30."""
+    now, dead, decayed, lost = 0.0, set(), set(), set()
 
-    def broken(unreadable):
+    def note_broken(unreadable):
         erased = Counter(stripe for disk, stripe in unreadable if disk not in dead)
-        return sum(erased[stripe] + len(dead) > parity for stripe in range(stripes))
+        lost.update(stripe for stripe in range(stripes) if erased[stripe] + len(dead) > parity)
 
     def read_all():
         misread = {each for each in product(range(disks), range(stripes)) if rng.random() < error}
-        found = min(broken(decayed | misread), 1)  # It stops at the first.
+        note_broken(decayed | misread)
         decayed.clear()
-        return found
 
-    lost = 0
-    while not lost:
+    while True:
         before, now = now, now + rng.expovariate(disks * (1 / mttf + 1 / repair + decay))
         if min(now, 100) // 30 > before // 30:
-            lost = read_all()
-        if lost or now > 100:
-            break
+            read_all()
+        if now > 100:
+            return len(lost) / stripes * (parity + 1) / disks
         disk = rng.randrange(disks)
         [event] = rng.choices(["fail", "repair", "decay"], [1 / mttf, 1 / repair, decay])
         if event == "repair" and disk in dead:
-            lost = read_all()
+            read_all()
             dead.remove(disk)
         elif event != "repair":
             dead.add(disk) if event == "fail" else decayed.add((disk, rng.randrange(stripes)))
-            lost = broken(decayed)
-    return lost / stripes * (parity + 1) / disks
+            note_broken(decayed)
+
+
+def test_worse_disks_never_lose_fewer_bytes():
+    """A read error in a rebuild is likely at 1e-14, but costs a stripe and ends nothing."""
+    good, bad = (
+        raid(raid=5, bit_error_rate=rate, **REAL).bytes_lost_per_terabyte for rate in (1e-18, 1e-14)
+    )
+    assert good < bad < 1.001 * good
+    assert good == approx(1e12 * 0.01165954 * 2 / 8, rel=1e-6)
 
 
 def test_against_a_simulation():

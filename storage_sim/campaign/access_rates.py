@@ -1,0 +1,80 @@
+"""How often a workload reads and overwrites the sectors of the disks under one array.
+
+A write to a parity array also reads: the old data and parity, or the rest of the stripe. So it
+finds some latent errors, and erases others unseen.
+"""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.settings import Settings
+from storage_sim.workloads.workload import Region
+
+_MOST_SAMPLED = 20_000  # sectors, for the mix of whole and partial stripes
+
+
+class Access(NamedTuple):
+    """A share of the disks' sectors, and the rates at which a latent error in one is ended."""
+
+    share: float
+    found: float
+    overwritten: float
+
+
+def access_rates(settings: Settings) -> list[Access] | None:
+    """The shares add up to 1. None if the workload has no such rates, or the arrays are nested."""
+    regions = settings.workload.regions(settings) if settings.workload else []
+    arrays = settings.layers(DurableSettings)
+    if regions is None or (regions and len(arrays) > 1):
+        return None
+    found = []
+    for region in regions:
+        share = len(region.sectors) / settings.sectors
+        parts = _under(arrays[0], region) if arrays else [Access(1, region.reads, region.writes)]
+        found += [part._replace(share=part.share * share) for part in parts if part.share]
+    idle = 1 - sum(each.share for each in found)
+    return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
+
+
+def _under(array: DurableSettings, region: Region) -> list[Access]:
+    """For the data sectors, and for the parities."""
+    data, parity = array.data_disks, array.parities
+    if data == 1:
+        return [Access(1, _in_turn(region, 1 if array.vote else array.disks), region.writes)]
+    # For each sector that the host writes: the sectors read, and those overwritten unread.
+    data_read = data_blind = parity_read = parity_blind = 0.0
+    for new, stripes in _stripes_written(array, region.length).items():
+        if new < data and array.check_before_update:
+            data_read, parity_read = data_read + stripes * data, parity_read + stripes
+        elif parity and new + parity < data - new:  # read-modify-write
+            data_read, parity_read = data_read + stripes * new, parity_read + stripes
+        else:
+            data_read += stripes * (data - new) * bool(parity)
+            data_blind, parity_blind = data_blind + stripes * new, parity_blind + stripes
+    writes, share = region.writes, data / array.disks
+    return [
+        Access(share, region.reads + writes * data_read, writes * data_blind),
+        Access(1 - share, data * writes * parity_read, data * writes * parity_blind),
+    ]
+
+
+def _in_turn(region: Region, copies: int) -> float:
+    """Mirrors are read in turn. Random reads at this rate would come before a write as often."""
+    if region.writes <= 1e-9 * region.reads:
+        return 2 * region.reads / (copies + 1)
+    read_first = region.reads / (region.reads + region.writes)
+    found = sum(read_first ** (turn + 1) for turn in range(copies)) / copies
+    return region.writes * found / (1 - found)
+
+
+def _stripes_written(array: DurableSettings, length: int) -> dict[int, float]:
+    """For each sector written, the stripes that get so many new sectors in one operation."""
+    turn = array.data_disks * array.chunk
+    operations = max(1, min(math.lcm(length, turn), _MOST_SAMPLED) // length)
+    stripes = Counter(
+        (sector // length, sector // turn, sector % array.chunk)
+        for sector in range(operations * length)
+    )
+    return {new: n / (operations * length) for new, n in Counter(stripes.values()).items()}

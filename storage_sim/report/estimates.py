@@ -1,0 +1,97 @@
+"""What a run estimated, and what the models were fed, as tables of text."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from storage_sim.inputs.units import format_duration
+from storage_sim.report.selection import Selection
+from storage_sim.report.tables import Table
+from storage_sim.report.verdicts import name_of
+from storage_sim.report.wording import Point, interval, number, percent, show_in, shown
+
+_RATES = {
+    "mttf": "disk MTTF",
+    "mttr": "repair time",
+    "repair_time": "repair time",
+    "decay_rate": "latent error rate",
+}
+
+
+def inputs(point: Point) -> Table:
+    """What each model was fed, so that a prediction can be checked by hand."""
+    rows = {
+        (
+            found["model"],
+            name_of(name),
+            *_estimate(given),
+            shown(given.get("injected"), show_in(given["unit"])),
+            given["source"],
+        ): None
+        for found in point["comparisons"]
+        for name, given in found["inputs"].items()
+    }
+    headings = ["model", "input", "value", "95% interval", "injected", "from"]
+    table = Table("What the models were fed", headings, list(map(list, rows)), 2, 1)
+    return table.without_empty_columns() if rows else table
+
+
+def from_masked_errors(selection: Selection) -> Table:
+    """The rates that the layers' counts gave the models of data loss, beside the true ones."""
+    rows = {
+        (*names, _RATES[name], *_estimate(given), show_in(given["unit"])(given["injected"])): None
+        for names, point in selection
+        for found in point["comparisons"]
+        for name, given in found["inputs"].items()
+        if given.get("injected") and name in _RATES
+    }
+    headings = [*selection.headings, "quantity", "estimate", "95% interval", "injected"]
+    labels = len(selection.headings) + 1
+    return Table("Estimated from masked errors", headings, list(map(list, rows)), labels)
+
+
+def checkpoints(selection: Selection) -> Table:
+    rows = []
+    notes: list[str] = []
+    for names, point in selection:
+        plan = point.get("checkpoints")
+        cases = {f"without {name}": case for name, case in plan["without"].items()} if plan else {}
+        for name, case in ({"as it is": plan} | cases if plan else {}).items():
+            low, high = case["bounds"]["mttf"]
+            mttf = [shown(case["mttf"], format_duration), interval(low, high, format_duration)]
+            best = [shown(case["interval"], format_duration), shown(case["availability"], percent)]
+            rows.append([*names, name, *mttf, *best])
+            notes += filter(None, [case["note"]])
+    headings = ["stack", "MTTF", "95% interval", "interval", "availability"]
+    labels = len(selection.headings) + 1
+    table = Table("Checkpoints", [*selection.headings, *headings], rows, labels)
+    legend = "The MTTF is the time between interruptions; the interval, that between checkpoints."
+    table.notes = [legend] * bool(rows) + list(dict.fromkeys(notes))
+    return table
+
+
+def estimates(point: Point) -> Table:
+    leaves = list(_leaves(point.get("estimates", {})))
+    rows = [[name, *_estimate(leaf), number(leaf["events"])] for name, leaf in leaves]
+    notes = [f"{name.capitalize()}: {leaf['note']}" for name, leaf in leaves if "note" in leaf]
+    return Table("Estimates", ["quantity", "estimate", "95% interval", "events"], rows, notes=notes)
+
+
+def _estimate(leaf: Mapping[str, Any]) -> tuple[str, str]:
+    show = show_in(leaf["unit"])
+    low, high = leaf["interval"] or (None, None)
+    return shown(leaf["value"], show), interval(low, high, show)
+
+
+def _leaves(branch: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
+    if "interval" not in branch:
+        for key, below in branch.items():
+            yield from _leaves(below, (*path, key))
+        return
+    first, *rest = path
+    if first == "disk_lifetime":
+        rest = [name_of(key).replace("weibull", "Weibull") for key in rest]
+    elif first == "retry_success":
+        rest = [f"retry {key}" for key in rest]
+    elif first == "coverage":
+        rest[-1] += " already down"
+    yield ": ".join(filter(None, [name_of(first), ", ".join(rest)])), branch
