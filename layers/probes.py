@@ -50,8 +50,9 @@ class Careful(careful.Careful):
 class Cache(cache.Cache):
     def versions(self, sector: int) -> Iterator[bytes]:
         if sector in self.dirty and self.below.survives():
-            yield self.dirty[sector][-1]
-        yield from self.below.versions(sector)
+            yield self.dirty[sector][-1]  # It hides what lies below, and is to replace it.
+        else:
+            yield from self.below.versions(sector)
 
 
 class EndToEnd(end_to_end.EndToEnd):

@@ -100,8 +100,21 @@ class Rows:
         whole: list[bytes],
         check: Check,
     ) -> list[bytes]:
+        """Rewrite what is unreadable or wrong. It is masked only if nothing had to be guessed."""
+        is_sure = True
+        self.stripes.disputed.discard(stripe)
         if check.mismatch != "ignore" and not self.stripes.agrees(whole):
-            whole = self._settle_mismatch(stripe, blocks, whole, check)
+            may_search = check.mismatch != "trust_data" and None not in blocks
+            guilty = self.stripes.code.find_corrupt(whole) if may_search else None
+            if check.mismatch == "report":
+                self.stripes.report_mismatch(stripe, guilty, check.log)
+                self.stripes.disputed.add(stripe)
+                return whole
+            check.log.counts["mismatches"] += 1
+            whole = self._without(guilty, whole)
+            # In a write that was cut off, old and new data are both right.
+            cut = self.stripes.interrupted
+            is_sure = guilty is not None or (cut is not None and cut[0] == stripe)
         for member, block, right in zip(members, blocks, whole, strict=True):
             if block != right and (member.whole or (block is not None and member.up)):
                 if block is not None:
@@ -111,23 +124,13 @@ class Rows:
                     done = (
                         "rewritten" if member.holds(stripe) else "cannot be rewritten, and is read"
                     )
-                    check.log.masked(member.device, stripe, f"{done} from the other members")
+                    tell = check.log.masked if is_sure else check.log.note
+                    tell(member.device, stripe, f"{done} from the other members")
         return whole
 
-    def _settle_mismatch(
-        self,
-        stripe: int,
-        blocks: list[Block],
-        whole: list[bytes],
-        check: Check,
-    ) -> list[bytes]:
+    def _without(self, guilty: int | None, whole: list[bytes]) -> list[bytes]:
+        """A stripe that agrees again. If no block is known to be wrong, the data is trusted."""
         code = self.stripes.code
-        may_search = check.mismatch != "trust_data" and None not in blocks
-        guilty = code.find_corrupt(whole) if may_search else None
-        if check.mismatch == "report":
-            self.stripes.report_mismatch(stripe, guilty, check.log)
-            return whole
-        check.log.counts["mismatches"] += 1
         if guilty is None:
             return whole[: code.data] + code.encode(whole[: code.data])
         return code.decode([None if p == guilty else block for p, block in enumerate(whole)])

@@ -35,6 +35,7 @@ class Stripes:
         self.parities = range(layout.data, layout.members)
         self.zeros = zeros(members[0].device.sector_size)
         self.missing: list[Member] = []  # the members that are not whole
+        self.disputed: set[int] = set()  # stripes that were found to disagree, and left so
         self._by_order: dict[tuple[int, ...], list[Member]] = {}
         self.interrupted: tuple[int, int] | None = None  # a stripe in mid-write; its first position
 
@@ -72,6 +73,8 @@ class Stripes:
         return whole[position]
 
     def repair(self, stripe: int, whole: Sequence[bytes], positions: Iterable[int]) -> None:
+        if stripe in self.disputed:  # `whole` is a guess, and writing it would end the evidence.
+            return
         members = self.members_of(stripe)
         for position in positions:
             member = members[position]

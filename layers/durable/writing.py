@@ -60,6 +60,7 @@ class Writer:
             blocks = new | self._parities(stripe, members, new, absent)
         else:
             blocks = new | self._from_whole_stripe(stripe, members, new, read)
+        self.stripes.disputed.discard(stripe)
         failed = self._commit(stripe, members, blocks, absent)
         if failed or absent:
             self._judge_partial_write(stripe, members, new, failed)

@@ -179,6 +179,12 @@ class Bay:
     def sector_of(self, row: int) -> int:
         return self.careful.moved.get(row, row) if self.careful else row
 
+    def hidden_marks(self, row: int) -> list[Injection]:
+        """The faults whose damage in a row this disk would give without an error."""
+        sector = self.sector_of(row)
+        marks = self.marks.get(sector, [])
+        return marks if marks and any((self.fail_fast or self.raw).versions(sector)) else []
+
     def watches(self, row: int) -> bool:
         """Whether a clean visit says nothing about the next one."""
         sector = self.sector_of(row)
@@ -201,13 +207,13 @@ class Bay:
         upsets = self._begin(READ, sector)
         data = self.raw.medium[sector]
         for hit in self.marks.get(sector, ()):
-            self._touch(hit, sector)
+            self._touch(hit, sector, is_read=True)
         for hit, strikes in self._intermittent.get(sector, ()):
             if strikes(self.clock.now):
-                self._touch(hit, sector)
+                self._touch(hit, sector, is_read=True)
                 data = damage.garbled(data, self.sector_size, hit.rng)
         for hit in upsets:
-            self._touch(hit, sector)
+            self._touch(hit, sector, is_read=True)
             data = hit.fault.upset_read(self, sector, data, hit)
         return data
 
@@ -260,8 +266,8 @@ class Bay:
         self.ledger.touch(self.ledger.outages([self.disk])[-1], self.disk, None, None)
         return DiskGone(f"disk {self.disk} does not answer")
 
-    def _touch(self, hit: Injection, sector: int) -> None:
-        self.ledger.touch(hit, self.disk, sector, self.row_of(sector))
+    def _touch(self, hit: Injection, sector: int, *, is_read: bool = False) -> None:
+        self.ledger.touch(hit, self.disk, sector, self.row_of(sector), is_read=is_read)
 
     def quiet_rows(self, work: Work) -> int:
         if self.raw.state:

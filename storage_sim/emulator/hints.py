@@ -54,6 +54,7 @@ class WalkReview:
             self.loop.settle()
         elif is_clean and row in self.hint.suspects and self._all_was_seen(row):
             self.hint.clear(row)
+            self.stack.ledger.found_clean(row)
             self._forget_if_blank(row)
 
     def _forget_if_blank(self, row: int) -> None:
@@ -67,12 +68,5 @@ class WalkReview:
         return not (
             any(record.outages for record in self.monitor.records)
             or any(bay.watches(row) for bay in self.stack.bays)
-            or (self.settings.walks_through_a_cache and self._is_cached(row))
+            or (self.settings.walks_through_a_cache and self.stack.is_cached(row))
         )
-
-    def _is_cached(self, row: int) -> bool:
-        for cache in self.stack.caches():
-            spare = self.stack.bays[cache.disks.start].sector_of(row)
-            if any(sector in cache.dirty for sector in (*cache.row(row), spare)):
-                return True
-        return False

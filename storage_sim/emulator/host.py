@@ -7,7 +7,7 @@ from typing import NoReturn
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows
-from storage_sim.emulator.ledger import Ledger, Outcome
+from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.loop import EventLoop
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.power import Power
@@ -42,6 +42,7 @@ class Host:
         self._is_observed = self.timing is not None  # whether a plain operation leaves a record
         # A walk counts differently where a cache holds a sector.
         self._writes_are_suspect = self.settings.walks_through_a_cache
+        self._unsound, self._lost = self.ledger.unnoticed, self.loop.losses.known
 
     def reset_counts(self) -> None:
         self.reads = self.writes = self.flushes = self.failed = self.silent = 0
@@ -71,7 +72,7 @@ class Host:
         except (DiskError, PowerFailure) as error:
             self._fail("get", sector, 1, error, at=sector)
         if self.ledger.busy or not self.oracle.is_plain(sector, data):
-            self.silent += not self._judge(sector, data)
+            self._deliver([(sector, data, self._examine(sector, data))])
             self._end("get", sector, 1)
         return data
 
@@ -79,7 +80,7 @@ class Host:
         self.reads += 1
         get, oracle, ledger = self.stack.top.get, self.oracle, self.ledger
         blocks = []
-        silent = False
+        unusual = []
         number = sector
         try:
             self._begin()
@@ -90,10 +91,11 @@ class Host:
                 data = get(number)
                 blocks.append(data)
                 if ledger.busy or not oracle.is_plain(number, data):
-                    silent |= not self._judge(number, data)
+                    unusual.append((number, data, self._examine(number, data)))
         except (DiskError, PowerFailure) as error:
             self._fail("get", sector, count, error, at=number)
-        self.silent += silent
+        if unusual:
+            self._deliver(unusual)
         self._end("get", sector, count)
         return blocks
 
@@ -115,19 +117,35 @@ class Host:
         top.count_reads(sectors)
         return blocks
 
-    def _judge(self, sector: int, data: bytes) -> bool:
-        right = self.oracle.judge(sector, data)
-        if not right:
-            self.ledger.tell("silent", "wrong bytes, and no error", sector=sector)
-        if self.ledger.busy:
-            self._settle_read("fine" if right else "silent", sector)
-        return right
-
-    def _settle_read(self, outcome: Outcome, sector: int) -> None:
+    def _examine(self, sector: int, data: bytes) -> list[Injection]:
+        """Conclude the read of one sector, and give the faults behind it if it is wrong."""
+        ledger = self.ledger
+        if self.oracle.accepts(sector, data):
+            if ledger.busy:
+                self.loop.settle()
+            return []
         row = self.stack.top.row_of(sector)
-        if outcome != "fine":
-            self.ledger.disturbed(row)
-        self.loop.settle(outcome, row, sector)
+        ledger.disturbed(row)
+        self.loop.settle("wrong")
+        culprits = ledger.behind_wrong_read(row, sector, data)
+        self.loop.losses.observed(sector, silent=culprits)
+        return culprits
+
+    def _deliver(self, read: list[tuple[int, bytes, list[Injection]]]) -> None:
+        """Only bytes that reach the caller are silent, or settle what a sector holds."""
+        oracle, ledger = self.oracle, self.ledger
+        is_silent = False
+        for sector, data, culprits in read:
+            was_in_doubt = sector in oracle.uncertain or sector in oracle.dropped
+            if not oracle.judge(sector, data):
+                is_silent = True
+                ledger.tell("silent", "wrong bytes, and no error", sector=sector)
+                for hit in culprits:
+                    ledger.took_effect(hit)
+                    ledger.settle(hit, Fate.SILENT)
+            elif was_in_doubt and (row := self.stack.top.row_of(sector)) in self.hint.suspects:
+                ledger.probe_again(row)
+        self.silent += is_silent
 
     def put(self, sector: int, blocks: Sequence[bytes], *, force: bool = False) -> None:
         self.writes += 1
@@ -149,8 +167,17 @@ class Host:
                 oracle.forced(number)
             if self._writes_are_suspect:
                 self.hint.suspect(self.stack.top.row_of(number))
+            if self._unsound or self._lost:
+                self._rewritten(number)
         if self._is_observed or not self.power.is_reliable or self.ledger.busy:
             self._end("put", sector, len(blocks))
+
+    def _rewritten(self, sector: int) -> None:
+        row = self.stack.top.row_of(sector)
+        if not self.stack.can_be_probed:
+            self._lost.discard(sector)
+        elif row in self._unsound or sector in self._lost:
+            self.ledger.probe_again(row)
 
     def _store(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:
         top = self.stack.top
@@ -168,6 +195,9 @@ class Host:
 
     def flush(self) -> None:
         self.flushes += 1
+        for sector in self.oracle.unflushed if self._unsound else ():
+            if (row := self.stack.top.row_of(sector)) in self._unsound:
+                self.ledger.probe_again(row)
         try:
             self._begin()
             for hit in self.stack.flush_faults.tick():
@@ -241,10 +271,11 @@ class Host:
             self.ledger.tell("failed", text, sector=at)
             for hit in self._absences_behind(error, sector if at is None else at):
                 self.ledger.settle(hit, Fate.DETECTED)
-            if at is None:
-                self.loop.settle("failed")
-            else:
-                self._settle_read("failed", at)
+            if at is not None:
+                self.ledger.disturbed(top.row_of(at))
+            self.loop.settle("failed")
+            if at is not None:
+                self.loop.losses.observed(at)
         self._end(name, sector, count, succeeded=False)
         raise error
 

@@ -10,6 +10,7 @@ from functools import partial
 from random import Random
 from typing import Literal
 
+from storage_sim.emulator.blame import Blame
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Fate, Injection
@@ -22,7 +23,7 @@ from storage_sim.outcomes.timeline import Event, Timeline
 # As `Event._make`, but quicker.
 _event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
 
-Outcome = Literal["fine", "failed", "silent"]
+Outcome = Literal["fine", "failed", "wrong"]
 
 
 @dataclass(slots=True)
@@ -31,9 +32,16 @@ class _Touch:
     disk: int | None
     sector: int | None
     row: int | None
+    is_read: bool = False  # so that whatever is written next may be made from its bytes
     caught_by: str | None = None
+    by_comparison: bool = False  # it was caught only after its disk had given the bytes
     reported: bool = False  # to the operator, who is a caller too
     masked: bool = False
+
+    @property
+    def got_through(self) -> bool:
+        """Whether its bytes may have been used."""
+        return self.is_read and (not self.caught_by or (self.by_comparison and not self.masked))
 
     def lies_on(self, device: Device, sector: int | None, row: int | None) -> bool:
         if self.disk is not None and self.disk not in device.disks:
@@ -52,8 +60,11 @@ class Ledger:
         self.timeline = Timeline(keep_events)
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
-        self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
-        self.last_in_row: dict[int, Injection] = {}  # noticed or not
+        self.unnoticed = Blame()
+        self.last_in_row: dict[int, Injection] = {}  # noticed or not, until it is found clean
+        self.has_met_a_row = False
+        self.counts: list[dict[str, int]] = []  # each level's
+        self._writes_before = 0  # the first touch of the operation in progress
         self._outages: dict[int, list[Injection]] = {}
         self._closed: Sequence[_Touch] = ()
         self._touches: list[_Touch] = []
@@ -87,12 +98,25 @@ class Ledger:
             _event((self.clock.now, kind, None, first, count, sector, text))
         )
 
-    def touch(self, hit: Injection, disk: int | None, sector: int | None, row: int | None) -> None:
+    def touch(
+        self,
+        hit: Injection,
+        disk: int | None,
+        sector: int | None,
+        row: int | None,
+        *,
+        is_read: bool = False,
+    ) -> None:
         self.busy = True
         self.took_effect(hit)
         if hit.sector is None and hit.disk is not None:
             hit.sector = sector
-        self._touches.append(_Touch(hit, disk, sector, row))
+        if not self._touches:
+            self._writes_before = self._writes()
+        self._touches.append(_Touch(hit, disk, sector, row, is_read))
+
+    def _writes(self) -> int:
+        return sum([counts.get("writes", 0) for counts in self.counts])
 
     def wake(self) -> None:
         """Something has happened that no fault or layer reports."""
@@ -119,6 +143,17 @@ class Ledger:
 
     def forget_unnoticed(self) -> None:
         self.unnoticed.clear()
+        self.last_in_row.clear()
+
+    def found_clean(self, row: int) -> None:
+        self.last_in_row.pop(row, None)
+        if row in self.unnoticed:
+            self.unnoticed.review(row)
+
+    def probe_again(self, row: int) -> None:
+        """A write may have healed a row that was wrong, or made it worse."""
+        self.busy = True
+        self.to_probe.add(row)
 
     def took_effect(self, hit: Injection) -> None:
         if hit.first_effect_at is None:
@@ -134,8 +169,14 @@ class Ledger:
         """A fault may have left rows wrong without damaging any sector that a bay could mark."""
         for row in rows:
             if hit:
-                self.unnoticed[row] = hit
+                self.has_met_a_row = True
+                self.unnoticed.add(row, [hit])
             self.disturbed(row)
+
+    def spoiled(self, hit: Injection, row: int, sector: int, data: bytes) -> None:
+        """A fault has made `data` of a sector that is on its way down."""
+        self.passed_through(hit, [row])
+        self.unnoticed.add_copy(row, sector, data, hit)
 
     def settle(self, hit: Injection, fate: Fate, layer: str | None = None) -> None:
         if fate > hit.fate:
@@ -150,14 +191,33 @@ class Ledger:
         if sector is None:
             for hit in self.outages(device.disks):
                 self.touch(hit, hit.disk, None, None)
-        elif hidden and row in self.unnoticed and all(t.row != row for t in self._touches):
-            self.touch(self.unnoticed[row], None, None, row)
+        elif hidden and row is not None:
+            self._recall(row, sector if layer == "end_to_end" else None)
         for touch in self._touches:
             if not touch.masked and touch.lies_on(device, sector, row):
+                touch.by_comparison |= hidden and not touch.caught_by
                 touch.caught_by = layer
                 touch.reported |= hidden or layer == "scrub"
                 if touch.hit.noticed_at is None:
                     touch.hit.noticed_at = self.clock.now
+
+    def _recall(self, row: int, sector: int | None) -> None:
+        """Wrong bytes have come to light that no fault of this operation may account for."""
+        here = [touch for touch in self._touches if touch.row == row]
+        if (blame := self.unnoticed.get(row)) is None:
+            return
+        culprits = {} if sector is None else blame.of_sector(sector)
+        if not (culprits or any(touch.got_through for touch in here)):
+            culprits = blame.everyone()
+        for hit in culprits:
+            if all(touch.hit is not hit for touch in here):
+                self.touch(hit, None, None, row)
+
+    def is_repair_wrong(self, device: Device, sector: int) -> bool:
+        """Whether an array, which cannot know it, has just mended a member with wrong bytes."""
+        row = device.row_of(sector)
+        in_doubt = row in self.unnoticed or any(t.got_through for t in self._touches)
+        return in_doubt and self.unnoticed.is_wrong_on(row, device.disks)
 
     def masked(self, layer: str, device: Device, sector: int | None) -> None:
         row = None if sector is None else device.row_of(sector)
@@ -171,33 +231,54 @@ class Ledger:
         for touch in self._touches:
             touch.reported |= touch.row == row
 
-    def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
+    def close(self, outcome: Outcome = "fine", *, has_power: bool = True) -> None:
         """End an operation, and give each fault that it touched its due."""
         self.busy = False
-        if not self._touches and outcome == "fine":
+        if not self._touches:
             self._closed = ()
             return
         touches, self._closed, self._touches = self._touches, self._touches, []
-        unseen = [touch for touch in touches if not touch.caught_by]
+        healed = self._follow_bytes(touches, has_power)
         for touch in touches:
             if touch.row is not None:
                 self.disturbed(touch.row)
-                self.last_in_row[touch.row] = touch.hit
-            if touch.caught_by and not touch.masked:
+                self.last_in_row[touch.row], self.has_met_a_row = touch.hit, True
+            if touch.by_comparison and outcome == "fine" and touch.row in healed:
+                touch.masked = True  # The layer could only guess, and has guessed right.
+                self.settle(touch.hit, Fate.MASKED, touch.caught_by)
+            if not touch.caught_by:
+                self._pass_unseen(touch, outcome)
+            elif not touch.masked:
                 self._pass_unmasked(touch, outcome)
-        for touch in unseen:
-            self._pass_unseen(touch, outcome)
-        if outcome == "silent" and not any(touch.sector is not None for touch in unseen):
-            for hit in self._hidden_culprits(touches, row):
-                self.settle(hit, Fate.SILENT)
         self.busy = False
 
-    def _hidden_culprits(self, touches: list[_Touch], row: int | None) -> list[Injection]:
-        """For wrong bytes, though every fault that the read touched seemed to be caught."""
-        if row in self.unnoticed:
-            return [self.unnoticed[row]]
-        hits = [touch.hit for touch in touches]
-        return [hit for hit in hits if hit.marks] or hits  # A retry hides only what passes.
+    def _follow_bytes(self, touches: list[_Touch], has_power: bool) -> set[int]:
+        """Pass the blame on to what the operation wrote, and give the rows that are sound now."""
+        rows: dict[int, list[Injection]] = {}
+        for touch in touches:
+            if touch.row is not None and (touch.got_through or touch.by_comparison):
+                rows.setdefault(touch.row, []).extend([touch.hit] * touch.got_through)
+        if not rows:
+            return set()
+        # Without power, a journal may hold writes that are still to come.
+        has_written = not has_power or self._writes() != self._writes_before
+        for row, hits in rows.items():
+            self.unnoticed.add(row, hits if has_written else ())
+        healed = {row for row in rows if self.unnoticed.review(row, may_forget=has_power)}
+        return healed if has_written else set()
+
+    def behind_wrong_read(self, row: int, sector: int, data: bytes) -> list[Injection]:
+        """The faults that made the bytes of the read which has just ended."""
+        culprits = [touch.hit for touch in self._closed if touch.got_through]
+        self.unnoticed.add(row, ())
+        blame = self.unnoticed[row]  # A review forgets it if only the read itself was wrong.
+        self.unnoticed.review(row)
+        blame = self.unnoticed.get(row, blame)
+        if self.unnoticed.inspect or not culprits:
+            culprits += blame.of_read(sector, data)
+        hits = [touch.hit for touch in self._closed]
+        lasting = [hit for hit in hits if hit.marks]  # A retry hides only what passes.
+        return culprits or [*blame.everyone()] or lasting or hits
 
     def just_unmasked(self, row: int | None = None) -> list[Injection]:
         """The faults in a row that the operation which has just ended could not mask."""
@@ -224,11 +305,7 @@ class Ledger:
             if outcome == "failed":
                 self.settle(touch.hit, Fate.DETECTED)
             return
-        if touch.row is not None:
-            self.unnoticed[touch.row] = touch.hit
-        if outcome == "silent":
-            self.settle(touch.hit, Fate.SILENT)
-        elif not touch.hit.marks:
+        if not touch.hit.marks:
             self.overwritten(touch.hit)
 
 
@@ -239,6 +316,8 @@ class LevelLog(Log):
         super().__init__()
         self.ledger = ledger
         self.name = name
+        self._mends_members = name == "scrub" or name.startswith("durable")
+        ledger.counts.append(self.counts)
 
     def detected(self, device: Device, sector: int | None, what: str) -> None:
         self.counts["detected"] += 1
@@ -251,6 +330,10 @@ class LevelLog(Log):
         self.ledger.caught(self.name, device, sector, hidden=True)
 
     def masked(self, device: Device, sector: int | None, what: str) -> None:
+        ledger = self.ledger
+        if self._mends_members and sector is not None and ledger.is_repair_wrong(device, sector):
+            self.note(device, sector, f"{what}, with wrong bytes")
+            return
         self.counts["masked"] += 1
         self._tell("masked", device, sector, what)
         self.ledger.masked(self.name, device, sector)

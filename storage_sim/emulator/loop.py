@@ -81,9 +81,7 @@ class EventLoop:
             self.crashes.caught()
         return True
 
-    def settle(
-        self, outcome: Outcome = "fine", row: int | None = None, read: int | None = None
-    ) -> None:
+    def settle(self, outcome: Outcome = "fine") -> None:
         """Conclude an operation, an event, or a walk's visit to a row."""
         ledger = self.ledger
         self.is_behind = True
@@ -91,10 +89,8 @@ class EventLoop:
             self._needs_repairs = self.monitor.notice()
             self.margins.note_margin()
             self._disks_changed = True
-        ledger.close(outcome, row)
+        ledger.close(outcome, has_power=self.power.on)
         if (self._disks_changed or ledger.to_probe) and self.power.on:
             self.losses.probe(disks_changed=self._disks_changed)
             self._disks_changed = False
-        if read is not None and outcome != "fine":
-            self.losses.observed(read, unnoticed=outcome == "silent")
         ledger.rest()

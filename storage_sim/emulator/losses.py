@@ -4,8 +4,10 @@ A sector is lost when no copy of it, and no reconstruction from parity, is one t
 accepts. A copy that is wrong while a right one exists is damage, and not yet a loss.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
+from storage_sim.emulator.blame import RowBlame
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.margins import Margins
 from storage_sim.emulator.oracle import Oracle
@@ -44,12 +46,12 @@ class Losses:
         self.count = 0  # of arrays: it passes 1 only if they are restored
         self.sectors = 0.0
         self.standing = False  # whether the present array has lost data
-        self._known: set[int] = set()
+        self.known: set[int] = set()  # the sectors that are lost at present
         self._has_broken = False  # whether it has ever had too few disks
 
     def forget(self) -> None:
         self.standing = self._has_broken = False
-        self._known.clear()
+        self.known.clear()
 
     def probe(self, *, disks_changed: bool) -> None:
         rows = self.ledger.take_rows_to_probe()
@@ -78,40 +80,64 @@ class Losses:
         top, accepts = self.stack.top, self.oracle.accepts
         sectors = top.row(row) if row < top.rows else ()
         lost = [s for s in sectors if not any(accepts(s, data) for data in top.versions(s))]
-        fresh = [sector for sector in lost if sector not in self._known]
-        self._known.difference_update(sectors)
-        self._known.update(lost)
+        fresh = [sector for sector in lost if sector not in self.known]
+        self.known.difference_update(sectors)
+        self.known.update(lost)
+        wrong = {s: data for s in lost if (data := next(top.versions(s), None)) is not None}
+        if wrong or row in self.ledger.unnoticed:
+            self.ledger.unnoticed.review(row)
+        silent = [hit for sector, data in wrong.items() for hit in self._unseen(row, sector, data)]
+        self._blame(silent, Fate.SILENT)
         if not fresh:
             return
-        unnoticed = any(next(top.versions(sector), None) is not None for sector in fresh)
-        causes = self._causes(row, fresh)
+        causes = self._causes(row, fresh, wrong)
         if self._has_broken:  # Already counted, with the disks, which explain the rest.
             self._blame([hit for hit in causes if hit.marks])
         else:
+            unnoticed = any(sector in wrong for sector in fresh)
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
 
-    def _causes(self, row: int, lost: list[int]) -> list[Injection]:
+    def _unseen(self, row: int, sector: int, data: bytes) -> list[Injection]:
+        """The faults through which a read of a lost sector would give `data`, and no error."""
+        blame = self.ledger.unnoticed.get(row) or RowBlame()
+        culprits = [*blame.of_read(sector, data), *blame.of_sector(sector)]
+        if _came_from_above(culprits):
+            return culprits
+        bays = [self.stack.bays[disk] for disk in self.stack.disks_around([sector])]
+        return culprits + [hit for bay in bays for hit in bay.hidden_marks(row)]
+
+    def _causes(self, row: int, lost: list[int], wrong: dict[int, bytes]) -> list[Injection]:
+        blame = self.ledger.unnoticed.get(row) or RowBlame()
+        carried = {s: blame.of_read(s, wrong[s]) if s in wrong else blame.of_sector(s) for s in lost}
+        causes = [hit for hits in carried.values() for hit in hits]
+        if all(map(_came_from_above, carried.values())):
+            return causes
         disks = self.stack.disks_around(lost)
         bays = [self.stack.bays[disk] for disk in disks]
-        marks = [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
-        recent = [hit for hit in self.ledger.just_unmasked(row) if hit not in marks]
-        old = self.ledger.unnoticed.get(row) or self.ledger.last_in_row.get(row)
-        if old and not (marks or recent):
-            marks.append(old)
-        return marks + recent + self.ledger.outages(disks)
+        causes += [hit for bay in bays for hit in bay.marks.get(bay.sector_of(row), ())]
+        causes += self.ledger.just_unmasked(row)
+        causes = causes or [*blame.everyone()]
+        if not causes and row in self.ledger.last_in_row:
+            causes.append(self.ledger.last_in_row[row])
+        return causes + self.ledger.outages(disks)
 
-    def observed(self, sector: int, *, unnoticed: bool) -> None:
-        """A read went wrong. In a stack that cannot be probed, that is all there is to go by."""
-        if not self.stack.can_be_probed and sector not in self._known:
-            self._known.add(sector)
+    def observed(self, sector: int, *, silent: list[Injection] | None = None) -> None:
+        """A read failed, or was wrong through the faults `silent`.
+
+        In a stack that cannot be probed, that is all there is to go by.
+        """
+        if not self.stack.can_be_probed and sector not in self.known:
+            self.known.add(sector)
             text = f"sector {sector} cannot be read"
             causes = self.ledger.just_unmasked(self.stack.top.row_of(sector))
-            self._record(causes, 1, text, unnoticed=unnoticed)
+            self._blame(silent or [], Fate.SILENT)
+            self._record(causes + (silent or []), 1, text, unnoticed=silent is not None)
 
-    def _blame(self, causes: list[Injection]) -> None:
+    def _blame(self, causes: list[Injection], fate: Fate = Fate.DETECTED) -> None:
         for hit in causes:
             self.ledger.took_effect(hit)
-            self.ledger.settle(hit, Fate.DETECTED, self.ledger.just_caught_by(hit))
+            layer = self.ledger.just_caught_by(hit) if fate is Fate.DETECTED else None
+            self.ledger.settle(hit, fate, layer)
 
     def _record(
         self, causes: list[Injection], sectors: float, text: str, *, unnoticed: bool = False
@@ -124,6 +150,11 @@ class Losses:
         self.count += not self.standing
         self.sectors += sectors
         self.standing = True
+
+
+def _came_from_above(culprits: Collection[Injection]) -> bool:
+    """Whether a sector was wrong before it reached the disks, so that they had no part in it."""
+    return bool(culprits) and all(hit.fault.counted_at == "write buffer" for hit in culprits)
 
 
 def _named(sectors: list[int]) -> str:

@@ -13,6 +13,7 @@ from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows, WalkReview
 from storage_sim.emulator.host import Host
 from storage_sim.emulator.injector import Injector
+from storage_sim.emulator.inspection import Inspection
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.loop import EventLoop, stop_trial
 from storage_sim.emulator.losses import Losses
@@ -58,6 +59,7 @@ class Machine:
         bays.on_change, stack.on_new_array = monitor.disk_changed, monitor.adopt
         stack.assemble()
         self.sectors = stack.top.sectors
+        ledger.unnoticed.inspect = Inspection(stack, oracle) if stack.can_be_probed else None
 
         self.margins = margins = Margins(clock, power, stack)
         self.losses = losses = Losses(

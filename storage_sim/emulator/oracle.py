@@ -79,6 +79,12 @@ class Oracle:
     def accepts(self, sector: int, data: bytes) -> bool:
         return self._accepts(sector, data)
 
+    def will_accept(self, sector: int, data: bytes) -> bool:
+        """Whether it is right, and stays so when a flush succeeds."""
+        return data == self.truth.get(sector, self._blank) or (
+            hash(data) in self.uncertain.get(sector, ())
+        )
+
     def _accepts(self, sector: int, data: bytes) -> bool:
         return (
             data == self.truth.get(sector, self._blank)
@@ -87,7 +93,7 @@ class Oracle:
         )
 
     def judge(self, sector: int, data: bytes) -> bool:
-        """Whether a read was right. The first that is settles any doubt."""
+        """Whether bytes that reached a caller were right. The first that are settle any doubt."""
         if not self._accepts(sector, data):
             return False
         if data != self.truth.get(sector, self._blank):
@@ -130,6 +136,9 @@ class DigestOracle(Oracle):
 
     def accepts(self, sector: int, data: bytes) -> bool:
         return super().accepts(sector, self._digest(data))
+
+    def will_accept(self, sector: int, data: bytes) -> bool:
+        return super().will_accept(sector, self._digest(data))
 
     def judge(self, sector: int, data: bytes) -> bool:
         return super().judge(sector, self._digest(data))

@@ -120,6 +120,13 @@ class Stack:
         groups = {place.disk // size for sector in sectors for place in self.top.locate(sector)}
         return [group * size + n for group in sorted(groups) for n in range(size)]
 
+    def is_cached(self, row: int) -> bool:
+        for cache in self.caches():
+            spare = self.bays[cache.disks.start].sector_of(row)
+            if any(sector in cache.dirty for sector in (*cache.row(row), spare)):
+                return True
+        return False
+
     def row_in(self, cache: Cache, sector: int) -> int | None:
         if cache.is_array:
             return cache.row_of(sector)

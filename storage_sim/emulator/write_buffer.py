@@ -30,7 +30,7 @@ class WriteBuffer(OneToOne):
         for hit in self.faults.tick(sector=sector):
             hit.sector = sector
             self.ledger.took_effect(hit)
-            self.ledger.passed_through(hit, [self.row_of(sector)])
             self.ledger.tell("note", "is spoiled in the write buffer", sector=sector)
             data = damage.garbled(data, self.payload, hit.rng)
+            self.ledger.spoiled(hit, self.row_of(sector), sector, data[: self.payload])
         return data

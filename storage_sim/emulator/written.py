@@ -28,7 +28,7 @@ class WrittenData:
         """The rows in which any of these disks holds something else than its formatting."""
         rows: set[int] = set()
         oracle, ledger, stack = self.oracle, self.ledger, self.stack
-        if not (oracle.truth or oracle.uncertain or ledger.last_in_row or ledger.unnoticed):
+        if not (oracle.truth or oracle.uncertain or ledger.has_met_a_row):
             return rows
         for disk in disks:
             bay = self.bays[disk]
@@ -41,7 +41,8 @@ class WrittenData:
 
     def distrust(self, hit: Injection | None) -> None:
         """The array trusts a disk that may lack any of the data, perhaps through no fault."""
-        self.ledger.passed_through(hit, map(self.stack.top.row_of, self.oracle.truth))
+        sectors = (*self.oracle.truth, *self.oracle.uncertain)
+        self.ledger.passed_through(hit, map(self.stack.top.row_of, sectors))
 
     def random_sector(self, disk: int | None, rng: Random) -> int | None:
         """A sector of `disk` that holds data of the workload's; without a disk, of the stack."""

@@ -39,9 +39,6 @@ class CheckedDisk(ScriptedDisk):
 
     def get(self, sector: int, count: int = 1) -> bytes:
         first, count = span_on(self, sector, count)
-        if count > 1 and (self.cuts or self.tolerance.promise is not Promise.NO_ERRORS):
-            # An error halfway would hide from the model the reads that the oracle has judged.
-            return b"".join(self.get(number) for number in range(first, first + count))
         with self._watching(f"the get of sector {sector}"):
             data = super().get(first, count)
             wrong = self._contents.wrong_in(first, data)
@@ -157,8 +154,9 @@ class CheckedDisk(ScriptedDisk):
                 message = f"{self._asked[kind]} of {kind} were injected, and {fates} have a fate"
                 self._broken(message, f"faults.{kind}.injected", self._asked[kind])
         silent = [kind for kind, fates in faults.items() if fates["silent"]]
-        if silent and not self._wrong_reads:
-            message = f"the ledger calls a {silent[0]} silent, but no read was wrong"
+        could_be_wrong = promise is Promise.NOTHING and summary["data_loss"]["trials"]
+        if silent and not (self._wrong_reads or could_be_wrong):
+            message = f"the ledger calls a {silent[0]} silent, but no read was or would be wrong"
             self._broken(message, f"faults.{silent[0]}.silent", 0)
         if self._wrong_reads and not silent:
             self._broken("a read was wrong, but no fault is called silent", "operations.silent", 0)
