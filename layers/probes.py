@@ -49,10 +49,10 @@ class Careful(careful.Careful):
 
 class Cache(cache.Cache):
     def versions(self, sector: int) -> Iterator[bytes]:
-        if sector in self.dirty and self.below.survives():
-            yield self.dirty[sector][-1]  # It hides what lies below, and is to replace it.
-        else:
+        if sector not in self.dirty:
             yield from self.below.versions(sector)
+        elif self.below.survives():
+            yield self.dirty[sector][-1]  # It hides what lies below, and is to replace it.
 
 
 class EndToEnd(end_to_end.EndToEnd):

@@ -4,10 +4,11 @@
 
 | file | does |
 |---|---|
+| `touch.py`, `blame.py` | say which faults an operation met, and which are behind wrong bytes |
 | `ledger.py`, `oracle.py` | follow each fault to its fate; say what each sector ought to hold |
 | `power.py`, `timing.py` | are the power supply, and the model of latency |
 | `bay.py`, `stack.py` | are the disks' faults and media, and the layers on them |
-| `written.py` | knows where the written data lies |
+| `written.py`, `inspection.py` | know where the written data lies, and which copies are wrong |
 | `monitor.py`, `replacement.py` | notice missing members; order and swap disks |
 | `margins.py`, `losses.py` | follow the redundancy that is left, and date losses |
 | `crashes.py`, `injector.py` | carry out power failures; pull each fault's trigger |

@@ -56,6 +56,7 @@ class Bay:
         self.on_change = on_change
         self.countdowns = Countdowns()
         self.marks: dict[int, list[Injection]] = {}  # whose damage lies on each sector
+        self.last_met: Injection | None = None  # by an access
         self._bad_spots: dict[int, Injection] = {}
         self._intermittent: dict[int, list[tuple[Injection, Callable[[float], bool]]]] = {}
         self._slowdowns: Slowdowns = []
@@ -78,7 +79,7 @@ class Bay:
         for hit in carried:
             self.ledger.overwritten(hit)
         self._cancel_comeback()
-        self.raw.interposer = None
+        self.raw.interposer = self.last_met = None
         self.age_at_entry = 0.0
 
     def _take_faults(self) -> list[Injection]:
@@ -109,6 +110,8 @@ class Bay:
             hit.marks += 1
         if (row := self.row_of(sector)) is not None:
             self.ledger.disturbed(row, may_lose_data=may_lose_data)
+            if self.hidden_marks(row):
+                self.ledger.unnoticed.add(row, ())
 
     def stored(self, sector: int) -> bytes:
         return self.raw.medium[sector]
@@ -193,6 +196,7 @@ class Bay:
     # What the raw layer meets
 
     def seek(self, sector: int) -> int:
+        self.ledger.next_access(self.disk)
         if self.raw.state:
             raise self._no_answer()
         reached = sector
@@ -246,13 +250,14 @@ class Bay:
         self.raw.medium[sector] = damage.garbled(data, self.sector_size, spot.rng) if spot else data
         for hit in self.marks.pop(sector, ()):
             hit.marks -= 1
-            if hit is not spot and not hit.marks:
+            if hit is not spot and not (hit.marks or hit.rows):
                 self.ledger.overwritten(hit)
         if spot:
             self._touch(spot, sector)
             self.mark(sector, spot)
 
     def _begin(self, operation: int, sector: int) -> list[Injection]:
+        self.ledger.next_access(self.disk)
         upsets = []
         if self.countdowns and not self.raw.state:
             upsets = self.countdowns.tick(operation, sector)
@@ -267,6 +272,7 @@ class Bay:
         return DiskGone(f"disk {self.disk} does not answer")
 
     def _touch(self, hit: Injection, sector: int, *, is_read: bool = False) -> None:
+        self.last_met = hit
         self.ledger.touch(hit, self.disk, sector, self.row_of(sector), is_read=is_read)
 
     def quiet_rows(self, work: Work) -> int:

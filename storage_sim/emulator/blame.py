@@ -5,7 +5,7 @@ a rebuilt disk, through a cache. Here the blame travels with them, and ends when
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from storage_sim.faults.injection import Injection
@@ -35,6 +35,7 @@ class RowBlame:
 
     copies: dict[tuple[int, int], Culprits] = field(default_factory=dict)
     parities: Culprits = field(default_factory=dict)
+    dropped: Culprits = field(default_factory=dict)  # have undone writes since the last review
     readable: set[int] = field(default_factory=set)  # the sectors that need no parity
 
     def everyone(self) -> Culprits:
@@ -42,6 +43,13 @@ class RowBlame:
 
     def of_sector(self, sector: int) -> Culprits:
         return {hit: None for (s, _), hits in self.copies.items() if s == sector for hit in hits}
+
+    def of_copy(self, copy: Copy) -> Culprits:
+        marks = dict.fromkeys(copy.marks)
+        if known := self.copies.get((copy.sector, copy.content)):
+            stale = [hit for hit in self.dropped if hit.disk is not None and hit.disk == copy.disk]
+            return known | marks | dict.fromkeys(stale)
+        return marks | self.dropped if marks else self.everyone()
 
     def of_read(self, sector: int, data: bytes) -> Culprits:
         if known := self.copies.get((sector, hash(data))):
@@ -52,15 +60,41 @@ class RowBlame:
 class Blame(dict[int, RowBlame]):
     """By row, for as long as the row is unsound. Without `inspect`, nothing can be told apart."""
 
-    inspect: Callable[[int], RowState] | None = None
+    def __init__(self) -> None:
+        self.inspect: Callable[[int], RowState] | None = None
+        self.released: list[Injection] = []  # faults of which the last trace here has just gone
 
     def add(self, row: int, hits: Iterable[Injection]) -> None:
         """These faults may have reached anything in a row. A `review` narrows that down."""
-        blame, culprits = self.setdefault(row, RowBlame()), dict.fromkeys(hits)
+        old, culprits = self.setdefault(row, RowBlame()), dict.fromkeys(hits)
+        if not culprits:
+            return
         if self.inspect:
-            blame.parities |= culprits
-        elif culprits:  # No review will ever let go of the earlier ones.
-            blame.parities = culprits
+            self._replace(row, replace(old, parities=old.parities | culprits))
+        else:  # No review will ever let go of the earlier ones.
+            old.parities = culprits
+
+    def _replace(self, row: int, new: RowBlame | None) -> None:
+        old = self.pop(row, None)
+        if new:
+            self[row] = new
+            for hit in new.everyone():
+                hit.rows += 1
+        for hit in old.everyone() if old else ():
+            hit.rows -= 1
+            if not hit.rows:
+                self.released.append(hit)
+
+    def forget_all(self) -> None:
+        for row in list(self) if self.inspect else ():
+            self._replace(row, None)
+        self.clear()
+
+    def add_dropped(self, row: int, hit: Injection) -> None:
+        """A fault has undone writes to a row, so that older bytes may come to light."""
+        self.add(row, [hit])
+        if self.inspect:
+            self[row].dropped[hit] = None
 
     def add_copy(self, row: int, sector: int, data: bytes, hit: Injection) -> None:
         self.add(row, [hit])
@@ -73,16 +107,15 @@ class Blame(dict[int, RowBlame]):
             return False
         state, old = self.inspect(row), self.get(row) or RowBlame()
         if state.is_sound and may_forget:
-            self.pop(row, None)
+            self._replace(row, None)
             return True
         readable = {copy.sector for copy in state.copies}
         kept = {k: hits for k, hits in old.copies.items() if not (may_forget and k[0] in readable)}
         for copy in state.copies:
             if not copy.is_right:
                 key = copy.sector, copy.content
-                culprits = old.copies.get(key) or ({} if copy.marks else old.everyone())
-                kept[key] = kept.get(key, {}) | culprits | dict.fromkeys(copy.marks)
-        self[row] = RowBlame(kept, old.parities, readable)
+                kept[key] = kept.get(key, {}) | old.of_copy(copy)
+        self._replace(row, RowBlame(kept, old.parities, readable=readable))
         return state.is_sound
 
     def is_wrong_on(self, row: int, disks: range) -> bool:

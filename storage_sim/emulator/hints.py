@@ -54,7 +54,7 @@ class WalkReview:
             self.loop.settle()
         elif is_clean and row in self.hint.suspects and self._all_was_seen(row):
             self.hint.clear(row)
-            self.stack.ledger.found_clean(row)
+            self.stack.ledger.found_clean(row, has_power=self.stack.power.on)
             self._forget_if_blank(row)
 
     def _forget_if_blank(self, row: int) -> None:

@@ -33,8 +33,9 @@ class Inspection:
 
     def _judged(self, row: int, sector: int, disk: int | None, stored: bytes) -> Copy:
         data, marks = stored[: self.stack.top.sector_size], []
-        if disk is not None:
-            marks = self.stack.bays[disk].hidden_marks(row)
+        bay = None if disk is None else self.stack.bays[disk]
+        if bay and bay.stored(bay.sector_of(row)).startswith(data):  # It is not from a cache.
+            marks = bay.hidden_marks(row)
         return Copy(sector, disk, hash(data), self.oracle.will_accept(sector, data), marks)
 
     def _can_be_worked_out(self, sector: int) -> bool:

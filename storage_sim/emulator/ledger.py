@@ -5,12 +5,12 @@ where they detected and masked errors. When the operation ends, the ledger match
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from random import Random
 from typing import Literal
 
 from storage_sim.emulator.blame import Blame
+from storage_sim.emulator.touch import Touch
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Fate, Injection
@@ -24,31 +24,6 @@ from storage_sim.outcomes.timeline import Event, Timeline
 _event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
 
 Outcome = Literal["fine", "failed", "wrong"]
-
-
-@dataclass(slots=True)
-class _Touch:
-    hit: Injection
-    disk: int | None
-    sector: int | None
-    row: int | None
-    is_read: bool = False  # so that whatever is written next may be made from its bytes
-    caught_by: str | None = None
-    by_comparison: bool = False  # it was caught only after its disk had given the bytes
-    reported: bool = False  # to the operator, who is a caller too
-    masked: bool = False
-
-    @property
-    def got_through(self) -> bool:
-        """Whether its bytes may have been used."""
-        return self.is_read and (not self.caught_by or (self.by_comparison and not self.masked))
-
-    def lies_on(self, device: Device, sector: int | None, row: int | None) -> bool:
-        if self.disk is not None and self.disk not in device.disks:
-            return False
-        if sector is None:
-            return self.disk is not None and self.sector is None
-        return self.row in (None, row) or self.sector == sector
 
 
 class Ledger:
@@ -66,8 +41,8 @@ class Ledger:
         self.counts: list[dict[str, int]] = []  # each level's
         self._writes_before = 0  # the first touch of the operation in progress
         self._outages: dict[int, list[Injection]] = {}
-        self._closed: Sequence[_Touch] = ()
-        self._touches: list[_Touch] = []
+        self._closed: Sequence[Touch] = ()
+        self._touches: list[Touch] = []
 
     def inject(
         self, fault: Fault, number: int | None, disk: int | None, sector: int | None, rng: Random
@@ -113,7 +88,14 @@ class Ledger:
             hit.sector = sector
         if not self._touches:
             self._writes_before = self._writes()
-        self._touches.append(_Touch(hit, disk, sector, row, is_read))
+        self._touches.append(Touch(hit, disk, sector, row, is_read))
+
+    def next_access(self, disk: int) -> None:
+        """A disk is used again, so its layers have made no objection to what it gave before."""
+        for touch in self._touches:
+            if touch.disk == disk and touch.is_read and not touch.caught_by:
+                # A layer of the user's may well read twice before it objects.
+                touch.is_accepted = self.unnoticed.inspect is not None
 
     def _writes(self) -> int:
         return sum([counts.get("writes", 0) for counts in self.counts])
@@ -125,6 +107,8 @@ class Ledger:
     def rest(self) -> None:
         """All that has happened is dealt with."""
         self.busy = False
+        if self.unnoticed.released:
+            self.let_go()
 
     def outages(self, disks: Iterable[int]) -> list[Injection]:
         """Why the arrays are without these disks, until they are back or rebuilt."""
@@ -142,13 +126,22 @@ class Ledger:
         return rows
 
     def forget_unnoticed(self) -> None:
-        self.unnoticed.clear()
+        self.unnoticed.forget_all()
+        self.let_go()
         self.last_in_row.clear()
 
-    def found_clean(self, row: int) -> None:
+    def let_go(self) -> None:
+        """Conclude the faults whose wrong bytes have all gone."""
+        while self.unnoticed.released:
+            hit = self.unnoticed.released.pop()
+            if not (hit.marks or hit.rows):
+                self.overwritten(hit)
+
+    def found_clean(self, row: int, *, has_power: bool) -> None:
         self.last_in_row.pop(row, None)
         if row in self.unnoticed:
-            self.unnoticed.review(row)
+            self.unnoticed.review(row, may_forget=has_power)
+            self.let_go()
 
     def probe_again(self, row: int) -> None:
         """A write may have healed a row that was wrong, or made it worse."""
@@ -170,12 +163,13 @@ class Ledger:
         for row in rows:
             if hit:
                 self.has_met_a_row = True
-                self.unnoticed.add(row, [hit])
+                self.unnoticed.add_dropped(row, hit)
             self.disturbed(row)
 
     def spoiled(self, hit: Injection, row: int, sector: int, data: bytes) -> None:
         """A fault has made `data` of a sector that is on its way down."""
-        self.passed_through(hit, [row])
+        self.has_met_a_row = True
+        self.disturbed(row)
         self.unnoticed.add_copy(row, sector, data, hit)
 
     def settle(self, hit: Injection, fate: Fate, layer: str | None = None) -> None:
@@ -193,7 +187,11 @@ class Ledger:
                 self.touch(hit, hit.disk, None, None)
         elif hidden and row is not None:
             self._recall(row, sector if layer == "end_to_end" else None)
+        if row in self.hint.suspects:  # An array may have ceased to trust a copy there.
+            self.to_probe.add(row)
         for touch in self._touches:
+            if touch.is_accepted and not hidden:
+                continue
             if not touch.masked and touch.lies_on(device, sector, row):
                 touch.by_comparison |= hidden and not touch.caught_by
                 touch.caught_by = layer
@@ -223,6 +221,9 @@ class Ledger:
         row = None if sector is None else device.row_of(sector)
         for touch in self._touches:
             if touch.caught_by and not touch.masked and touch.lies_on(device, sector, row):
+                if layer == "fail_fast" and getattr(touch.hit.fault, "bits", None) is None:
+                    touch.caught_by = None  # The correction was of another fault's bits.
+                    continue
                 touch.masked = True
                 self.settle(touch.hit, Fate.MASKED, layer)
 
@@ -252,7 +253,7 @@ class Ledger:
                 self._pass_unmasked(touch, outcome)
         self.busy = False
 
-    def _follow_bytes(self, touches: list[_Touch], has_power: bool) -> set[int]:
+    def _follow_bytes(self, touches: list[Touch], has_power: bool) -> set[int]:
         """Pass the blame on to what the operation wrote, and give the rows that are sound now."""
         rows: dict[int, list[Injection]] = {}
         for touch in touches:
@@ -294,18 +295,18 @@ class Ledger:
         """Whether the operation in progress has met an error that no layer could mask."""
         return any(touch.caught_by and not touch.masked for touch in self._touches)
 
-    def _pass_unmasked(self, touch: _Touch, outcome: Outcome) -> None:
+    def _pass_unmasked(self, touch: Touch, outcome: Outcome) -> None:
         if outcome != "fine" or touch.reported:
             self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
         elif not touch.hit.marks:  # Nobody was told, and it has passed.
             self.overwritten(touch.hit)
 
-    def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
+    def _pass_unseen(self, touch: Touch, outcome: Outcome) -> None:
         if touch.sector is None and touch.disk is not None:  # A disk that did not answer.
             if outcome == "failed":
                 self.settle(touch.hit, Fate.DETECTED)
             return
-        if not touch.hit.marks:
+        if not (touch.hit.marks or touch.hit.rows):
             self.overwritten(touch.hit)
 
 

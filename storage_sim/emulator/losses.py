@@ -108,7 +108,9 @@ class Losses:
 
     def _causes(self, row: int, lost: list[int], wrong: dict[int, bytes]) -> list[Injection]:
         blame = self.ledger.unnoticed.get(row) or RowBlame()
-        carried = {s: blame.of_read(s, wrong[s]) if s in wrong else blame.of_sector(s) for s in lost}
+        carried = {
+            s: blame.of_read(s, wrong[s]) if s in wrong else blame.of_sector(s) for s in lost
+        }
         causes = [hit for hits in carried.values() for hit in hits]
         if all(map(_came_from_above, carried.values())):
             return causes

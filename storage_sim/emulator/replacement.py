@@ -101,6 +101,8 @@ class Replacement:
 
     def replace(self, record: ArrayRecord, member: Member) -> None:
         disks = member.device.disks
+        is_worn = member in record.array.membership.calls
+        worn_by = self.bays[disks.start].last_met if is_worn else None
         self._refuse_endless_swaps()
         self._cancel_order(record, member)
         while member in record.worn_out:
@@ -116,7 +118,7 @@ class Replacement:
         if record.settings.replace_at_age is not None:
             self.monitor.watch_age(record, member)
         if not record.settings.rebuild_mark:
-            self.written.distrust(next(reversed(self.ledger.outages(disks)), None))
+            self.written.distrust(next(reversed(self.ledger.outages(disks)), worn_by))
 
     def _refuse_endless_swaps(self) -> None:
         time, swaps = self._swaps

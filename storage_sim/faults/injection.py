@@ -33,6 +33,7 @@ class Injection:
     fate_at: float | None = None
     layer: str | None = None
     marks: int = 0  # the places at which it is still present
+    rows: int = 0  # the unsound rows in which wrong bytes may stem from it
 
     @property
     def has_fired(self) -> bool:

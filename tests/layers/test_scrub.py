@@ -85,7 +85,7 @@ def test_a_staggered_pass_meets_a_burst_at_the_end_sooner():
     [
         (5, 4, "ignore", "latent", False),
         (5, 4, "report", "detected", False),
-        (5, 4, "repair", "detected", True),
+        (5, 4, "repair", "silent", True),
         (6, 5, "report", "detected", False),
         (6, 5, "repair", "masked", False),
         (1, 3, "repair", "masked", False),
