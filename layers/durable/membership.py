@@ -94,8 +94,8 @@ class Membership:
     def skipped(self, member: Member, stripe: int) -> None:
         """A write went ahead without this member."""
         if not member.up:
-            if member.may_return():  # Until now, all that it holds could still have been used.
-                self.on_change()
+            if member.may_return() and self.generations:
+                self.on_change()  # Until now, all that it holds could still have been used.
             member.missed_writes = True
         elif (rebuild := self.rebuilds.get(member)) and rebuild.running:
             rebuild.include(member.device.row_of(stripe))

@@ -4,7 +4,7 @@ import os
 from random import Random
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from storage_sim.campaign.load import load_single
@@ -14,6 +14,8 @@ from tests.disks import array, block, blocks, counts, fates, lost, make, strike
 from tests.emulator.random_scripts import random_script
 
 SCRIPTS = int(os.environ.get("STORAGE_SIM_SCRIPTS", "300"))
+# Scripts in which blame is easily put on the wrong fault, or on none.
+HARD_SEEDS = [181, 219, 330, 466, 490, 945, 1045, 1848, 1869, 2005, 4963, 5187, 7114, 7511, 10469]
 # It takes a removed fault's place, so that the others keep their random streams.
 HARMLESS = {"inject": {"kind": "slow", "disk": 0}}
 
@@ -72,6 +74,8 @@ def test_the_fault_that_makes_a_silent_read_is_called_silent():
     def check(seed):
         proved.append(check_blame(*random_script(Random(seed))))
 
+    for seed in HARD_SEEDS:
+        check = example(seed)(check)
     check()
     assert sum(proved) > SCRIPTS / 20
 
