@@ -21,6 +21,8 @@ class Copy(NamedTuple):
     disk: int | None
     content: int  # a hash
     is_right: bool
+    is_up: bool  # rather than on a member that is away
+    in_doubt: bool  # a write to its sector was cut off or undone
     marks: list[Injection]  # the faults that damaged it where it lies
 
 
@@ -47,7 +49,12 @@ class RowBlame:
     def of_copy(self, copy: Copy) -> Culprits:
         marks = dict.fromkeys(copy.marks)
         if known := self.copies.get((copy.sector, copy.content)):
-            stale = [hit for hit in self.dropped if hit.disk is not None and hit.disk == copy.disk]
+            # But for these, it would have been written over.
+            stale = [
+                hit
+                for hit in self.dropped
+                if (copy.in_doubt if hit.disk is None else hit.disk == copy.disk)
+            ]
             return known | marks | dict.fromkeys(stale)
         return marks | self.dropped if marks else self.everyone()
 
@@ -109,7 +116,7 @@ class Blame(dict[int, RowBlame]):
         if state.is_sound and may_forget:
             self._replace(row, None)
             return True
-        readable = {copy.sector for copy in state.copies}
+        readable = {copy.sector for copy in state.copies if copy.is_up}
         kept = {k: hits for k, hits in old.copies.items() if not (may_forget and k[0] in readable)}
         for copy in state.copies:
             if not copy.is_right:

@@ -136,7 +136,7 @@ class Host:
         oracle, ledger = self.oracle, self.ledger
         is_silent = False
         for sector, data, culprits in read:
-            was_in_doubt = sector in oracle.uncertain or sector in oracle.dropped
+            was_in_doubt = oracle.doubts(sector)
             if not oracle.judge(sector, data):
                 is_silent = True
                 ledger.tell("silent", "wrong bytes, and no error", sector=sector)

@@ -31,32 +31,35 @@ class Inspection:
         )
         return RowState(copies, is_sound)
 
-    def _judged(self, row: int, sector: int, disk: int | None, stored: bytes) -> Copy:
+    def _judged(self, row: int, sector: int, disk: int | None, stored: bytes, is_up: bool) -> Copy:
         data, marks = stored[: self.stack.top.sector_size], []
         bay = None if disk is None else self.stack.bays[disk]
         if bay and bay.stored(bay.sector_of(row)).startswith(data):  # It is not from a cache.
             marks = bay.hidden_marks(row)
-        return Copy(sector, disk, hash(data), self.oracle.will_accept(sector, data), marks)
+        is_right, in_doubt = self.oracle.will_accept(sector, data), self.oracle.doubts(sector)
+        return Copy(sector, disk, hash(data), is_right, is_up, in_doubt, marks)
 
     def _can_be_worked_out(self, sector: int) -> bool:
         data = next(self.stack.top.versions(sector), None)
         return data is not None and self.oracle.will_accept(sector, data)
 
 
-def _copies(device: Device, sector: int) -> Iterator[tuple[int | None, bytes]]:
+def _copies(
+    device: Device, sector: int, is_up: bool = True
+) -> Iterator[tuple[int | None, bytes, bool]]:
     """What could be read without a parity, and from which disk. No end-to-end check is made."""
     if isinstance(device, Cache) and sector in device.dirty:
-        yield None, device.dirty[sector][-1]
+        yield None, device.dirty[sector][-1], is_up
     elif isinstance(device, Durable):
         stripe, position, _ = device.layout.find(sector)
         members = device.stripes.members_of(stripe)
         for member in members if device.layout.data == 1 else [members[position]]:
             if _may_be_read(member, stripe) and not members[position].is_lost(stripe):
-                yield from _copies(member.device, stripe)
+                yield from _copies(member.device, stripe, is_up and member.up)
     elif isinstance(device, Layer) and (device.is_array or isinstance(device, EndToEnd)):
-        yield from _copies(device.below, sector)
+        yield from _copies(device.below, sector, is_up)
     elif (data := next(device.versions(sector), None)) is not None:
-        yield device.disks.start, data
+        yield device.disks.start, data, is_up and device.health() is Health.OK
 
 
 def _may_be_read(member: Member, stripe: int) -> bool:

@@ -85,6 +85,9 @@ class Oracle:
             hash(data) in self.uncertain.get(sector, ())
         )
 
+    def doubts(self, sector: int) -> bool:
+        return sector in self.uncertain or sector in self.dropped
+
     def _accepts(self, sector: int, data: bytes) -> bool:
         return (
             data == self.truth.get(sector, self._blank)

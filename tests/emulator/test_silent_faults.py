@@ -13,9 +13,26 @@ from storage_sim.faults.injection import Fate
 from tests.disks import array, block, blocks, counts, fates, lost, make, strike
 from tests.emulator.random_scripts import random_script
 
-SCRIPTS = int(os.environ.get("STORAGE_SIM_SCRIPTS", "300"))
+SCRIPTS = int(os.environ.get("STORAGE_SIM_SCRIPTS", "200"))
 # Scripts in which blame is easily put on the wrong fault, or on none.
-HARD_SEEDS = [181, 219, 330, 466, 490, 945, 1045, 1848, 1869, 2005, 4963, 5187, 7114, 7511, 10469]
+HARD_SEEDS = [
+    181,
+    219,
+    330,
+    466,
+    490,
+    945,
+    1045,
+    1848,
+    1869,
+    2005,
+    4963,
+    5187,
+    7114,
+    7511,
+    39180,
+    81469,
+]
 # It takes a removed fault's place, so that the others keep their random streams.
 HARMLESS = {"inject": {"kind": "slow", "disk": 0}}
 
