@@ -4,43 +4,21 @@ The bays say which faults an operation *touched*. The layers, which know nothing
 where they detected and masked errors. When the operation ends, the ledger matches the two.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable, Sequence
 from random import Random
 from typing import Literal
 
+from storage_sim.emulator.blame import Blame
+from storage_sim.emulator.touch import Touch
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
-from storage_sim.layers.log import Log
 from storage_sim.layers.walk import Hint
-from storage_sim.outcomes.timeline import Event, Timeline
+from storage_sim.outcomes.timeline import Timeline, new_event
 
-# As `Event._make`, but quicker.
-_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
-
-Outcome = Literal["fine", "failed", "silent"]
-
-
-@dataclass(slots=True)
-class _Touch:
-    hit: Injection
-    disk: int | None
-    sector: int | None
-    row: int | None
-    caught_by: str | None = None
-    reported: bool = False  # to the operator, who is a caller too
-    masked: bool = False
-
-    def lies_on(self, device: Device, sector: int | None, row: int | None) -> bool:
-        if self.disk is not None and self.disk not in device.disks:
-            return False
-        if sector is None:
-            return self.disk is not None and self.sector is None
-        return self.row in (None, row) or self.sector == sector
+Outcome = Literal["fine", "failed", "wrong"]
 
 
 class Ledger:
@@ -52,11 +30,14 @@ class Ledger:
         self.timeline = Timeline(keep_events)
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
-        self.unnoticed: dict[int, Injection] = {}  # by row: the last fault to pass through unseen
-        self.last_in_row: dict[int, Injection] = {}  # noticed or not
+        self.unnoticed = Blame()
+        self.last_in_row: dict[int, Injection] = {}  # noticed or not, until it is found clean
+        self.has_met_a_row = False
+        self.counts: list[dict[str, int]] = []  # each level's
+        self._writes_before = 0  # the first touch of the operation in progress
         self._outages: dict[int, list[Injection]] = {}
-        self._closed: Sequence[_Touch] = ()
-        self._touches: list[_Touch] = []
+        self._closed: Sequence[Touch] = ()
+        self._touches: list[Touch] = []
 
     def inject(
         self, fault: Fault, number: int | None, disk: int | None, sector: int | None, rng: Random
@@ -70,7 +51,7 @@ class Ledger:
             )
         self.busy = True
         event = hit.injected_at, "fault", None, disk, 0 if disk is None else 1, sector, fault.kind
-        self.timeline.events.append(_event(event))
+        self.timeline.events.append(new_event(event))
         return hit
 
     def tell(
@@ -84,15 +65,35 @@ class Ledger:
         self.busy = True
         first, count = (disks.start, len(disks)) if disks else (None, 0)
         self.timeline.events.append(
-            _event((self.clock.now, kind, None, first, count, sector, text))
+            new_event((self.clock.now, kind, None, first, count, sector, text))
         )
 
-    def touch(self, hit: Injection, disk: int | None, sector: int | None, row: int | None) -> None:
+    def touch(
+        self,
+        hit: Injection,
+        disk: int | None,
+        sector: int | None,
+        row: int | None,
+        *,
+        is_read: bool = False,
+    ) -> None:
         self.busy = True
         self.took_effect(hit)
         if hit.sector is None and hit.disk is not None:
             hit.sector = sector
-        self._touches.append(_Touch(hit, disk, sector, row))
+        if not self._touches:
+            self._writes_before = self._writes()
+        self._touches.append(Touch(hit, disk, sector, row, is_read))
+
+    def next_access(self, disk: int) -> None:
+        """A disk is used again, so its layers have made no objection to what it gave before."""
+        for touch in self._touches:
+            if touch.disk == disk and touch.is_read and not touch.caught_by:
+                # A layer of the user's may well read twice before it objects.
+                touch.is_accepted = self.unnoticed.inspect is not None
+
+    def _writes(self) -> int:
+        return sum([counts.get("writes", 0) for counts in self.counts])
 
     def wake(self) -> None:
         """Something has happened that no fault or layer reports."""
@@ -101,6 +102,8 @@ class Ledger:
     def rest(self) -> None:
         """All that has happened is dealt with."""
         self.busy = False
+        if self.unnoticed.released:
+            self.let_go()
 
     def outages(self, disks: Iterable[int]) -> list[Injection]:
         """Why the arrays are without these disks, until they are back or rebuilt."""
@@ -118,7 +121,27 @@ class Ledger:
         return rows
 
     def forget_unnoticed(self) -> None:
-        self.unnoticed.clear()
+        self.unnoticed.forget_all()
+        self.let_go()
+        self.last_in_row.clear()
+
+    def let_go(self) -> None:
+        """Conclude the faults whose wrong bytes have all gone."""
+        while self.unnoticed.released:
+            hit = self.unnoticed.released.pop()
+            if not (hit.marks or hit.rows):
+                self.overwritten(hit)
+
+    def found_clean(self, row: int, *, has_power: bool) -> None:
+        self.last_in_row.pop(row, None)
+        if row in self.unnoticed:
+            self.unnoticed.review(row, may_forget=has_power)
+            self.let_go()
+
+    def probe_again(self, row: int) -> None:
+        """A write may have healed a row that was wrong, or made it worse."""
+        self.busy = True
+        self.to_probe.add(row)
 
     def took_effect(self, hit: Injection) -> None:
         if hit.first_effect_at is None:
@@ -134,8 +157,15 @@ class Ledger:
         """A fault may have left rows wrong without damaging any sector that a bay could mark."""
         for row in rows:
             if hit:
-                self.unnoticed[row] = hit
+                self.has_met_a_row = True
+                self.unnoticed.add_dropped(row, hit)
             self.disturbed(row)
+
+    def spoiled(self, hit: Injection, row: int, sector: int, data: bytes) -> None:
+        """A fault has made `data` of a sector that is on its way down."""
+        self.has_met_a_row = True
+        self.disturbed(row)
+        self.unnoticed.add_copy(row, sector, data, hit)
 
     def settle(self, hit: Injection, fate: Fate, layer: str | None = None) -> None:
         if fate > hit.fate:
@@ -150,19 +180,45 @@ class Ledger:
         if sector is None:
             for hit in self.outages(device.disks):
                 self.touch(hit, hit.disk, None, None)
-        elif hidden and row in self.unnoticed and all(t.row != row for t in self._touches):
-            self.touch(self.unnoticed[row], None, None, row)
+        elif hidden and row is not None:
+            self._recall(row, sector if layer == "end_to_end" else None)
+        if row in self.hint.suspects:  # An array may have ceased to trust a copy there.
+            self.to_probe.add(row)
         for touch in self._touches:
+            if touch.is_accepted and not hidden:
+                continue
             if not touch.masked and touch.lies_on(device, sector, row):
+                touch.by_comparison |= hidden and not touch.caught_by
                 touch.caught_by = layer
                 touch.reported |= hidden or layer == "scrub"
                 if touch.hit.noticed_at is None:
                     touch.hit.noticed_at = self.clock.now
 
+    def _recall(self, row: int, sector: int | None) -> None:
+        """Wrong bytes have come to light that no fault of this operation may account for."""
+        here = [touch for touch in self._touches if touch.row == row]
+        if (blame := self.unnoticed.get(row)) is None:
+            return
+        culprits = {} if sector is None else blame.of_sector(sector)
+        if not (culprits or any(touch.got_through for touch in here)):
+            culprits = blame.everyone()
+        for hit in culprits:
+            if all(touch.hit is not hit for touch in here):
+                self.touch(hit, None, None, row)
+
+    def is_repair_wrong(self, device: Device, sector: int) -> bool:
+        """Whether an array, which cannot know it, has just mended a member with wrong bytes."""
+        row = device.row_of(sector)
+        in_doubt = row in self.unnoticed or any(t.got_through for t in self._touches)
+        return in_doubt and self.unnoticed.is_wrong_on(row, device.disks)
+
     def masked(self, layer: str, device: Device, sector: int | None) -> None:
         row = None if sector is None else device.row_of(sector)
         for touch in self._touches:
             if touch.caught_by and not touch.masked and touch.lies_on(device, sector, row):
+                if layer == "fail_fast" and getattr(touch.hit.fault, "bits", None) is None:
+                    touch.caught_by = None  # The correction was of another fault's bits.
+                    continue
                 touch.masked = True
                 self.settle(touch.hit, Fate.MASKED, layer)
 
@@ -171,33 +227,54 @@ class Ledger:
         for touch in self._touches:
             touch.reported |= touch.row == row
 
-    def close(self, outcome: Outcome = "fine", row: int | None = None) -> None:
+    def close(self, outcome: Outcome = "fine", *, has_power: bool = True) -> None:
         """End an operation, and give each fault that it touched its due."""
         self.busy = False
-        if not self._touches and outcome == "fine":
+        if not self._touches:
             self._closed = ()
             return
         touches, self._closed, self._touches = self._touches, self._touches, []
-        unseen = [touch for touch in touches if not touch.caught_by]
+        healed = self._follow_bytes(touches, has_power)
         for touch in touches:
             if touch.row is not None:
                 self.disturbed(touch.row)
-                self.last_in_row[touch.row] = touch.hit
-            if touch.caught_by and not touch.masked:
+                self.last_in_row[touch.row], self.has_met_a_row = touch.hit, True
+            if touch.by_comparison and outcome == "fine" and touch.row in healed:
+                touch.masked = True  # The layer could only guess, and has guessed right.
+                self.settle(touch.hit, Fate.MASKED, touch.caught_by)
+            if not touch.caught_by:
+                self._pass_unseen(touch, outcome)
+            elif not touch.masked:
                 self._pass_unmasked(touch, outcome)
-        for touch in unseen:
-            self._pass_unseen(touch, outcome)
-        if outcome == "silent" and not any(touch.sector is not None for touch in unseen):
-            for hit in self._hidden_culprits(touches, row):
-                self.settle(hit, Fate.SILENT)
         self.busy = False
 
-    def _hidden_culprits(self, touches: list[_Touch], row: int | None) -> list[Injection]:
-        """For wrong bytes, though every fault that the read touched seemed to be caught."""
-        if row in self.unnoticed:
-            return [self.unnoticed[row]]
-        hits = [touch.hit for touch in touches]
-        return [hit for hit in hits if hit.marks] or hits  # A retry hides only what passes.
+    def _follow_bytes(self, touches: list[Touch], has_power: bool) -> set[int]:
+        """Pass the blame on to what the operation wrote, and give the rows that are sound now."""
+        rows: dict[int, list[Injection]] = {}
+        for touch in touches:
+            if touch.row is not None and (touch.got_through or touch.by_comparison):
+                rows.setdefault(touch.row, []).extend([touch.hit] * touch.got_through)
+        if not rows:
+            return set()
+        # Without power, a journal may hold writes that are still to come.
+        has_written = not has_power or self._writes() != self._writes_before
+        for row, hits in rows.items():
+            self.unnoticed.add(row, hits if has_written else ())
+        healed = {row for row in rows if self.unnoticed.review(row, may_forget=has_power)}
+        return healed if has_written else set()
+
+    def behind_wrong_read(self, row: int, sector: int, data: bytes) -> list[Injection]:
+        """The faults that made the bytes of the read which has just ended."""
+        culprits = [touch.hit for touch in self._closed if touch.got_through]
+        self.unnoticed.add(row, ())
+        blame = self.unnoticed[row]  # A review forgets it if only the read itself was wrong.
+        self.unnoticed.review(row)
+        blame = self.unnoticed.get(row, blame)
+        if self.unnoticed.inspect or not culprits:
+            culprits += blame.of_read(sector, data)
+        hits = [touch.hit for touch in self._closed]
+        lasting = [hit for hit in hits if hit.marks]  # A retry hides only what passes.
+        return culprits or [*blame.everyone()] or lasting or hits
 
     def just_unmasked(self, row: int | None = None) -> list[Injection]:
         """The faults in a row that the operation which has just ended could not mask."""
@@ -213,64 +290,16 @@ class Ledger:
         """Whether the operation in progress has met an error that no layer could mask."""
         return any(touch.caught_by and not touch.masked for touch in self._touches)
 
-    def _pass_unmasked(self, touch: _Touch, outcome: Outcome) -> None:
+    def _pass_unmasked(self, touch: Touch, outcome: Outcome) -> None:
         if outcome != "fine" or touch.reported:
             self.settle(touch.hit, Fate.DETECTED, touch.caught_by)
         elif not touch.hit.marks:  # Nobody was told, and it has passed.
             self.overwritten(touch.hit)
 
-    def _pass_unseen(self, touch: _Touch, outcome: Outcome) -> None:
+    def _pass_unseen(self, touch: Touch, outcome: Outcome) -> None:
         if touch.sector is None and touch.disk is not None:  # A disk that did not answer.
             if outcome == "failed":
                 self.settle(touch.hit, Fate.DETECTED)
             return
-        if touch.row is not None:
-            self.unnoticed[touch.row] = touch.hit
-        if outcome == "silent":
-            self.settle(touch.hit, Fate.SILENT)
-        elif not touch.hit.marks:
+        if not (touch.hit.marks or touch.hit.rows):
             self.overwritten(touch.hit)
-
-
-class LevelLog(Log):
-    """Passes one level's reports on to the ledger."""
-
-    def __init__(self, ledger: Ledger, name: str) -> None:
-        super().__init__()
-        self.ledger = ledger
-        self.name = name
-        self.members_detected = self.members_masked = 0  # the part of `counts` for whole members
-        self.on_masked: Callable[[Device], None] | None = None
-
-    def detected(self, device: Device, sector: int | None, what: str) -> None:
-        self.counts["detected"] += 1
-        self.members_detected += sector is None
-        self._tell("detected", device, sector, what)
-        self.ledger.caught(self.name, device, sector, hidden=False)
-
-    def mismatch(self, device: Device, sector: int, what: str) -> None:
-        self.counts["detected"] += 1
-        self._tell("detected", device, sector, what)
-        self.ledger.caught(self.name, device, sector, hidden=True)
-
-    def masked(self, device: Device, sector: int | None, what: str) -> None:
-        self.counts["masked"] += 1
-        self.members_masked += sector is None
-        if self.on_masked:
-            self.on_masked(device)
-        self._tell("masked", device, sector, what)
-        self.ledger.masked(self.name, device, sector)
-
-    def gave_up(self, device: Device, sector: int) -> None:
-        super().gave_up(device, sector)
-        self.ledger.given_up(device.row_of(sector))
-
-    def note(self, device: Device, sector: int | None, what: str) -> None:
-        self._tell("note", device, sector, what)
-
-    def _tell(self, kind: str, device: Device, sector: int | None, what: str) -> None:
-        ledger, disks = self.ledger, device.disks
-        row = None if sector is None else device.row_of(sector)
-        ledger.busy = True
-        event = ledger.clock.now, kind, self.name, disks.start, len(disks), row, what
-        ledger.timeline.events.append(_event(event))

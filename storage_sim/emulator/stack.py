@@ -7,7 +7,8 @@ from storage_sim.campaign.layer_settings import Site
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.countdown import Countdowns
-from storage_sim.emulator.ledger import Ledger, LevelLog
+from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.level_log import LevelLog
 from storage_sim.emulator.power import JournalSupply, Power
 from storage_sim.emulator.write_buffer import WriteBuffer
 from storage_sim.layers.cache import Cache
@@ -119,6 +120,13 @@ class Stack:
         size = next((level.disks for level in self.levels if level.disks > 1), 1)
         groups = {place.disk // size for sector in sectors for place in self.top.locate(sector)}
         return [group * size + n for group in sorted(groups) for n in range(size)]
+
+    def is_cached(self, row: int) -> bool:
+        for cache in self.caches():
+            spare = self.bays[cache.disks.start].sector_of(row)
+            if any(sector in cache.dirty for sector in (*cache.row(row), spare)):
+                return True
+        return False
 
     def row_in(self, cache: Cache, sector: int) -> int | None:
         if cache.is_array:

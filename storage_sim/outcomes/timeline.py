@@ -1,5 +1,7 @@
 """What happened in a trial, in order."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from storage_sim.inputs.units import format_duration
@@ -29,6 +31,10 @@ class Event(NamedTuple):
 
     def __str__(self) -> str:
         return self.line()
+
+
+new_event: Callable[[tuple[object, ...]], Event] = partial(tuple.__new__, Event)
+"""As `Event._make`, but quicker."""
 
 
 def in_columns(time: str, kind: str, who: str, text: str) -> str:
