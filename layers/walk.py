@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection
 class Hint:
     """Which rows could behave differently from a clean one. By default it claims to know nothing.
 
-    Only whoever makes the faults can know more, and so sets the three functions.
+    Only whoever makes the faults can know more, and so sets the functions.
     """
 
     def __init__(self, *, exhaustive: bool = True) -> None:
@@ -25,6 +25,8 @@ class Hint:
         """Whether nothing can happen to an operation on a clean row, so no layer need be asked."""
         self.written: Callable[[range], Collection[int]] = lambda disks: ()
         """The rows in which any of these disks holds something else than its formatting."""
+        self.visiting: Callable[[int], None] = lambda row: None
+        """A walk is about to read a row."""
         self.visited: Callable[[int, range | None], None] = lambda row, clean_on: None
         """A walk is done with a row, and has found it in order on the disks `clean_on`."""
 
@@ -108,6 +110,7 @@ class Walk(ABC):
             self.finish()
             return
         row = self.row_at(stop)
+        self.hint.visiting(row)
         agreed = self.visit(row)
         self.position += 1
         self.hint.visited(row, self.disks if agreed else None)

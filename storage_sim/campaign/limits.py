@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import Finding
@@ -28,7 +29,7 @@ def excesses(settings: Settings) -> Iterator[Finding]:
     if settings.layers(DurableSettings):
         rebuilds = sum(_strikes(settings, f, time) for f in faults if f.kind in _REBUILDING)
         resyncs = sum(_strikes(settings, f, time) for f in faults if f.kind == "power_failure")
-    if operations > MOST_STEPS:
+    if operations > MOST_STEPS and not bulk.is_bulk(settings):
         yield ("workload",), _too_many(operations, "operations", MOST_STEPS, "Lower the rate")
     if passes > MOST_STEPS:
         yield ("stack",), _too_many(passes, "scrub passes", MOST_STEPS, "Scrub less often")

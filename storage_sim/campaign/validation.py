@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import (
     BOTTOM_TO_TOP,
     DurableSettings,
@@ -30,6 +31,7 @@ def mistakes(settings: Settings) -> Iterator[Finding]:
     if settings.workload:
         for key, message in settings.workload.mistakes(settings):
             yield ("workload", settings.workload.name, *key), message
+    yield from bulk.mistakes(settings)
     if settings.precision and (why := _why_nothing_is_lost(settings)):
         message = f"No precision can be reached, since no data can be lost: {why}."
         yield ("precision",), f"{message} Add a fault, or use 'trials'."

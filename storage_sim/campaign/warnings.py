@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import (
     CacheSettings,
     CarefulSettings,
@@ -16,6 +17,7 @@ from storage_sim.inputs.document import Document
 
 def warnings_about(settings: Settings) -> Iterator[Finding]:
     yield from _stack_warnings(settings)
+    yield from bulk.warnings(settings)
     if settings.has_own_layer:
         yield (
             ("stack",),

@@ -5,7 +5,8 @@
 | file | does |
 |---|---|
 | `touch.py`, `blame.py` | say which faults an operation met, and which are behind wrong bytes |
-| `ledger.py`, `level_log.py`, `oracle.py` | follow each fault to its fate; say what each sector ought to hold |
+| `ledger.py`, `level_log.py` | follow each fault to its fate, by the layers' reports |
+| `oracle.py` | says what each sector ought to hold |
 | `power.py`, `timing.py` | are the power supply, and the model of latency |
 | `bay.py`, `stack.py` | are the disks' faults and media, and the layers on them |
 | `written.py`, `inspection.py` | know where the written data lies, and which copies are wrong |
@@ -16,5 +17,6 @@
 | `backup.py`, `loop.py` | restore after a loss; run events in order |
 | `hints.py` | lets walks skip clean rows |
 | `host.py`, `controls.py` | are what a workload or a user acts through |
+| `bulk/` | runs only those of a workload's operations that can meet something |
 | `totals.py`, `engine.py` | turn a trial into a tally; run blocks of trials |
 """

@@ -33,6 +33,8 @@ class Bay:
     raw: Raw
     fail_fast: FailFast | None
     careful: Careful | None
+    on_reach: Callable[[int, int], None] | None = None
+    """Is told the disk and each sector that a fault is about to reach."""
 
     def __init__(
         self,
@@ -114,9 +116,15 @@ class Bay:
                 self.ledger.unnoticed.add(row, ())
 
     def stored(self, sector: int) -> bytes:
+        self._reach(sector)
         return self.raw.medium[sector]
 
+    def _reach(self, sector: int) -> None:
+        if self.on_reach:
+            self.on_reach(self.disk, sector)
+
     def is_written(self, sector: int) -> bool:
+        self._reach(sector)
         return sector in self.raw.medium
 
     def add_bad_spot(self, sector: int, hit: Injection) -> None:
@@ -132,6 +140,7 @@ class Bay:
 
     def watch(self, sector: int) -> None:
         """Have walks visit a sector at which a fault lies in wait."""
+        self._reach(sector)
         if (row := self.row_of(sector)) is not None:
             self.ledger.hint.suspect(row)
 
@@ -230,6 +239,8 @@ class Bay:
             self._touch(hit, sector)
             stored = stored and hit.fault.upset_write(self, *stored, hit)
         if stored:
+            if upsets:
+                self._reach(stored[0])
             self._store(*stored)
         for hit in upsets:
             self.mark(sector, hit)

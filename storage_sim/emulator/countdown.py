@@ -1,11 +1,11 @@
 """Faults that wait for an operation, kept as the number of operations until the next one."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
 
+from storage_sim.analysis.counts import failures_before_success
 from storage_sim.faults.fault import ANY, READ, SEEK, WRITE
 from storage_sim.faults.injection import Injection
 from storage_sim.layers.hooks import UNLIMITED, Work
@@ -13,10 +13,7 @@ from storage_sim.layers.hooks import UNLIMITED, Work
 
 def operations_until_next(probability: float, rng: Random) -> int:
     """A geometric draw, which spares a coin toss on every operation."""
-    if probability >= 1:
-        return 1
-    wait = math.log(1 - rng.random()) / math.log1p(-probability) if probability else math.inf
-    return int(min(wait, UNLIMITED)) + 1
+    return int(min(failures_before_success(rng, probability), UNLIMITED)) + 1
 
 
 @dataclass(slots=True, eq=False)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.campaign.limits import MOST_FAULTS
 from storage_sim.campaign.settings import Settings
@@ -27,6 +28,7 @@ def options_for(settings: Settings, keep_events: int = EVENTS_KEPT) -> Options:
         waits_for_writes=bool(workload and workload.keeps_writing),
         most_faults=2 * MOST_FAULTS,  # The estimate that admitted the campaign can be wrong.
         keep_events=keep_events,
+        bulk=bulk.cache_hits(settings) if bulk.is_bulk(settings) else None,
     )
 
 
@@ -37,6 +39,12 @@ def run_trial(settings: Settings, trial: int, *, keep_events: int = EVENTS_KEPT)
 
 def run(machine: Machine) -> Machine:
     settings, loop, bed = machine.settings, machine.loop, None
+    if (cache_hits := machine.options.bulk) is not None:
+        driver = machine.bulk_driver(cache_hits)
+        with suppress(TrialOver):
+            machine.controls.start()
+            driver.run()
+        return machine
     if workload := settings.workload:
         content = workload.initial_content(settings, machine.stream("fill"))
         machine.written.load(content)
@@ -105,6 +113,7 @@ def _steps(settings: Settings) -> float:
     """A rough guess at the work in one trial."""
     workload, time = settings.workload, settings.expected_length()
     operations = workload.expected_operations(time) if workload else 0.0
+    operations *= not bulk.is_bulk(settings)
     rates = (f.rate or (1 / f.life.mean if f.life else 0.0) for f in settings.faults)
     faults = sum(rates) * time * settings.disk_count
     scrub = settings.layer(ScrubSettings)

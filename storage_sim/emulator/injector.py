@@ -66,6 +66,9 @@ class Injector:
     stream: Callable[[str], Random]
     _lives: dict[int, list[_Life]] = field(default_factory=dict)
     _by_hand: int = 0
+    # For a workload in bulk: a fault is about to strike, or to wait for an operation.
+    on_strike: Callable[[Fault], None] | None = None
+    on_wait: Callable[[Fault, int | None, Countdown], Countdown] | None = None
 
     def add(self, fault: Fault, number: int | None = None) -> None:
         """Start a fault's trigger, or strike now without one. `number` is its place in a file."""
@@ -125,6 +128,8 @@ class Injector:
         self._wait(fault, disk, Countdown(left, fire, fault.fits, pinned, again))
 
     def _wait(self, fault: Fault, disk: int | None, countdown: Countdown) -> None:
+        if self.on_wait:
+            countdown = self.on_wait(fault, disk, countdown)
         match fault.counted_at:
             case "disk":
                 assert disk is not None
@@ -149,6 +154,8 @@ class Injector:
             return
         if not self.power.on and fault.kind == "power_failure" and number is not None:
             return
+        if self.on_strike:
+            self.on_strike(fault)
         if fault.sector == "written":
             if (sector := self.written.random_sector(disk, rng)) is None:
                 return

@@ -34,7 +34,7 @@ class Inspection:
     def _judged(self, row: int, sector: int, disk: int | None, stored: bytes, is_up: bool) -> Copy:
         data, marks = stored[: self.stack.top.sector_size], []
         bay = None if disk is None else self.stack.bays[disk]
-        if bay and bay.stored(bay.sector_of(row)).startswith(data):  # It is not from a cache.
+        if bay and bay.raw.medium[bay.sector_of(row)].startswith(data):  # It is not from a cache.
             marks = bay.hidden_marks(row)
         is_right, in_doubt = self.oracle.will_accept(sector, data), self.oracle.doubts(sector)
         return Copy(sector, disk, hash(data), is_right, is_up, in_doubt, marks)

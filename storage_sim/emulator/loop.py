@@ -1,6 +1,7 @@
 """The event loop: it lets time pass, and brings the records up to date after each event."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from storage_sim.emulator.crashes import Crashes
@@ -36,6 +37,8 @@ class EventLoop:
     on_loss: Callable[[], None] | None
     interruptions: Interruptions | None
     is_behind: bool = False  # whether something is due at the present time
+    revision: int = 0  # It rises whenever members come or go, or a rebuild may have begun.
+    _is_held: bool = False
     _disks_changed: bool = False
     _needs_repairs: bool = False
 
@@ -58,8 +61,24 @@ class EventLoop:
 
     def catch_up(self) -> None:
         self.is_behind = True
-        while self._step(self.clock.now):
+        while not self._is_held and self._step(self.clock.now):
             pass
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """What operations set off waits until the next `step`."""
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held = False
+
+    def step(self, target: float) -> bool:
+        """Do and conclude the next thing that is due by `target`. False if there is none."""
+        is_early = self._step(target)
+        if self.ledger.busy:
+            self.settle()
+        return is_early
 
     def run_now(self, action: Callable[[], None]) -> None:
         self.clock.after(0, action)
@@ -74,8 +93,10 @@ class EventLoop:
         try:
             if self.losses.standing and self.on_loss:
                 self.on_loss()
+                self.revision += 1
             elif self._needs_repairs:
                 self._needs_repairs = False
+                self.revision += 1
                 self.replacement.act()
             else:
                 return self.clock.step(target)
@@ -91,6 +112,7 @@ class EventLoop:
             self._needs_repairs = self.monitor.notice()
             self.margins.note_margin()
             self._disks_changed = True
+            self.revision += 1
         ledger.close(outcome, has_power=self.power.on)
         if (self._disks_changed or ledger.to_probe) and self.power.on:
             self.losses.probe(disks_changed=self._disks_changed)

@@ -8,6 +8,7 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.emulator import totals
 from storage_sim.emulator.backup import Backup
 from storage_sim.emulator.bay import Bays
+from storage_sim.emulator.bulk.driver import Driver
 from storage_sim.emulator.controls import Controls
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.hints import SuspectRows, WalkReview
@@ -108,6 +109,10 @@ class Machine:
         parts = self.settings, self.ledger, self.power, self.stack, self._repairs, self.losses
         return Controls(*parts, self.crashes, self._injector, self.loop)
 
+    def bulk_driver(self, cache_hits: dict[str, float]) -> Driver:
+        parts = self.settings, self.host, self.loop, self._injector, self.written, self.tally
+        return Driver(*parts, cache_hits, self.stream("bulk"))
+
     def total(self, length: float | None = None) -> Tally:
         """Everything so far, as if the trial ended now. Curves over time span its `length`."""
         now, end = self.clock.now, self.options.end
@@ -132,9 +137,9 @@ class Machine:
         """
         self.clock.cancel_all()
         for bay in self.bays:
-            bay.raw.interposer = None
+            bay.raw.interposer = bay.on_reach = None
         arrays = [record.array for record in self.monitor.records]
-        parts = self.hint, self.bays, self.stack, self.monitor, self._injector
+        parts = self.hint, self.bays, self.stack, self.monitor, self.written, self._injector
         for part in (*arrays, *parts):
             vars(part).clear()
         self.bays.clear()

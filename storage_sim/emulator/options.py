@@ -17,4 +17,5 @@ class Options:
     waits_for_writes: bool = False  # whether a power failure waits to cut a write short
     most_faults: float = math.inf
     keep_events: int = EVENTS_KEPT
+    bulk: dict[str, float] | None = None  # if the workload runs in bulk, its `cache_hits`
     oracle: type[Oracle] = Oracle

@@ -1,6 +1,6 @@
 """What each sector ought to hold, judged only by what the stack has acknowledged."""
 
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from itertools import repeat
 from struct import pack
 
@@ -56,6 +56,13 @@ class Oracle:
         """Every sector has been given its latest version afresh."""
         self.flushed()
         self.uncertain.clear()
+
+    def forget(self, sectors: Iterable[int]) -> None:
+        """They are as if never written."""
+        for sector in sectors:
+            self.truth.pop(sector, None)
+            for versions in (self.uncertain, self.unflushed, self.dropped):
+                versions.pop(sector, None)
 
     def start_from(self, truth: MutableMapping[int, bytes]) -> None:
         """As `load`, but it keeps the mapping, which may be a view of content that is shared."""

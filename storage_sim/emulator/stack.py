@@ -1,6 +1,7 @@
 """Builds a campaign's layers into a tree of devices, and new branches for replacements."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from storage_sim.campaign.layer_settings import Site
@@ -82,15 +83,21 @@ class Stack:
         return WriteBuffer(device, self.buffer_faults, self.ledger, self.levels[-1].sector_size)
 
     def fill(self, content: Mapping[int, bytes]) -> None:
-        """Write a backup to new disks, out of reach of every fault and count."""
+        """Write a backup to new disks."""
+        with self.unobserved():
+            for sector, data in content.items():
+                self.top.put(sector, data)
+                self.top.force(sector)
+
+    @contextmanager
+    def unobserved(self) -> Iterator[None]:
+        """Meanwhile, operations are out of reach of every fault and count."""
         counts = [dict(log.counts) for log in self.logs]
         interposers = [bay.raw.interposer for bay in self.bays]
         for bay in self.bays:
             bay.raw.interposer = None
         with self.buffer_faults.suspended(), self.power.countdowns.suspended():
-            for sector, data in content.items():
-                self.top.put(sector, data)
-                self.top.force(sector)
+            yield
         for bay, interposer in zip(self.bays, interposers, strict=True):
             bay.raw.interposer = interposer
         for log, before in zip(self.logs, counts, strict=True):

@@ -1,6 +1,6 @@
 """Where the data that has been written lies on the disks."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from random import Random
 
 from storage_sim.emulator.bay import Bays
@@ -17,6 +17,8 @@ class WrittenData:
         self.bays = bays
         self.stack = stack
         self._sectors: list[int] = []
+        self.pick: Callable[[], int | None] | None = None
+        """Gives a random written sector, if the oracle does not know them all."""
 
     def load(self, content: Mapping[int, bytes]) -> None:
         """Give the disk its content before anything has happened."""
@@ -46,6 +48,13 @@ class WrittenData:
 
     def random_sector(self, disk: int | None, rng: Random) -> int | None:
         """A sector of `disk` that holds data of the workload's; without a disk, of the stack."""
+        if self.pick:
+            picks = (self.pick() for _ in range(1 if disk is None else 40 * len(self.bays)))
+            sectors = (sector for sector in picks if sector is not None)
+            places = (
+                sectors if disk is None else (p for s in sectors for p in self._data_on(disk, s))
+            )
+            return next(places, None)
         if len(self._sectors) != len(self.oracle.truth):
             self._sectors = list(self.oracle.truth)
         if not self._sectors:

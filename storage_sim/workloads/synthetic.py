@@ -10,11 +10,19 @@ from pydantic import Field
 from storage_sim.errors import Finding
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, Probability, Rate
 from storage_sim.inputs.schema import Section
-from storage_sim.layers.errors import DiskError, PowerFailure
+from storage_sim.workloads.streams import (
+    FLUSH,
+    Kind,
+    Operation,
+    PoissonStream,
+    RandomStream,
+    SequentialStream,
+    Spread,
+    Stream,
+)
 from storage_sim.workloads.testbed import Setup, Testbed
-from storage_sim.workloads.workload import Region, Workload, fresh_block
+from storage_sim.workloads.workload import Bulk, Region, Workload, fresh_block, perform
 
-_MOST_FILLED = 2**30
 Picker = Callable[[bool], int]
 """Gives the slot for the next operation, told whether that is a read."""
 
@@ -28,6 +36,12 @@ class Synthetic(Section, Workload):
     sectors: PositiveCount = Field(1, le=8192, description="In each operation.")
     flush_every: PositiveCount | None = Field(None, description="Flush after so many writes.")
     fill: Flag = Field(False, description="Write the whole working set before the trial.")
+    bulk: Bulk = None
+    stream: ClassVar[type[PoissonStream]] = RandomStream
+
+    @property
+    def wants_bulk(self) -> bool | None:
+        return self.bulk
 
     @property
     def keeps_writing(self) -> bool:
@@ -42,41 +56,50 @@ class Synthetic(Section, Workload):
     def _slots(self, setup: Setup) -> int:
         return max(1, self._extent(setup.sectors) // self.sectors)
 
-    def _region(self, slots: range, share: float) -> Region:
-        each = self.rate * share / len(slots)
-        sectors = range(slots.start * self.sectors, slots.stop * self.sectors)
-        return Region(sectors, each * self.reads, each * (1 - self.reads), self.sectors)
+    def pieces(self, slots: int) -> Spread:
+        """The slots that it favours alike, with their share of its operations."""
+        return [(range(slots), 1.0)]
+
+    def regions(self, setup: Setup) -> list[Region] | None:
+        found = []
+        for slots, share in self.pieces(self._slots(setup)):
+            each, length = self.rate * share / len(slots), self.sectors
+            sectors = range(slots.start * length, slots.stop * length)
+            found.append(Region(sectors, each * self.reads, each * (1 - self.reads), length))
+        return found
+
+    def streams(self, setup: Setup, rng: Random) -> list[Stream]:
+        pieces = self.pieces(self._slots(setup))
+        kinds: list[tuple[Kind, float, int | None]] = [
+            ("read", self.reads, None),
+            ("write", 1 - self.reads, self.flush_every),
+        ]
+        return [
+            self.stream(rng, kind, self.rate * share, self.sectors, pieces, flush)
+            for kind, share, flush in kinds
+            if share
+        ]
+
+    def filled(self, setup: Setup) -> int:
+        return self._extent(setup.sectors) if self.fill else 0
 
     def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
-        sectors = range(self._extent(setup.sectors) if self.fill else 0)
-        return {sector: fresh_block(setup.sector_size, rng) for sector in sectors}
+        return {sector: fresh_block(setup.sector_size, rng) for sector in range(self.filled(setup))}
 
     def drive(self, bed: Testbed, rng: Random) -> None:
         pick = self.picker(self._slots(bed.setup), rng)
-        time, writes = 0.0, count(1)
+        time, writes, size = 0.0, count(1), bed.setup.sector_size
         while True:
             time += rng.expovariate(self.rate)
             bed.time.run_until(time)
             is_read = rng.random() < self.reads
-            sector = pick(is_read) * self.sectors
-            try:
-                if is_read:
-                    self._read(bed, sector)
-                else:
-                    self._write(bed, sector, rng, next(writes))
-            except (DiskError, PowerFailure):
-                continue  # The host has counted it.
-
-    def _read(self, bed: Testbed, sector: int) -> None:
-        if self.sectors == 1:
-            bed.disk.get(sector)
-        else:
-            bed.disk.get_many(sector, self.sectors)
-
-    def _write(self, bed: Testbed, sector: int, rng: Random, number: int) -> None:
-        bed.disk.put(sector, [fresh_block(bed.setup.sector_size, rng) for _ in range(self.sectors)])
-        if self.flush_every and number % self.flush_every == 0:
-            bed.disk.flush()
+            place = pick(is_read) * self.sectors, self.sectors
+            is_done = perform(
+                bed.disk, Operation("read" if is_read else "write", *place), size, rng
+            )
+            is_due = not is_read and self.flush_every and next(writes) % self.flush_every == 0
+            if is_done and is_due:
+                perform(bed.disk, FLUSH, size, rng)
 
     def expected_operations(self, time: float) -> float:
         return self.rate * time * self.sectors
@@ -84,11 +107,6 @@ class Synthetic(Section, Workload):
     def mistakes(self, setup: Setup) -> Iterator[Finding]:
         if self.sectors > (extent := self._extent(setup.sectors)):
             yield ("sectors",), f"The working set has only {extent} sectors. Use fewer."
-        if self.fill and extent * setup.sector_size > _MOST_FILLED:
-            yield (
-                ("fill",),
-                f"{extent:,} sectors pass the limit of 1 GiB. Set a smaller 'working_set'.",
-            )
 
     def warnings(self, setup: Setup) -> Iterator[Finding]:
         if self.working_set and self.working_set > setup.sectors:
@@ -106,14 +124,15 @@ class RandomWorkload(Synthetic):
     def picker(self, slots: int, rng: Random) -> Picker:
         return lambda is_read: rng.randrange(slots)
 
-    def regions(self, setup: Setup) -> list[Region]:
-        return [self._region(range(self._slots(setup)), 1.0)]
-
 
 class Sequential(Synthetic):
     """Reads and writes each go through the working set in order, and begin again."""
 
     name: ClassVar[str] = "sequential"
+    stream: ClassVar[type[PoissonStream]] = SequentialStream
+
+    def regions(self, setup: Setup) -> None:
+        return None
 
     def picker(self, slots: int, rng: Random) -> Picker:
         cursors = {True: count(), False: count()}
@@ -130,12 +149,10 @@ class HotSpot(Synthetic):
     def _hot(self, slots: int) -> int:
         return max(1, round(slots * self.hot_size))
 
-    def regions(self, setup: Setup) -> list[Region]:
-        slots = self._slots(setup)
+    def pieces(self, slots: int) -> Spread:
         if (hot := self._hot(slots)) == slots:
-            return [self._region(range(slots), 1.0)]
-        parts = (range(hot), self.hot_share), (range(hot, slots), 1 - self.hot_share)
-        return [self._region(*part) for part in parts]
+            return super().pieces(slots)
+        return [(range(hot), self.hot_share), (range(hot, slots), 1 - self.hot_share)]
 
     def picker(self, slots: int, rng: Random) -> Picker:
         hot = self._hot(slots)

@@ -1,13 +1,14 @@
 """Replays a block trace: each request is one operation, at the time that the trace gives it."""
 
 import math
+from array import array
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
 from os import PathLike
 from random import Random
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
@@ -15,13 +16,16 @@ from storage_sim.errors import Finding, InputError
 from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, PositiveNumber, Rate
 from storage_sim.inputs.units import format_duration, format_size
-from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.traces.reader import detect
 from storage_sim.traces.request import Request, refusal
 from storage_sim.traces.source import TraceSource
 from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
+from storage_sim.workloads.streams import FLUSH, Kind, Operation, Stream
 from storage_sim.workloads.testbed import Setup, Testbed
-from storage_sim.workloads.workload import Workload, fresh_block
+from storage_sim.workloads.workload import Bulk, Workload, perform
+
+if TYPE_CHECKING:
+    from storage_sim.workloads.trace_stream import Requests
 
 _LARGEST_REQUEST = 2**28
 _MUCH_MEMORY = 2**31
@@ -42,6 +46,7 @@ class Trace(TraceSource, Workload):
     rate: Annotated[Rate, Positive] | None = Field(
         None, description="In place of its own timing: evenly spaced requests."
     )
+    bulk: Bulk = None
 
     @classmethod
     def written_as(cls) -> Any:
@@ -61,6 +66,38 @@ class Trace(TraceSource, Workload):
     def keeps_writing(self) -> bool:
         return any(request.action == "write" for request in replayed(self._source))
 
+    @property
+    def wants_bulk(self) -> bool | None:
+        return self.bulk if self.loop else False
+
+    def streams(self, setup: Setup, rng: Random) -> list[Stream]:
+        from storage_sim.workloads.trace_stream import TraceStream
+
+        passes = _in_memory(self, digest(self.file), setup.sectors, setup.sector_size)
+        return [TraceStream(rng, requests) for requests in passes]
+
+    def timed(self) -> Iterator[tuple[float, Request]]:
+        """One pass."""
+        for played, request in enumerate(replayed(self._source)):
+            yield played / self.rate if self.rate else request.time / self.speed, request
+
+    def operation(self, request: Request, sectors: int, sector_size: int) -> Operation:
+        if request.action == "flush":
+            return FLUSH
+        if mistake := self._misfit(request, sectors, sector_size):
+            raise refusal(self.file, request.line, mistake)
+        first = request.offset // sector_size
+        length = min((end_of(request) - 1) // sector_size + 1 - first, sectors)
+        # One that would wrap round the end moves back instead, so that it stays one operation.
+        first = min(first % sectors, sectors - length)
+        return Operation(
+            "write" if request.action == "write" else "read", first, length, request.force
+        )
+
+    @property
+    def period(self) -> float:
+        return self._times(survey(self._source))[1]
+
     def fingerprint(self) -> str:
         return digest(self.file)
 
@@ -68,32 +105,15 @@ class Trace(TraceSource, Workload):
         start = 0.0
         for _ in count() if self.loop else range(self.passes):
             played, time = 0, 0.0
-            for played, request in enumerate(replayed(self._source), 1):
-                time = (played - 1) / self.rate if self.rate else request.time / self.speed
+            for time, request in self.timed():
+                played += 1
                 bed.time.run_until(start + time)
-                with suppress(DiskError, PowerFailure):  # The host has counted it.
-                    self._perform(bed, request, rng)
+                operation = self.operation(request, bed.setup.sectors, bed.setup.sector_size)
+                perform(bed.disk, operation, bed.setup.sector_size, rng)
             start += self._period(played, time)
             if self.loop and not start:
                 raise refusal(self.file, None, "The trace has changed, and takes no time.")
         bed.time.catch_up()
-
-    def _perform(self, bed: Testbed, request: Request, rng: Random) -> None:
-        if request.action == "flush":
-            bed.disk.flush()
-            return
-        size = bed.setup.sector_size
-        if mistake := self._misfit(request, bed.setup.sectors, size):
-            raise refusal(self.file, request.line, mistake)
-        first = request.offset // size
-        sectors = min((end_of(request) - 1) // size + 1 - first, bed.setup.sectors)
-        # One that would wrap round the end moves back instead, so that it stays one operation.
-        first = min(first % bed.setup.sectors, bed.setup.sectors - sectors)
-        if request.action == "write":
-            blocks = [fresh_block(size, rng) for _ in range(sectors)]
-            bed.disk.put(first, blocks, force=request.force)
-        else:
-            bed.disk.get_many(first, sectors)
 
     def _misfit(self, request: Request, sectors: int, sector_size: int) -> str | None:
         capacity = sectors * sector_size
@@ -139,6 +159,11 @@ class Trace(TraceSource, Workload):
         for one, other in (("loop", "passes"), ("rate", "speed"), ("rate", "time_unit")):
             if getattr(self, one) and other in self.model_fields_set:
                 yield (other,), f"Give '{one}' or '{other}', not both."
+        if self.bulk and not self.loop:
+            yield (
+                ("bulk",),
+                "Only a looping trace can run in bulk. Add 'loop: true', or remove this.",
+            )
         try:
             found = survey(self._source)
         except InputError as error:
@@ -196,3 +221,14 @@ class Trace(TraceSource, Workload):
             )
         if found.requests > 1 and not found.seconds:
             yield "All its requests come at one moment. Set a 'rate' to space them."
+
+
+@lru_cache(maxsize=1)
+def _in_memory(trace: Trace, version: str, sectors: int, sector_size: int) -> "list[Requests]":
+    from storage_sim.workloads.trace_stream import Requests
+
+    rows: defaultdict[Kind, array[float]] = defaultdict(lambda: array("d"))
+    for time, request in trace.timed():
+        kind, first, length, force = trace.operation(request, sectors, sector_size)
+        rows[kind].extend((time, first, length, force))
+    return [Requests(kind, trace.period, rows[kind]) for kind in sorted(rows)]

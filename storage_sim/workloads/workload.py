@@ -2,12 +2,24 @@
 
 from collections.abc import Iterator
 from random import Random
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import Field
 
 from storage_sim.errors import Finding
 from storage_sim.faults.fault import Fault
+from storage_sim.inputs.quantities import Flag
+from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.outcomes.tally import Tally
-from storage_sim.workloads.testbed import Setup, Testbed
+from storage_sim.workloads.streams import Operation, Stream
+from storage_sim.workloads.testbed import Setup, Storage, Testbed
+
+Bulk = Annotated[
+    Flag | None,
+    Field(
+        description="Only count the operations that can meet nothing; by default above a million."
+    ),
+]
 
 
 class Region(NamedTuple):
@@ -86,6 +98,19 @@ class Workload:
         """Where its operations go, and how often. None if they follow some other pattern."""
         return None
 
+    @property
+    def wants_bulk(self) -> bool | None:
+        """Whether to count the operations that can meet nothing. None leaves it to their number."""
+        return False
+
+    def streams(self, setup: Setup, rng: Random) -> list[Stream]:
+        """The same operations as `drive` makes, for a workload that can run in bulk."""
+        raise NotImplementedError
+
+    def filled(self, setup: Setup) -> int:
+        """In bulk, in place of `initial_content`: the sectors from 0 on that hold data at first."""
+        return 0
+
     def injected(self) -> list[Fault]:
         """The faults that it injects itself."""
         return []
@@ -100,3 +125,20 @@ class Workload:
 def fresh_block(size: int, rng: Random) -> bytes:
     """Content unlike any other from end to end, so that a stale or torn sector shows."""
     return (rng.randbytes(16) * (size // 16 + 1))[:size]
+
+
+def perform(disk: Storage, operation: Operation, sector_size: int, rng: Random) -> bool:
+    """False if it fails, which the host has counted."""
+    kind, sector, length, force = operation
+    try:
+        if kind == "write":
+            disk.put(sector, [fresh_block(sector_size, rng) for _ in range(length)], force=force)
+        elif kind == "flush":
+            disk.flush()
+        elif length == 1:
+            disk.get(sector)
+        else:
+            disk.get_many(sector, length)
+    except (DiskError, PowerFailure):
+        return False
+    return True
