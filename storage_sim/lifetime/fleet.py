@@ -13,7 +13,6 @@ from storage_sim.lifetime.plan import (
     FIRST_FAULT,
     MEND,
     READ,
-    RESTOCK,
     Flags,
     Floats,
     Ints,
@@ -92,9 +91,7 @@ class Fleet:
             if ours.any():
                 self._repair(tier, trials[ours], member[ours])
         self._note_margin(trials[(clock >= FIRST_FAULT) & (clock < plan.end)])
-        if state.ready.size:
-            ready = state.ready[trials]
-            state.due[trials, RESTOCK] = np.where(ready > time[:, None], ready, np.inf).min(axis=1)
+        state.await_spares(trials)
         if plan.decays:
             self.spots.mend(trials[clock == MEND])
             self.spots.look_for_losses(trials[faulty])
@@ -226,8 +223,8 @@ class Fleet:
             return got_one
         spare = shelf[:, 0] + ready.argmin(axis=1)
         trials, spare = trials[got_one], spare[got_one]
-        restock = self.sampler.time(tier.array.restock_after, len(trials))
-        state.ready[trials, spare] = state.now[trials] + restock
+        state.taken[trials, spare] = now = state.now[trials]
+        state.ready[trials, spare] = now + self.sampler.time(tier.restock, trials)
         return got_one
 
     def _replace(self, tier: Tier, trials: Ints, member: Ints) -> None:

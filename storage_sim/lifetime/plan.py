@@ -55,6 +55,10 @@ class Tier:
         return None if self.array.replace_after == "never" else self.array.replace_after
 
     @property
+    def restock(self) -> Distribution | None:
+        return self.array.restock_after if self.array.spares else None
+
+    @property
     def watches(self) -> bool:
         """Striping over arrays leaves them to look after themselves."""
         return self.name is not None and (self.parities > 0 or self.level == 0)

@@ -26,13 +26,13 @@ class Sampler:
         return remaining(source.life, self.rng, age)
 
     def wait(self, tier: Tier, trials: Ints, member: Ints) -> Floats:
-        return self.time(tier.wait, len(trials))
+        return self.time(tier.wait, trials)
 
     def rebuild(self, tier: Tier, trials: Ints, member: Ints) -> Floats:
-        return self.time(tier.rebuild, len(trials))
+        return self.time(tier.rebuild, trials)
 
-    def time(self, time: Distribution | None, count: int) -> Floats:
-        return time.sample(self.rng, count) if time else np.full(count, np.inf)
+    def time(self, time: Distribution | None, trials: Ints) -> Floats:
+        return time.sample(self.rng, len(trials)) if time else np.full(len(trials), np.inf)
 
     def covers(self, trials: Ints, coverage: float) -> Flags:
         """Whether each reconfiguration works."""

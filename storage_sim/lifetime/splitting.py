@@ -14,76 +14,21 @@ Each generation of copies is thinned or multiplied to a fixed number, shared eve
 degrees of strain. That keeps every weight's expectation, and leaves the trials uncorrelated.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
+from storage_sim.lifetime.copies import CopySampler, ForcedFaultSampler, Paths
 from storage_sim.lifetime.fleet import Fleet
+from storage_sim.lifetime.long_tails import LongTails
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import READ, Flags, Floats, Ints, Plan, Source, modes_of
+from storage_sim.lifetime.plan import READ, Floats, Ints, Plan, Source, modes_of
 from storage_sim.lifetime.reads import Risks
-from storage_sim.lifetime.sampling import Sampler, remaining
-from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, REBUILDING, WHOLE, State
+from storage_sim.lifetime.state import CAUSES, KEPT, WHOLE, State
 from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.outcomes.tally import PERIODS
 
 _COPIES_PER_TRIAL = 4
-_LEAST_CHANCE_UNCOVERED = 0.25
-
-
-@dataclass
-class _Paths:
-    state: State
-    trial: Ints  # the one that each descends from
-    weight: Floats
-    floor: Ints  # a row for each: it ends when no part of its strain is above this
-    forced: Flags  # a row for each: the entries of `faults` that were made to strike it
-
-    def copy_of(self, chosen: Ints) -> "_Paths":
-        state = self.state.copy_of(chosen)
-        trial, weight = self.trial[chosen], self.weight[chosen]
-        return _Paths(state, trial, weight, self.floor[chosen], self.forced[chosen])
-
-    @classmethod
-    def joined(cls, parts: "list[_Paths]") -> "_Paths":
-        return cls(
-            State.joined([part.state for part in parts]),
-            np.concatenate([part.trial for part in parts]),
-            np.concatenate([part.weight for part in parts]),
-            np.concatenate([part.floor for part in parts]),
-            np.concatenate([part.forced for part in parts]),
-        )
-
-
-class _BiasedSampler(Sampler):
-    """For a forced fault: favours a failed reconfiguration, and a stripe that is damaged."""
-
-    def __init__(self, rng: np.random.Generator, paths: _Paths) -> None:
-        super().__init__(rng)
-        self.paths = paths
-
-    def covers(self, trials: Ints, coverage: float) -> Flags:
-        loaded = min(coverage, 1 - _LEAST_CHANCE_UNCOVERED)
-        works = super().covers(trials, loaded)
-        ratio = np.where(works, coverage, 1 - coverage) / np.where(works, loaded, 1 - loaded)
-        np.multiply.at(self.paths.weight, trials, ratio)
-        return works
-
-    def row(self, trials: Ints, rows: int) -> Ints:
-        spots = self.paths.state.spots[trials]
-        rank = spots["rank"]
-        worst = (rank > 0) & (rank == rank.max(axis=1, keepdims=True))
-        picked = (worst * self.rng.random(rank.shape)).argmax(axis=1)
-        aim = 0.5 * worst.any(axis=1)
-        aimed = self.rng.random(len(trials)) < aim
-        row = np.where(
-            aimed, spots["row"][np.arange(len(trials)), picked], super().row(trials, rows)
-        )
-        share = (worst & (spots["row"] == row[:, None])).sum(axis=1) / worst.sum(axis=1).clip(1)
-        self.paths.weight[trials] /= 1 - aim + aim * share * rows
-        return row
 
 
 class Splitting:
@@ -95,29 +40,34 @@ class Splitting:
         self.population = _COPIES_PER_TRIAL * trials
         self.sources = [source for source in plan.sources if source.has_hazard]
         self.strata = Strata(plan)
-        self.by_chance = np.zeros(plan.end + 1, bool)
-        for source in self.sources:
-            self.by_chance[source.clocks] = True
+        self.tails = LongTails(plan)
+        self.by_chance, self.by_timetable = np.zeros((2, plan.end + 1), bool)
+        for source in plan.sources:
+            self.by_chance[source.clocks] = source.has_hazard
+            # Only a copy may favour a long repair, so then a fault at a set time needs one too.
+            self.by_timetable[source.clocks] = not source.has_hazard and bool(self.tails.biased)
         self.by_chance[READ] = True
         self._by_cause, self._by_period = np.zeros(max(CAUSES) + 1), np.zeros(PERIODS)
         self._by_forced = np.zeros(len(plan.settings.faults))
-        self._unstruck: list[tuple[_Paths, Ints, Floats]] = []
-        self._next: list[_Paths] = []
+        self._unstruck: list[tuple[Paths, Ints, Floats]] = []
+        self._next: list[Paths] = []
 
     def run(self, fleet: Fleet) -> None:
         """Run a fleet's trials to their end, just as it would by itself, and then their copies."""
         everyone = np.arange(len(fleet.state))
         never = self._strain(fleet.state, everyone) - 1
         unforced = np.zeros((len(everyone), len(self._by_forced)), bool)
-        self._follow(fleet, _Paths(fleet.state, everyone, np.ones(len(everyone)), never, unforced))
+        self._follow(fleet, Paths(fleet.state, everyone, np.ones(len(everyone)), never, unforced))
         while self._next:
             paths, self._next = self._resampled(self._next), []
-            self._draw_afresh(paths.state)
-            self._follow(Fleet(self.plan, paths.state, Sampler(self.rng), Observer()), paths)
+            sampler = CopySampler(self.rng, paths, self.tails)
+            sampler.draw_afresh(self.plan)
+            self._follow(Fleet(self.plan, paths.state, sampler, Observer()), paths)
         self.sums.add("rare.trials", len(self.scores))
         self.sums.add("rare.scored", np.count_nonzero(self.scores))
         self.sums.add("rare.sum", self.scores.sum())
         self.sums.add("rare.squares", np.square(self.scores).sum())
+        self.sums.add("rare.cubes", (self.scores**3).sum())
         for loss, cause in CAUSES.items():
             self.sums.add(f"rare.cause.{cause}", self._by_cause[loss])
         for number, score in enumerate(self._by_forced):
@@ -125,7 +75,11 @@ class Splitting:
         for period, score in enumerate(self._by_period):
             self.sums.add(f"rare.period.{period}", score)
 
-    def _strain(self, state: State, which: Ints) -> Ints:
+    def _strain(self, state: State, which: Ints) -> Floats:
+        """The degree, and a last part that is raised until each new long-tailed time has ended."""
+        return np.column_stack([*self._degree(state, which), self.tails.latest_start(state, which)])
+
+    def _degree(self, state: State, which: Ints) -> list[Ints]:
         """For each path: the margin used up, the decays in one stripe, and the spares taken."""
         parts = [self.plan.most_tolerated - state.tolerated[which]]
         if self.plan.decays:
@@ -136,21 +90,24 @@ class Splitting:
         for tier in self.plan.tiers:
             if tier.array.spares:
                 parts.append(tier.array.spares - state.spares_left(tier, which).min(axis=1))
-        return np.stack(parts, axis=1)
+        return parts
 
-    def _follow(self, fleet: Fleet, paths: _Paths) -> None:
+    def _follow(self, fleet: Fleet, paths: Paths) -> None:
         which: Ints = np.arange(len(paths.state))
         strain = self._strain(paths.state, which)
-        stands_in = np.zeros(len(which), bool)  # copies answer for these until `baseline`
-        baseline = paths.floor.copy()
+        stands_in, baseline = paths.stands_in, paths.floor.copy()  # it does so until `baseline`
         while which.size:
             clock, time = fleet.next_events(which)
             counts = ~stands_in[which]
             baseline[which[counts]] = np.maximum(strain[counts], paths.floor[which[counts]])
             self._branch(paths, which[counts], time[counts], baseline)
+            if (due := counts & self.by_timetable[clock]).any():
+                copies = paths.copy_of(which[due])
+                copies.floor = baseline[which[due]]
+                self._unstruck.append((copies, clock[due], time[due]))
             if risks := fleet.risks:  # A fatal read needs no copy: its chance is the score.
                 self._score(paths, risks._replace(amount=risks.amount * ~stands_in[risks.trial]))
-            stands_in[which] |= self.by_chance[clock]
+            stands_in[which] |= self.by_chance[clock] | self.by_timetable[clock]
             goes_on = fleet.step(which, clock, time)
             self._score_losses(paths, which[~stands_in[which]])
             strain = self._strain(paths.state, which)
@@ -159,12 +116,12 @@ class Splitting:
             which, strain = which[goes_on], strain[goes_on]
         self._strike()
 
-    def _score_losses(self, paths: _Paths, which: Ints) -> None:
+    def _score_losses(self, paths: Paths, which: Ints) -> None:
         state = paths.state
         lost = which[state.loss[which] != KEPT]
         self._score(paths, Risks(lost, np.ones(len(lost)), state.now[lost], state.loss[lost]))
 
-    def _score(self, paths: _Paths, risks: Risks) -> None:
+    def _score(self, paths: Paths, risks: Risks) -> None:
         weight = paths.weight[risks.trial] * risks.amount
         if weight.any():
             np.add.at(self.scores, paths.trial[risks.trial], weight)
@@ -172,7 +129,7 @@ class Splitting:
             np.add.at(self._by_cause, risks.loss, weight)
             np.add.at(self._by_period, period_of(risks.time, self.plan.mission), weight)
 
-    def _branch(self, paths: _Paths, which: Ints, until: Floats, floor: Ints) -> None:
+    def _branch(self, paths: Paths, which: Ints, until: Floats, floor: Floats) -> None:
         """Send off a copy of each path for each way in which a fault could strike by `until`."""
         piece, start, end = self.strata.cut(paths.state.now[which], until)
         for source in self.sources if piece.size else ():
@@ -221,9 +178,9 @@ class Splitting:
         if not self._unstruck:
             return
         copies, clocks, times = zip(*self._unstruck, strict=True)
-        paths, self._unstruck = _Paths.joined(list(copies)), []
+        paths, self._unstruck = Paths.joined(list(copies)), []
         everyone = np.arange(len(paths.state))
-        fleet = Fleet(self.plan, paths.state, _BiasedSampler(self.rng, paths), Observer())
+        fleet = Fleet(self.plan, paths.state, ForcedFaultSampler(self.rng, paths), Observer())
         goes_on = fleet.step(everyone, np.concatenate(clocks), np.concatenate(times))
         self._score_losses(paths, everyone)
         goes_on &= (self._strain(paths.state, everyone) > paths.floor).any(axis=1)
@@ -233,11 +190,11 @@ class Splitting:
         if sum(len(part.state) for part in self._next) > 6 * self.population:
             self._next = [self._resampled(self._next, thin_only=True)]
 
-    def _resampled(self, parts: list[_Paths], *, thin_only: bool = False) -> _Paths:
+    def _resampled(self, parts: list[Paths], *, thin_only: bool = False) -> Paths:
         """Each degree of strain, in each stratum, gets equally many paths, of equal weight."""
-        paths = _Paths.joined(parts)
+        paths = Paths.joined(parts)
         everyone = np.arange(len(paths.state))
-        kind = [*self._strain(paths.state, everyone).T, self.strata.kind_at(paths.state.now)]
+        kind = [*self._degree(paths.state, everyone), self.strata.kind_at(paths.state.now)]
         numbered = np.ravel_multi_index(kind, [int(part.max()) + 1 for part in kind])
         degree = np.unique(numbered, return_inverse=True)[1]
         totals = np.bincount(degree, paths.weight)
@@ -249,25 +206,3 @@ class Splitting:
         copies = (paths.weight / target + self.rng.random(len(everyone))).astype(np.intp)
         paths.weight = target
         return paths.copy_of(everyone.repeat(copies))
-
-    def _draw_afresh(self, state: State) -> None:
-        """Give copies futures of their own: redraw each running time, given how long it has run."""
-        plan, now = self.plan, state.now[:, None]
-        for source in self.sources:
-            due = state.due[:, source.clocks]
-            fresh = now + remaining(source.life, self.rng, now - state.origin[:, source.clocks])
-            due[:] = (
-                np.where(state.dead[:, source.disks], np.inf, fresh)
-                if source.follows_disks
-                else fresh
-            )
-        for tier in plan.tiers:
-            timers = state.due[:, plan.first_timer :][:, tier.members]
-            # With decay, how far a rebuild has come is already part of the past.
-            for phase, time in ((ORDERED, tier.wait), (REBUILDING, tier.rebuild))[
-                : 2 - plan.decays
-            ]:
-                at = np.nonzero((state.phase[:, tier.members] == phase) & np.isfinite(timers))
-                if time is not None:
-                    elapsed = state.now[at[0]] - state.since[:, tier.members][at]
-                    timers[at] = state.now[at[0]] + remaining(time, self.rng, elapsed)

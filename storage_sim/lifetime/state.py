@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier, spread
+from storage_sim.lifetime.plan import RESTOCK, Flags, Floats, Ints, Plan, Tier, spread
 
 # A member's phase. One that is ABANDONED went down with a reconfiguration that failed.
 WHOLE, REBUILDING, ORDERED, WITHOUT_SPARE, ABANDONED = range(5)
@@ -48,6 +48,7 @@ class State:
     since: Floats  # by member: when its phase began
     retired: Flags  # by member: its array is dead, and waits to be replaced whole
     ready: Floats  # by spare: when it is, or was, on the shelf
+    taken: Floats  # by spare: when it was last taken
     spots: NDArray[Any]
 
     @classmethod
@@ -67,6 +68,7 @@ class State:
             since=np.zeros((count, plan.members)),
             retired=np.zeros((count, plan.members), bool),
             ready=np.zeros((count, plan.tiers[-1].spares.stop)),
+            taken=np.zeros((count, plan.tiers[-1].spares.stop)),
             spots=np.zeros((count, int(plan.decays)), SPOT),
         )
 
@@ -99,6 +101,13 @@ class State:
             members = tier.first + spread(disk // plan.group, plan.group // tier.span)
             missing |= (self.phase[trials[:, None], members] != WHOLE).any(axis=1)
         return np.where(missing, DISK_FAILURE, 0)
+
+    def await_spares(self, trials: Ints) -> None:
+        """Set the clock for the next spare to arrive."""
+        if self.ready.size:
+            ready = self.ready[trials]
+            coming = np.where(ready > self.now[trials, None], ready, np.inf)
+            self.due[trials, RESTOCK] = coming.min(axis=1)
 
     def spares_left(self, tier: Tier, trials: Ints) -> Ints:
         """By trial and array."""
