@@ -79,12 +79,16 @@ class CopySampler(Sampler):
         self.tails = tails
 
     def time(self, time: Distribution | None, trials: Ints) -> Floats:
-        times = super().time(time, trials)
-        if time and (biased := self.tails.biased.get(time)):
-            counts = ~self.paths.stands_in[trials]
-            times[counts], weight = biased.sample(self.rng, int(counts.sum()))
-            np.multiply.at(self.paths.weight, trials[counts], weight)
-        return times
+        if time is None:
+            return super().time(time, trials)
+        return self._left(time, trials, np.zeros(len(trials)), ~self.paths.stands_in[trials])
+
+    def _left(self, time: Distribution, trials: Ints, age: Floats, favoured: Flags) -> Floats:
+        left = remaining(time, self.rng, age)
+        if biased := self.tails.biased.get(time):
+            left[favoured], weight = biased.sample(self.rng, age[favoured])
+            np.multiply.at(self.paths.weight, trials[favoured], weight)
+        return left
 
     def draw_afresh(self, plan: Plan) -> None:
         """Give copies futures of their own: redraw each running time, given how long it has run."""
@@ -99,25 +103,27 @@ class CopySampler(Sampler):
             timers = state.due[:, plan.first_timer :][:, tier.members]
             phase = np.where(np.isfinite(timers), state.phase[:, tier.members], -1)
             since = state.since[:, tier.members]
-            self._redraw(tier.wait, timers, since, phase == ORDERED)
+            self._redraw(tier.wait, timers, since, phase == ORDERED, since == now)
             if not plan.decays:  # With decay, how far a rebuild has come is part of the past.
-                self._redraw(tier.rebuild, timers, since, phase == REBUILDING)
+                self._redraw(tier.rebuild, timers, since, phase == REBUILDING, since == now)
             if tier.array.spares:
                 self._restock_afresh(tier, timers, phase == WITHOUT_SPARE)
         state.await_spares(np.arange(len(state)))
 
     def _restock_afresh(self, tier: Tier, timers: Floats, waits: Flags) -> None:
         state = self.paths.state
-        ready = state.ready[:, tier.spares]
-        self._redraw(tier.restock, ready, state.taken[:, tier.spares], ready > state.now[:, None])
+        ready, taken = state.ready[:, tier.spares], state.taken[:, tier.spares]
+        away = ready > state.now[:, None]
+        # A wait for a spare is no longer than that for the last one taken, so that one will do.
+        last = taken.max(axis=1, where=away, initial=0, keepdims=True)
+        self._redraw(tier.restock, ready, taken, away, taken == last)
         first = ready.reshape(len(state), tier.arrays, tier.array.spares or 0).min(axis=2)
         timers[waits] = first.repeat(tier.width, axis=1)[waits]
 
-    def _redraw(self, time: Distribution | None, ends: Floats, began: Floats, runs: Flags) -> None:
-        if time is None:
-            return
-        at = np.nonzero(runs)
-        now = self.paths.state.now[at[0]]
-        left, is_new = remaining(time, self.rng, now - began[at]), began[at] == now
-        left[is_new] = self.time(time, at[0][is_new])
-        ends[at] = now + left
+    def _redraw(
+        self, time: Distribution | None, ends: Floats, began: Floats, runs: Flags, favoured: Flags
+    ) -> None:
+        if time is not None:
+            at = np.nonzero(runs)
+            now = self.paths.state.now[at[0]]
+            ends[at] = now + self._left(time, at[0], now - began[at], favoured[at])

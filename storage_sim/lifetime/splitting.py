@@ -23,7 +23,7 @@ from storage_sim.lifetime.long_tails import LongTails
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import READ, Floats, Ints, Plan, Source, modes_of
 from storage_sim.lifetime.reads import Risks
-from storage_sim.lifetime.state import CAUSES, KEPT, WHOLE, State
+from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, WHOLE, WITHOUT_SPARE, State
 from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.outcomes.tally import PERIODS
@@ -80,7 +80,7 @@ class Splitting:
         return np.column_stack([*self._degree(state, which), self.tails.latest_start(state, which)])
 
     def _degree(self, state: State, which: Ints) -> list[Ints]:
-        """For each path: the margin used up, the decays in one stripe, and the spares taken."""
+        """For each path: the margin used up, the decays in one stripe, and the spares needed."""
         parts = [self.plan.most_tolerated - state.tolerated[which]]
         if self.plan.decays:
             rank, is_hole = state.spots["rank"][which], state.spots["is_hole"][which]
@@ -89,7 +89,9 @@ class Splitting:
             parts.append((rank * ~is_hole).max(axis=1).clip(max=self.plan.disks))
         for tier in self.plan.tiers:
             if tier.array.spares:
-                parts.append(tier.array.spares - state.spares_left(tier, which).min(axis=1))
+                owed = np.isin(state.by_array(tier, which), (ORDERED, WITHOUT_SPARE)).sum(axis=2)
+                left = state.spares_left(tier, which) - owed
+                parts.append(tier.array.spares - left.min(axis=1))
         return parts
 
     def _follow(self, fleet: Fleet, paths: Paths) -> None:
@@ -195,6 +197,7 @@ class Splitting:
         paths = Paths.joined(parts)
         everyone = np.arange(len(paths.state))
         kind = [*self._degree(paths.state, everyone), self.strata.kind_at(paths.state.now)]
+        kind += self.tails.lateness(paths.state, everyone)
         numbered = np.ravel_multi_index(kind, [int(part.max()) + 1 for part in kind])
         degree = np.unique(numbered, return_inverse=True)[1]
         totals = np.bincount(degree, paths.weight)
