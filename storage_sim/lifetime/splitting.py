@@ -10,6 +10,9 @@ strikes a path by chance, that path neither scores nor branches for the same str
 losing data is then counted exactly once, and no weight spans more than one spell of trouble,
 however many repairs a mission holds.
 
+A repair time with a long tail is drawn with a bias to long ones, which only a copy may do. So a
+copy also runs on until every such time that began since its fault has ended.
+
 Each generation of copies is thinned or multiplied to a fixed number, shared evenly among the
 degrees of strain. That keeps every weight's expectation, and leaves the trials uncorrelated.
 """
@@ -68,6 +71,8 @@ class Splitting:
         self.sums.add("rare.sum", self.scores.sum())
         self.sums.add("rare.squares", np.square(self.scores).sum())
         self.sums.add("rare.cubes", (self.scores**3).sum())
+        if self.plan.decays and self.plan.outer:
+            self.sums.add("rare.uneven", len(self.scores))
         for loss, cause in CAUSES.items():
             self.sums.add(f"rare.cause.{cause}", self._by_cause[loss])
         for number, score in enumerate(self._by_forced):

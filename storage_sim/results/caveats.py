@@ -3,14 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from storage_sim.analysis.distributions import Distribution
-from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.load import Campaign
-from storage_sim.campaign.settings import Settings
-from storage_sim.errors import Finding
 from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.sweep import point_label
-from storage_sim.outcomes.loss_estimate import is_split
+from storage_sim.outcomes.loss_estimate import is_split, why_withheld
 from storage_sim.outcomes.tally import Tally
 from storage_sim.results.expectations import unknown_key
 from storage_sim.results.measured import Measured
@@ -24,22 +20,21 @@ def caveats(
     yield from _of_the_workload(campaign, measured)
     yield from _unanswered(campaign, points)
     yield from _untested(campaign, measured)
-    yield from _too_narrow(campaign, measured)
+    yield from _withheld(points)
 
 
 def _cut_short(points: list[dict[str, Any]]) -> Iterator[str]:
     for point in points:
         if point["stopped_by"] != "time limit":
             continue
-        where = f" at {point_label(point['parameters'])}" if point["parameters"] else ""
         state = ""
-        if precision := point.get("precision"):
+        if (precision := point.get("precision")) and not point["data_loss"]["interval_withheld"]:
             reached, asked = precision["reached"], precision["asked"]
             state = ", with no loss to give a precision"
             if reached is not None:
                 state = f", at a precision of {reached:.1%} and not the {100 * asked:g}% asked for"
         yield (
-            f"The time limit ended the run{where} after {point['trials']:,} trials{state}. "
+            f"The time limit ended the run{_where(point)} after {point['trials']:,} trials{state}. "
             "Set a longer `time_limit` to go further."
         )
 
@@ -64,11 +59,11 @@ def _had_a_part(tally: Tally, number: int, kind: str) -> bool:
 def _untested(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
     for each in measured:
         for key in each.settings.expect if each.settings.engine == "lifetime" else ():
-            if why := _why_untested(key, under_splitting=is_split(each.tally)):
+            if why := _why_untested(key, each.tally):
                 yield str(campaign.document.problem(("expect", key), why))
 
 
-def _why_untested(key: str, *, under_splitting: bool) -> str | None:
+def _why_untested(key: str, tally: Tally) -> str | None:
     """Why the lifetime engine can meet an expectation without having tested it."""
     match [normal_name(word) for word in key.split(".")]:
         case ["operations", _] | ["data_loss", "unnoticed"] | ["faults", _, "silent"]:
@@ -76,41 +71,30 @@ def _why_untested(key: str, *, under_splitting: bool) -> str | None:
                 "The lifetime engine moves no bytes, so this is always 0 and tests nothing. "
                 "Use 'engine: bytes', or remove it."
             )
-        case ["data_loss", "trials" | "arrays" | "bytes" | "causes", *_] if under_splitting:
+        case ["data_loss", "trials" | "arrays" | "bytes" | "causes", *_] if is_split(tally):
             return (
                 "Under splitting this counts only the unforced trials, which seldom lose data, so "
                 "it tests next to nothing. Use 'data_loss.probability'."
             )
+        case ["data_loss", "probability"] if why_withheld(tally):
+            return (
+                "This tests an estimate that may be too low, since its interval is withheld. "
+                "Use 'data_loss.interval.1' to test an upper bound that holds."
+            )
     return None
 
 
-def _too_narrow(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:
-    for each in measured:
-        for path, cause in _heavy_scores(each.settings) if is_split(each.tally) else ():
-            message = (
-                f"With {cause}, splitting may have missed rare scores that weigh much. The loss "
-                "probability may then be too low, and its interval too narrow. Compare several "
-                "seeds at a tighter 'precision'."
+def _withheld(points: list[dict[str, Any]]) -> Iterator[str]:
+    for point in points:
+        if why := point["data_loss"]["interval_withheld"]:
+            yield (
+                f"The loss probability{_where(point)} has no interval of the usual kind, only wide "
+                f"bounds that hold regardless, and the precision is not met. {why}"
             )
-            yield str(campaign.document.problem(path, message))
 
 
-def _heavy_scores(settings: Settings) -> Iterator[Finding]:
-    decays = any(fault.kind == "decay" for fault in settings.faults)
-    for number, level in enumerate(settings.levels):
-        array = level.settings
-        if not isinstance(array, DurableSettings):
-            continue
-        for key in ("replace_after", "rebuild_time", "restock_after"):
-            if isinstance(time := getattr(array, key), Distribution) and _has_long_tail(time):
-                yield ("stack", number, "durable", key), "so long a tail"
-        if decays and array.parities and level.disks > array.disks:
-            yield ("stack", number), "decay under a redundant outer array"
-
-
-def _has_long_tail(time: Distribution) -> bool:
-    """Longer than that of a lognormal with a sigma of 1, where 1 in 10,000 lasts 25 means."""
-    return bool(time.reliability(26 * time.mean) > 1e-4)
+def _where(point: dict[str, Any]) -> str:
+    return f" at {point_label(point['parameters'])}" if point["parameters"] else ""
 
 
 def _of_the_workload(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:

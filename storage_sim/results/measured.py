@@ -7,7 +7,7 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.outcomes.story import Story
 from storage_sim.outcomes.tally import Tally
 
-StoppedBy = Literal["trials", "precision", "time limit"]
+StoppedBy = Literal["trials", "precision", "time limit", "withheld interval"]
 
 
 @dataclass(frozen=True)

@@ -54,5 +54,7 @@ def conclude(campaign: Campaign, measured: Sequence[Measured]) -> Results:
 
 def _precision(point: dict[str, Any]) -> float | None:
     """How far the interval reaches from the loss probability, as a share of it."""
+    if point["data_loss"]["interval_withheld"]:
+        return None
     value, (low, high) = point["data_loss"]["probability"], point["data_loss"]["interval"]
     return max(value - low, high - value) / value if value and high is not None else None

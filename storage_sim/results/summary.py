@@ -5,7 +5,12 @@ from typing import Any
 
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
 from storage_sim.campaign.settings import Level, Settings
-from storage_sim.outcomes.loss_estimate import cause_shares, loss_probability, sampling_method
+from storage_sim.outcomes.loss_estimate import (
+    cause_shares,
+    loss_probability,
+    sampling_method,
+    why_withheld,
+)
 from storage_sim.outcomes.tally import Tally
 
 FATES = ("masked", "detected", "silent", "overwritten", "latent")
@@ -73,6 +78,7 @@ def _data_loss(tally: Tally) -> dict[str, Any]:
         "trials": lost,
         "probability": estimate.value if estimate else 0.0,
         "interval": [estimate.low, estimate.high] if estimate else [0.0, 1.0],
+        "interval_withheld": why_withheld(tally),
         "method": sampling_method(tally),
         "arrays": int(tally["losses.arrays"]),
         "unnoticed": int(tally["losses.unnoticed"]),

@@ -8,7 +8,7 @@ from functools import cached_property
 from storage_sim.campaign.load import Point
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.units import format_duration
-from storage_sim.outcomes.loss_estimate import is_precise
+from storage_sim.outcomes.loss_estimate import has_enough_trials, why_withheld
 from storage_sim.outcomes.story import Block, Story
 from storage_sim.outcomes.tally import Tally
 from storage_sim.results.measured import Measured, StoppedBy
@@ -77,12 +77,16 @@ class PointRun:
     def _advance(self, done: int) -> None:
         self.done = done
         precision = self.settings.precision
-        self.is_complete = is_precise(self.tally, precision) if precision else done >= self.goal
+        self.is_complete = (
+            has_enough_trials(self.tally, precision) if precision else done >= self.goal
+        )
 
     def measured(self) -> Measured:
         reason: StoppedBy = "precision" if self.settings.precision else "trials"
         if not self.is_complete:
             reason = "time limit"
+        elif why_withheld(self.tally):
+            reason = "withheld interval"
         return Measured(self.parameters, self.settings, self.tally, self.examples.stories, reason)
 
 

@@ -104,3 +104,26 @@ def after_a_known_failure(disks, mttf, repair):
     document, by_chance = independent_repairs(disks, 1, mttf, repair)
     document["faults"].append({"kind": "disk_failure", "at": "0s", "disk": 0})
     return document, by_chance + (disks - 1) / mttf * _mean_up_to(repair[1])[-1]
+
+
+CAMPAIGNS = {
+    "6+2, 2 spares": lambda: few_spares(8, 2, 1e6, spares=2, replace=4, restock=4000),
+    "17+3, 5 spares": lambda: few_spares(20, 3, 3e5, spares=5, replace=24, restock=4000),
+    "6+2, 4 spares, fixed restocking": lambda: slow_restocking(8, 2, 1e8, 4, fixed(2000)),
+    "5+3, 1 spare, restocking with sigma 1": lambda: slow_restocking(
+        8, 3, 1e8, 1, lognormal(100, 1)
+    ),
+    "6+2, 2 spares, restocking with sigma 2": lambda: slow_restocking(
+        8, 2, 1e8, 2, lognormal(200, 2)
+    ),
+    "6+2, repairs with sigma 1": lambda: independent_repairs(8, 2, 1e6, lognormal(24, 1)),
+    "6+2, repairs with sigma 2": lambda: independent_repairs(8, 2, 1e6, lognormal(24, 2)),
+    "6+2, repairs with sigma 3": lambda: independent_repairs(8, 2, 1e7, lognormal(24, 3)),
+    "16+4, rebuilds with sigma 3": lambda: independent_repairs(
+        20, 4, 1e7, lognormal(24, 3), "rebuild_time"
+    ),
+    "7+3, Weibull repairs of shape 0.3": lambda: independent_repairs(10, 3, 1e7, weibull(5, 0.3)),
+    "3+1, a failure at a set time, sigma 3": lambda: after_a_known_failure(
+        4, 1e9, lognormal(24, 3)
+    ),
+}

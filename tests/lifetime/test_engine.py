@@ -125,7 +125,9 @@ def test_a_few_heavy_scores_are_not_taken_for_precision():
     tally.merge({"rare.sum": 40e-9, "rare.squares": 40e-18})
     assert loss_probability(tally).value == pytest.approx(1e-9)
     assert not is_precise(tally, 0.2)
-    tally.merge(Tally(tally))
+    assert loss_probability(tally).high == pytest.approx(1 - 0.025 ** (1 / 40))
+    for _ in range(2):
+        tally.merge(Tally(tally))
     assert is_precise(tally, 0.2)
 
 

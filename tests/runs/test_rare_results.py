@@ -26,26 +26,50 @@ def test_split_results_have_weighted_causes_and_no_empty_counts(tmp_path):
     assert "data_loss.trials: Under splitting" in trials
 
 
-def repaired_in(sigma):
-    return array(6, 6, replace_after={"lognormal": {"mean": "1d", "sigma": sigma}})
+def mirrored_pairs(**more):
+    return precise(array(1, 2, "1d"), array(1, 2, "1d"), faults=[failing("100y"), DECAY], **more)
+
+
+def test_an_interval_that_cannot_be_trusted_is_withheld_everywhere(tmp_path):
+    expect = {"data_loss.probability": "< 1e-4", "data_loss.interval.1": "< 1e-4"}
+    results = run_campaign(mirrored_pairs(expect=expect) | {"precision": "50%"}, out=tmp_path)
+    (point,) = results.points
+    loss = point["data_loss"]
+    assert "decay under a redundant outer array" in loss["interval_withheld"]
+    none_lost = 1 - 0.025 ** (1 / point["trials"])
+    assert loss["interval"] == pytest.approx([loss["probability"] / 40, none_lost], rel=1e-6, abs=0)
+    assert (point["stopped_by"], point["precision"]["reached"]) == ("withheld interval", None)
+    assert [check["met"] for check in point["expect"]] == [True, False]
+    untested, withheld = results["warnings"]
+    assert "data_loss.probability: This tests an estimate that may be too low" in untested
+    assert loss["interval_withheld"] in withheld
+    assert "precision is not met" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_run_that_is_cut_short_with_few_scores_has_its_interval_withheld():
+    wait = {"lognormal": {"mean": "1d", "sigma": 3}}
+    slow = {"durable": {"disks": 16, "parity": 9, "replace_after": wait, "rebuild_time": "0s"}}
+    results = run_campaign(precise(slow, faults=[failing("1000y")], time_limit="0.01s"))
+    cut_short, withheld = results["warnings"]
+    assert "no loss" not in cut_short
+    assert "set a longer 'time_limit'" in withheld
+    assert results.points[0]["precision"]["reached"] is None
 
 
 @pytest.mark.parametrize(
-    ("layers", "more_faults", "words"),
+    ("layers", "more_faults"),
     [
-        ([repaired_in(sigma=1)], [], None),
-        ([repaired_in(sigma=1.2)], [], "replace_after: With so long a tail"),
-        ([array(1, 2, "1d"), array(1, 2, "1d")], [], None),
-        ([array(1, 2, "1d"), array(1, 2, "1d")], [DECAY], "decay under a redundant outer array"),
-        ([array(6, 4, "1d"), array(0, 2)], [DECAY], None),
+        ([array(6, 6, replace_after={"lognormal": {"mean": "1d", "sigma": 3}})], []),
+        ([array(1, 2, "1d"), array(1, 2, "1d")], []),
+        ([array(6, 4, "1d"), array(0, 2)], [DECAY]),
     ],
 )
-def test_splitting_warns_where_its_interval_may_be_too_narrow(layers, more_faults, words):
-    plan = precise(*layers, faults=[failing("100y"), *more_faults], time_limit="0.01s")
-    results = run_campaign(plan)
-    assert "splitting" in results.points[0]["data_loss"]["method"]
-    warnings = [warning for warning in results["warnings"] if "too narrow" in warning]
-    assert [words in warning for warning in warnings] == ([True] if words else [])
+def test_other_intervals_are_given(layers, more_faults):
+    results = run_campaign(precise(*layers, faults=[failing("100y"), *more_faults]))
+    (point,) = results.points
+    assert "splitting" in point["data_loss"]["method"]
+    assert (point["data_loss"]["interval_withheld"], point["stopped_by"]) == (None, "precision")
+    assert results["warnings"] == []
 
 
 @pytest.mark.parametrize(
