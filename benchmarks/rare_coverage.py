@@ -1,6 +1,6 @@
 """How often the 95% interval of a rare loss holds the exact answer, over 200 seeds.
 
-It takes about 20 minutes of one core. Words as arguments choose the campaigns that have any of them
+It takes about 10 minutes of one core. Words as arguments choose the campaigns that have any of them
 in their names.
 """
 

@@ -137,6 +137,8 @@ def data_loss(selection: Selection) -> Table:
         if not wording.is_plain(point):
             which = "Those without a count are estimated" if is_mixed else "Estimated"
             notes.append(f"{which} by {point['data_loss']['method']}.")
+        if why := point["data_loss"].get("interval_withheld"):
+            notes.append(f"Wide bounds stand in for an interval that is withheld. {why}")
     headings = ["trials lost", "probability", "95% interval", "precision", "failed", "silent"]
     table = Table("Data loss", [*selection.headings, *headings], rows, len(selection.headings))
     if not (selection.headings and any(row[-2:] != ["0", "0"] for row in rows)):

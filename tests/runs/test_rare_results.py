@@ -43,7 +43,9 @@ def test_an_interval_that_cannot_be_trusted_is_withheld_everywhere(tmp_path):
     untested, withheld = results["warnings"]
     assert "data_loss.probability: This tests an estimate that may be too low" in untested
     assert loss["interval_withheld"] in withheld
-    assert "precision is not met" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "precision is not met" in page
+    assert "Wide bounds stand in" in page
 
 
 def test_a_run_that_is_cut_short_with_few_scores_has_its_interval_withheld():
