@@ -136,6 +136,7 @@ def _power_of_two(trials: float) -> int:
 def _is_rare(plan: Plan, plain: _Method, precision: float) -> bool:
     """Whether a pilot run loses data too seldom for plain sampling to reach the precision soon."""
     trials = plain.block_size // 4
-    share = _run(plan, plain, range(trials), stream=_PILOT).tally["losses.trials"] / trials
-    losses_needed = (2 / precision) ** 2
-    return share < _COMMON and share * plain.block_size * _MOST_PLAIN_BLOCKS < losses_needed
+    lost = _run(plan, plain, range(trials), stream=_PILOT).tally["losses.trials"]
+    share, losses_needed = lost / trials, (2 / precision) ** 2
+    is_slow = share * plain.block_size * _MOST_PLAIN_BLOCKS < losses_needed
+    return share < _COMMON and (is_slow or lost == 1)  # A lone loss may be a fluke at any rate.

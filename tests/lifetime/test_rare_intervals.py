@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from storage_sim.analysis.distributions import Exponential, Fixed, Lognormal
-from storage_sim.lifetime.engine import run_block
+from storage_sim.lifetime.engine import block_size, run_block
 from storage_sim.lifetime.long_tails import LengthBiased
-from storage_sim.outcomes.loss_estimate import loss_probability, why_withheld
+from storage_sim.outcomes.loss_estimate import is_split, loss_probability, why_withheld
 from storage_sim.outcomes.tally import Tally
 from tests.lifetime.cases import array, campaign, decay, failures, settings_of
 from tests.lifetime.exact import CAMPAIGNS, lognormal
@@ -72,3 +72,9 @@ def test_heavy_scores_stretch_the_interval_upwards():
     found = loss_probability(tally)
     shift = (2 * 1.96**2 + 1) / 6 * stats.skew(scores) * scores.std() / 1000
     assert (found.low, found.high) == pytest.approx((low, high + shift), rel=1e-4, abs=0)
+
+
+def test_a_lone_loss_in_the_pilot_does_not_rule_out_splitting():
+    document, _ = CAMPAIGNS["3+1, a failure at a set time, sigma 3"]()
+    settings = settings_of(document, precision="20%", seed=40)  # Its pilot meets a loss of 7e-8.
+    assert is_split(run_block(settings, range(block_size(settings))).tally)
