@@ -65,8 +65,8 @@ class Driver:
         by_kind = {stream.kind: stream for stream in streams}
         self.cache: WriteBack | None = None
         if settings.has_cache and (writes := by_kind.get("write")):
-            parts = loop.clock, stack, host.oracle, self.content, writes, by_kind.get("flush")
-            self.cache = WriteBack(settings, *parts, lambda: self._dealt(writes, False), rng)
+            parts = settings, stack, host.oracle, self.content, self.work
+            self.cache = WriteBack(*parts, writes, by_kind.get("flush"), rng)
         self._state: object = None
         self._is_stale = True
         self._runs_all = False
@@ -139,6 +139,8 @@ class Driver:
                     due = self._plan()
         finally:
             self._advance()
+            if self.cache:
+                self.cache.finish()
             self.work.settle()
 
     def _signature(self) -> object:
@@ -180,6 +182,8 @@ class Driver:
             share = self.chances.share_of_candidates(stream, degraded=self.work.is_degraded)
             candidate = failures_before_success(self.rng, share * self.power.on)
             skipped = 0 if self.waits.for_stream(stream) else min(watched, candidate, needed)
+            if self.cache and stream.kind == "write":
+                skipped = min(skipped, self.cache.before_push())
             time = stream.schedule(skipped, self.loop.end)
             if earliest is None or time < earliest.time:
                 earliest = _Next(
@@ -194,7 +198,7 @@ class Driver:
             return 0
         if not self.power.on or stream.kind == "read":
             return math.inf
-        if stream.kind == "write" and any(c.waiting for c in self.power.countdowns):
+        if stream.kind == "write" and self._power_waits():
             return 0
         quiet = min((countdown.left - 1 for countdown in self.stack.flush_faults), default=math.inf)
         quiet = 0 if self.host.oracle.unflushed else quiet
@@ -203,27 +207,45 @@ class Driver:
         every = stream.flush_every
         return (quiet + 1) * every - stream.done % every - 1 if every else math.inf
 
+    def _power_waits(self) -> bool:
+        """Whether a power failure waits for a write. The cache is then full of real ones."""
+        return any(countdown.waiting for countdown in self.power.countdowns)
+
     def _take(self, due: _Next) -> None:
-        stream = due.stream
+        stream, cache = due.stream, self.cache
         first, since = stream.done, stream.now
         stream.advance(since)  # Those of a trace that come at the very same time.
         if stream.done > first:
             self.work.add(stream, first, since)
         operation = stream.take(watched=due.is_watched)
         is_awaited = self.waits.is_awaited(stream, operation)
-        if not (is_awaited or due.is_watched or due.is_candidate or due.is_needed):
+        is_real = is_awaited or due.is_watched or due.is_candidate or due.is_needed
+        if not is_real:
             self.work.add(stream, stream.done - 1, stream.now)
-            return
+        try:
+            if cache and stream.kind == "write" and not self._power_waits():
+                with self._dealt(stream, is_candidate=False):
+                    cache.push_out()
+        except PowerFailure:
+            self.loop.crashes.caught()
+        if is_real:
+            self._run_for_real(stream, operation, due.is_candidate, is_awaited)
+        if self.host.ledger.busy:
+            self.loop.settle()
+
+    def _run_for_real(
+        self, stream: Stream, operation: Operation, is_candidate: bool, is_awaited: bool
+    ) -> None:
+        if self.host.ledger.busy:
+            self.loop.settle()
         for sector in operation.sectors:
             self.content.hold(self.content.key_of(sector))
         with self.loop.held():
-            is_done = self._run(stream, operation, due.is_candidate, is_awaited)
+            is_done = self._run(stream, operation, is_candidate, is_awaited)
+            if self.cache:
+                self.cache.note_new_writes()
             if is_done and stream.flush_every and stream.done % stream.flush_every == 0:
                 self._run(stream, FLUSH, False, False)
-            if self.cache:
-                self.cache.time_new_writes()
-        if self.host.ledger.busy:
-            self.loop.settle()
 
     def _dealt(self, stream: Stream, is_candidate: bool) -> AbstractContextManager[bool]:
         return self.chances.dealt(stream, degraded=self.work.is_degraded, is_candidate=is_candidate)

@@ -1,6 +1,7 @@
 """Counts the operations that were not run, and at the end the work that they gave each layer."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from random import Random
@@ -54,6 +55,8 @@ class Work:
     def __post_init__(self) -> None:
         self._loads: defaultdict[Stream, _Load] = defaultdict(_Load)
         self._flushes = 0
+        self.still_cached = 0
+        """Sectors that were counted as written, but never left the cache in bulk."""
         self._missing: dict[_Array, list[_Missing]] = {}
         self._noted_at = 0.0
         self._serves = True
@@ -148,17 +151,17 @@ class Work:
                     failed += self._share_out(number, disk, sectors, sample, load, below)
                 moved, is_outermost = below, False
             elif layer.name == "cache":
-                hits = self.cache_hits
-                moved = {
-                    k: n - binomial(self.rng, n, hits.get(k[1], 0.0)) for k, n in moved.items()
-                }
-                counts["written_back"] += sum(
-                    n for (_, kind), n in moved.items() if kind == "write"
-                )
+                moved = {key: self._past_cache(key[1], sectors) for key, sectors in moved.items()}
+                counts["written_back"] += _writes(moved)
             elif isinstance(layer, FailFastSettings) and layer.verify_writes:
-                written = sum(n for (_, kind), n in moved.items() if kind == "write")
-                moved = {**moved, (-1, "read"): written}
+                moved = {**moved, (-1, "read"): _writes(moved)}
         self.host.failed += min(round(failed / stream.mean_length), load.operations)
+
+    def _past_cache(self, kind: Kind, sectors: int) -> int:
+        sectors -= binomial(self.rng, sectors, self.cache_hits.get(kind, 0.0))
+        kept = min(self.still_cached, sectors) if kind == "write" else 0
+        self.still_cached -= kept
+        return sectors - kept
 
     def _mix(self, level: int, stream: Stream | None, kind: Kind) -> Mix:
         shape = self._shapes[level]
@@ -199,6 +202,10 @@ class Work:
                         below[first, "read"] += reads * times
                         below[first, "write"] += writes * times
         return failed
+
+
+def _writes(moved: Mapping[tuple[int | None, Kind], int]) -> int:
+    return sum(sectors for (_, kind), sectors in moved.items() if kind == "write")
 
 
 def _missing(record: ArrayRecord) -> list[_Missing]:
