@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+OUT_OF_MEMORY = "Memory ran out. Close other programs, or use a larger machine."
+
 Finding = tuple[tuple[str | int, ...], str]
 """A mistake or a warning: the path of the key concerned, and the message."""
 

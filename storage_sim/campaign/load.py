@@ -61,7 +61,9 @@ def load_single(source: Source | Settings, *, seed: int | None = None) -> Settin
     return settings
 
 
-def read_points(document: Document, *, more_mistakes: Check, refusals: Check) -> Campaign:
+def read_points(
+    document: Document, *, more_mistakes: Check, refusals: Check, more_warnings: Check
+) -> Campaign:
     """`more_mistakes` are reported with all others, and `refusals` only where there are none."""
     _refuse_model_file(document)
     points: list[Point] = []
@@ -79,7 +81,11 @@ def read_points(document: Document, *, more_mistakes: Check, refusals: Check) ->
                 break
             continue
         points.append(Point(parameters, settings))
-        found = [*warnings_about(settings), *bare_percentages(settings, swept)]
+        found = [
+            *warnings_about(settings),
+            *bare_percentages(settings, swept),
+            *more_warnings(settings),
+        ]
         warnings += [swept.problem(*warning) for warning in found]
     if problems:
         raise InputError(*problems)

@@ -208,6 +208,11 @@ class Settings(Section):
         return self.mission
 
     @property
+    def is_bulk(self) -> bool:
+        """Whether the workload's operations that can meet nothing are only counted."""
+        return False
+
+    @property
     def walks_every_row(self) -> bool:
         """A layer of the user's need not say how to skip."""
         return self.exhaustive or self.has_own_layer

@@ -25,14 +25,19 @@ def check(
     trials: int | None = None
     warnings: tuple[str, ...] = ()
     note: str | None = None
+    cost: dict[str, float] | None = None
     if is_model_file(document) and document.get("stack") is None:
         model_file = check_model_file(document)
         kind, name, points = "model", model_file.name, len(model_file.points)
     else:
-        from storage_sim.runs.loading import read_campaign
+        from storage_sim.runs.engines import trial_cost
+        from storage_sim.runs.loading import read_campaign, refuse_misfits
         from storage_sim.runs.schedule import default_limit_note
 
         campaign = read_campaign(document)
+        refuse_misfits(campaign)
+        if costs := list(filter(None, (trial_cost(point.settings) for point in campaign.points))):
+            cost = {"seconds": max(c.seconds for c in costs), "bytes": max(c.memory for c in costs)}
         kind, name, points = "campaign", campaign.name, len(campaign.points)
         warnings = campaign.warnings
         note = default_limit_note(point.settings for point in campaign.points)
@@ -42,10 +47,21 @@ def check(
         typer.echo(f"warning: {warning}", err=True)
     if as_json:
         found = {"kind": kind, "name": name, "points": points, "trials": trials}
-        print_json({"format": 1, **found, "warnings": warnings})
+        print_json({"format": 1, **found, "trial_cost": cost, "warnings": warnings})
         return
     counts = {"point": points, "trial": trials, "warning": len(warnings)}
     sizes = ", ".join(counted(n, noun) for noun, n in counts.items() if n)
     typer.echo(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")
+    if cost:
+        typer.echo(_in_words(cost, points))
     if note:
         typer.echo(note)
+
+
+def _in_words(cost: dict[str, float], points: int) -> str:
+    from storage_sim.campaign.limits import rough_size
+    from storage_sim.inputs.units import format_duration
+
+    time, memory = format_duration(cost["seconds"], 2), rough_size(cost["bytes"])
+    which = " at the costliest point" if points > 1 else ""
+    return f"A whole trial{which} takes roughly {time} and {memory} of memory."

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from storage_sim.errors import InputError
+from storage_sim.errors import OUT_OF_MEMORY, InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 EXPECTATION_FAILED = 1
 BAD_INPUT = 2
+COULD_NOT_FINISH = 3
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 SetOption = Annotated[
@@ -25,12 +26,19 @@ SetOption = Annotated[
 
 @contextmanager
 def refusing_bad_input() -> Iterator[None]:
-    """Turn an `InputError` into its message on standard error, and status 2."""
+    """Turn an `InputError` into its message on standard error, and status 2.
+
+    Running out of memory gives status 3.
+    """
     try:
         yield
     except InputError as error:
         typer.echo(str(error), err=True)
         sys.exit(BAD_INPUT)
+    except MemoryError as error:
+        error.__traceback__ = None  # Its frames hold the memory.
+        typer.echo(OUT_OF_MEMORY, err=True)
+        sys.exit(COULD_NOT_FINISH)
 
 
 def print_json(document: object) -> None:

@@ -8,9 +8,16 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, SetOption, console, print_json
+from storage_sim.cli.output import (
+    COULD_NOT_FINISH,
+    EXPECTATION_FAILED,
+    JsonFlag,
+    SetOption,
+    console,
+    print_json,
+)
+from storage_sim.errors import OUT_OF_MEMORY, RunError
 
-COULD_NOT_FINISH = 3
 INTERRUPTED = 130
 
 
@@ -46,7 +53,7 @@ def run(
     _say("warning", campaign.warnings)
     with (
         _results_folder(out, campaign.name, resume=resume) as folder,
-        progress_bar(campaign.name) as watch,
+        progress_bar(campaign.name) as (watch, tell),
     ):
         results = run_watched(
             campaign,
@@ -55,6 +62,7 @@ def run(
             scheduler=scheduler,
             resume=resume,
             watch=watch,
+            tell=tell,
         )
         from storage_sim.report.html import write_report  # Late, so that the run starts at once.
 
@@ -84,7 +92,6 @@ def _say(kind: str, messages: list[str] | tuple[str, ...]) -> None:
 @contextmanager
 def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Path]:
     """Choose the folder, and if the run stops early, say how to go on with it."""
-    from storage_sim.errors import RunError
     from storage_sim.results.folder import latest_folder, make_fresh_folder, remove_if_unused
 
     folder = out or (latest_folder(name) if resume else make_fresh_folder(name))
@@ -92,6 +99,8 @@ def _results_folder(out: Path | None, name: str, *, resume: bool) -> Iterator[Pa
         yield folder
     except KeyboardInterrupt:
         _stop("Interrupted.", folder, INTERRUPTED)
+    except MemoryError:
+        _stop(OUT_OF_MEMORY, folder, COULD_NOT_FINISH)
     except RunError as error:
         _stop(str(error), folder, COULD_NOT_FINISH)
     finally:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.campaign.limits import MOST_FAULTS
@@ -16,6 +17,9 @@ from storage_sim.workloads.testbed import Testbed, TrialOver
 _STEPS_PER_BLOCK = 2_000  # of about one sector's put each: a tenth of a second or so
 _FEWEST_BLOCKS = 32  # so that even a short run can be shared out and resumed
 _LARGEST_OPEN_ENDED_BLOCK = 50
+
+Look = Callable[[int, float], None]
+"""Is told the trial and its time at each event, and may raise to abandon the block."""
 
 
 def options_for(settings: Settings, keep_events: int = EVENTS_KEPT) -> Options:
@@ -56,17 +60,35 @@ def run(machine: Machine) -> Machine:
     return machine
 
 
-def run_block(settings: Settings, trials: range, trim: Callable[[Story], Story | None]) -> Block:
+def run_block(
+    settings: Settings,
+    trials: range,
+    trim: Callable[[Story], Story | None],
+    look: Look | None = None,
+) -> Block:
     """`trim` gives what is to be kept of each story, in order."""
     block, options = Block(), options_for(settings)
     for trial in trials:
-        machine = run(Machine(settings, trial, options))
-        block.tally.merge(machine.total())
+        machine = Machine(settings, trial, options)
+        if look:
+            _follow(machine, partial(look, trial))
+        block.tally.merge(run(machine).total())
         if story := trim(story_of(machine)):
             block.stories.append(story)
         if not settings.has_own_layer:  # Its author may have kept a part to look at.
             machine.release()
     return block
+
+
+def _follow(machine: Machine, on_step: Callable[[float], None]) -> None:
+    machine.loop.on_step, visited = on_step, machine.hint.visited
+
+    def on_visit(row: int, clean_on: range | None) -> None:
+        visited(row, clean_on)
+        on_step(machine.clock.now)
+
+    if machine.settings.walks_every_row:  # A walk that takes no time is a single event.
+        machine.hint.visited = on_visit
 
 
 def retell(settings: Settings, trial: int, keep_events: int) -> tuple[Story, list[FaultFate]]:

@@ -36,6 +36,7 @@ class EventLoop:
     on_loss: Callable[[], None] | None
     interruptions: Interruptions | None
     is_behind: bool = False  # whether something is due at the present time
+    on_step: Callable[[float], None] | None = None  # is told the time, and may raise
     _disks_changed: bool = False
     _needs_repairs: bool = False
 
@@ -66,6 +67,8 @@ class EventLoop:
         self.catch_up()
 
     def _step(self, target: float) -> bool:
+        if self.on_step:
+            self.on_step(self.clock.now)
         if self.ledger.busy:
             self.settle()
         if self.is_behind:

@@ -15,6 +15,8 @@ from storage_sim.outcomes.tally import Tally
 from storage_sim.results.expectations import unknown_key
 from storage_sim.results.measured import Measured
 
+_FEW_TRIALS = 30
+
 
 def caveats(
     campaign: Campaign, measured: Sequence[Measured], points: list[dict[str, Any]]
@@ -39,9 +41,15 @@ def _cut_short(points: list[dict[str, Any]]) -> Iterator[str]:
             state = ", with no loss to give a precision"
             if reached is not None:
                 state = f", at a precision of {reached:.1%} and not the {100 * asked:g}% asked for"
+        bias = ""
+        if point["trials"] < _FEW_TRIALS and point["data_loss"]["trials"]:
+            bias = (
+                "A trial that had not finished is not counted, and one that loses data may finish "
+                "sooner, so these few can overstate the chance of a loss. "
+            )
         yield (
             f"The time limit ended the run{where} after {point['trials']:,} trials{state}. "
-            "Set a longer `time_limit` to go further."
+            f"{bias}Set a longer `time_limit` to go further."
         )
 
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from storage_sim.errors import InputError, Problem, RunError
-from storage_sim.outcomes.story import Block
 from storage_sim.results.folder import version
-from storage_sim.runs.executors import Job, Packer, Parcel, run_parcel
+from storage_sim.runs.executors import Job, Outcome, Packer, Parcel, run_parcel
 
 CONNECT_SECONDS = 10.0
 _JOBS_PER_THREAD = 4
@@ -17,7 +16,7 @@ _SECONDS_BETWEEN_COUNTS = 2.0
 _log = logging.getLogger(__name__)
 
 
-def _run_if_same_version(parcel: Parcel, expected: str) -> Block:
+def _run_if_same_version(parcel: Parcel, expected: str) -> Outcome:
     if version() != expected:
         raise RunError(
             f"A worker has storage-sim {version()}, and this is {expected}, so their results "
@@ -30,21 +29,23 @@ def _run_if_same_version(parcel: Parcel, expected: str) -> Block:
 class _Task:
     future: Any
 
-    def result(self) -> Block:
+    def result(self) -> Outcome:
         from distributed import KilledWorker
 
         try:
-            block: Block = self.future.result()
+            outcome: Outcome = self.future.result()
         except KilledWorker:
-            message = "Several workers in turn died on the same trials. See their logs for why."
-            raise RunError(message) from None
+            raise RunError(
+                "Several workers in turn died on the same trials. See their logs for why; "
+                "if memory ran out, give each of them more."
+            ) from None
         except CancelledError as error:
             raise _lost(getattr(error, "reason", "the work was cancelled")) from None
         except OSError as error:
             raise _lost(error) from None
         except ImportError as error:
             raise RunError(f"A worker cannot import storage-sim ({error}). Install it.") from None
-        return block
+        return outcome
 
     def cancel(self) -> None:
         self.future.release()

@@ -14,10 +14,15 @@ from storage_sim.errors import InputError
 from storage_sim.outcomes.story import Block
 from storage_sim.results.retention import Quota
 from storage_sim.runs.engines import run_block
+from storage_sim.runs.memory import within_memory
+from storage_sim.runs.stopwatch import OutOfTime, Position, Stopwatch, Tell, tell_nobody
 
 _SECONDS_TO_MEASURE = 0.25
 _SECONDS_WORTH_SHARING = 3.0  # A worker takes most of a second to start.
 _IMPORTABLE = "Define your own layer at the top of a module that they can import, or use none."
+
+Outcome = Block | Position
+"""A block, or how far it had come when its deadline cut it off."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,11 @@ class Job:
     settings: Settings
     trials: range
     quota: Quota
+    deadline: float = math.inf
 
 
 class Pending(Protocol):
-    def result(self) -> Block:
+    def result(self) -> Outcome:
         """Wait for the block."""
 
     def cancel(self) -> object:
@@ -53,6 +59,7 @@ class Parcel:
     settings: bytes
     trials: range
     quota: Quota
+    deadline: float
 
 
 class Packer:
@@ -67,11 +74,20 @@ class Packer:
             except (pickle.PicklingError, AttributeError, TypeError) as error:
                 message = f"The campaign cannot be sent to workers ({error}). {_IMPORTABLE}"
                 raise InputError(message) from None
-        return Parcel(self._packed, job.trials, job.quota)
+        return Parcel(self._packed, job.trials, job.quota, job.deadline)
 
 
-def run_parcel(parcel: Parcel) -> Block:
-    return run_block(_unpacked(parcel.settings), parcel.trials, parcel.quota.copy().trim)
+def run_parcel(parcel: Parcel, tell: Tell = tell_nobody) -> Outcome:
+    settings = _unpacked(parcel.settings)
+    return _run(settings, parcel.trials, parcel.quota.copy(), parcel.deadline, tell)
+
+
+def _run(settings: Settings, trials: range, quota: Quota, deadline: float, tell: Tell) -> Outcome:
+    look = Stopwatch(settings, deadline, tell).look
+    try:
+        return within_memory(lambda: run_block(settings, trials, quota.trim, look))
+    except OutOfTime as cut:
+        return cut.position
 
 
 @functools.lru_cache(maxsize=4)
@@ -85,21 +101,24 @@ def _unpacked(packed: bytes) -> Settings:
 
 @dataclass(frozen=True)
 class _Finished:
-    block: Block
+    outcome: Outcome
 
-    def result(self) -> Block:
-        return self.block
+    def result(self) -> Outcome:
+        return self.outcome
 
     def cancel(self) -> None:
         pass
 
 
 class InProcess:
+    def __init__(self, tell: Tell = tell_nobody) -> None:
+        self._tell = tell
+
     def capacity(self) -> int:
         return 1
 
     def submit(self, job: Job) -> Pending:
-        return _Finished(run_block(job.settings, job.trials, job.quota.trim))
+        return _Finished(_run(job.settings, job.trials, job.quota, job.deadline, self._tell))
 
     def close(self) -> None:
         pass
@@ -108,10 +127,12 @@ class InProcess:
 class WhenWorthIt:
     """Times the first blocks here, and moves to a pool once the rest looks long enough to gain."""
 
-    def __init__(self, pool: Executor, work_left: Callable[[], tuple[float, float]]) -> None:
+    def __init__(
+        self, pool: Executor, work_left: Callable[[], tuple[float, float]], tell: Tell = tell_nobody
+    ) -> None:
         self._pool = pool
         self._work_left = work_left
-        self._current: Executor = InProcess()
+        self._current: Executor = InProcess(tell)
         self._seconds, self._trials = 0.0, 0
 
     def capacity(self) -> int:

@@ -19,11 +19,18 @@ from multiprocessing.process import BaseProcess
 from queue import SimpleQueue
 
 from storage_sim.errors import InputError, RunError
-from storage_sim.outcomes.story import Block
-from storage_sim.runs.executors import Job, Packer, Parcel, run_parcel
+from storage_sim.runs.executors import Job, Outcome, Packer, Parcel, run_parcel
+from storage_sim.runs.memory import LESS_MEMORY
+from storage_sim.runs.stopwatch import Position, Tell, tell_nobody
 
 _JOBS_PER_WORKER = 2  # One waits behind the one that runs, so that a worker is never idle.
 _TRIES = 3
+_KILLED = -9  # as the kernel does when memory runs out
+
+
+@dataclass(frozen=True)
+class _Progress:
+    position: Position
 
 
 @dataclass(eq=False)
@@ -31,11 +38,11 @@ class _Task:
     pool: "Pool"
     parcel: Parcel
     tries: int = 0
-    outcome: Block | Exception | None = None
+    outcome: Outcome | Exception | None = None
 
-    def result(self) -> Block:
+    def result(self) -> Outcome:
         while self.outcome is None:
-            self.pool.collect()
+            self.pool.collect(self)
         if isinstance(self.outcome, Exception):
             raise self.outcome
         return self.outcome
@@ -60,8 +67,9 @@ class _Worker:
 class Pool:
     """Starts up to `size` workers as they are needed, and replaces any that die."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, tell: Tell = tell_nobody) -> None:
         self.size = size
+        self._tell = tell
         self.backlog: deque[_Task] = deque()
         self._workers: list[_Worker] = []
         self._packer = Packer()
@@ -75,16 +83,19 @@ class Pool:
         self._hand_out()
         return task
 
-    def collect(self) -> None:
-        """Wait until some worker has answered or died."""
+    def collect(self, awaited: _Task | None = None) -> None:
+        """Wait until some worker has answered or died. Only one task's progress is told."""
         ready = wait([worker.pipe for worker in self._workers])
         for worker in [worker for worker in self._workers if worker.pipe in ready]:
             try:
-                outcome = worker.pipe.recv()
+                answer = worker.pipe.recv()
             except (EOFError, OSError):
                 self._bury(worker)
-            else:
-                worker.tasks.popleft().outcome = outcome
+                continue
+            if not isinstance(answer, _Progress):
+                worker.tasks.popleft().outcome = answer
+            elif worker.tasks[0] is awaited:
+                self._tell(answer.position)
         self._hand_out()
 
     def close(self) -> None:
@@ -122,10 +133,14 @@ class Pool:
         task.tries += 1
         if task.tries == _TRIES:
             trials = task.parcel.trials
+            died = f"{_TRIES} workers in turn died on trials {trials[0]} to {trials[-1]}"
+            if worker.process.exitcode == _KILLED:
+                raise RunError(
+                    f"{died}. They were killed, as happens when memory runs out. {LESS_MEMORY}"
+                )
             raise RunError(
-                f"{_TRIES} workers in turn died on trials {trials[0]} to {trials[-1]}, the last "
-                f"with status {worker.process.exitcode}. If memory ran out, use fewer workers. "
-                "In a script, call run_campaign under `if __name__ == '__main__':`."
+                f"{died}, the last with status {worker.process.exitcode}. If memory ran out, use "
+                "fewer workers. In a script, call run_campaign under `if __name__ == '__main__':`."
             )
         self.backlog.extendleft(reversed(worker.tasks))
 
@@ -150,7 +165,7 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=_listen, args=(pipe, inbox), daemon=True).start()
     with suppress(OSError):
         while True:
-            pipe.send(_outcome(inbox.get()))
+            pipe.send(_outcome(inbox.get(), lambda position: pipe.send(_Progress(position))))
 
 
 def _listen(pipe: Connection, inbox: SimpleQueue[Parcel]) -> None:
@@ -161,10 +176,10 @@ def _listen(pipe: Connection, inbox: SimpleQueue[Parcel]) -> None:
         os._exit(0)
 
 
-def _outcome(parcel: Parcel) -> Block | Exception:
+def _outcome(parcel: Parcel, tell: Tell) -> Outcome | Exception:
     try:
-        return run_parcel(parcel)
-    except InputError as error:
+        return run_parcel(parcel, tell)
+    except (InputError, RunError) as error:
         return error
     except Exception:  # As text, since not every exception survives being pickled.
         return RuntimeError(f"A trial failed in a worker:\n{traceback.format_exc()}")

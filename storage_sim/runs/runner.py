@@ -12,7 +12,6 @@ from typing import Literal
 
 from storage_sim.campaign.load import Campaign
 from storage_sim.errors import InputError
-from storage_sim.outcomes.story import Block
 from storage_sim.results.folder import Folder, check_folder
 from storage_sim.results.results import Results, conclude
 from storage_sim.results.retention import Examples, Quota
@@ -20,12 +19,15 @@ from storage_sim.runs.executors import (
     Executor,
     InProcess,
     Job,
+    Outcome,
     Pending,
     WhenWorthIt,
     usable_cores,
 )
+from storage_sim.runs.loading import refuse_misfits
 from storage_sim.runs.recorder import Recorder
 from storage_sim.runs.schedule import PointRun, Schedule
+from storage_sim.runs.stopwatch import Position, Tell, tell_nobody
 
 MOST_WORKERS = 1024
 
@@ -41,20 +43,29 @@ def run_watched(
     scheduler: str | None,
     resume: bool,
     watch: Watcher = lambda runs: None,
+    tell: Tell = tell_nobody,
 ) -> Results:
-    """Run as `run_campaign` describes, calling `watch` at the start and after each block."""
+    """Run as `run_campaign` describes.
+
+    `watch` is called at the start and after each block, and `tell` within a block that is long.
+    """
     _check_options(out, workers, scheduler, resume=resume)
+    if scheduler is None:
+        refuse_misfits(campaign)
     folder = None if out is None else check_folder(out, resume=resume)
     runs = _point_runs(campaign, stored=folder is not None)
     schedule = Schedule(runs)
     with ExitStack() as stack:
-        executor = stack.enter_context(closing(_executor(workers, scheduler, schedule)))
+        executor = stack.enter_context(closing(_executor(workers, scheduler, schedule, tell)))
         recorder = None if folder is None else stack.enter_context(closing(Recorder(folder)))
         if recorder:
             recorder.begin(campaign, runs, resume=resume)
         reused = sum(run.done for run in runs)
         watch(runs)
         for job, block in _blocks_in_order(schedule, executor):
+            if isinstance(block, Position):
+                runs[job.point].cut_off(block)
+                continue
             stories = runs[job.point].add(job.trials, block)
             if recorder:
                 recorder.add(runs[job.point], job.trials, block.tally, stories)
@@ -90,20 +101,21 @@ def _point_runs(campaign: Campaign, *, stored: bool) -> list[PointRun]:
     ]
 
 
-def _executor(workers: Workers, scheduler: str | None, schedule: Schedule) -> Executor:
+def _executor(workers: Workers, scheduler: str | None, schedule: Schedule, tell: Tell) -> Executor:
     if scheduler is not None:
         from storage_sim.runs.dask_cluster import Cluster
 
         return Cluster(scheduler)
     size = usable_cores() if workers == "auto" else int(workers or 1)
     if size == 1:
-        return InProcess()
+        return InProcess(tell)
     from storage_sim.runs.pool import Pool
 
-    return WhenWorthIt(Pool(size), schedule.work_left) if workers == "auto" else Pool(size)
+    pool = Pool(size, tell)
+    return WhenWorthIt(pool, schedule.work_left, tell) if workers == "auto" else pool
 
 
-def _blocks_in_order(schedule: Schedule, executor: Executor) -> Iterator[tuple[Job, Block]]:
+def _blocks_in_order(schedule: Schedule, executor: Executor) -> Iterator[tuple[Job, Outcome]]:
     """Keeps a bounded number of jobs under way, and drops those that turn out not to be needed."""
     jobs = schedule.jobs()
     under_way: deque[tuple[Job, Pending]] = deque()

@@ -7,6 +7,8 @@ from functools import cached_property
 
 from storage_sim.campaign.load import Point
 from storage_sim.campaign.settings import Settings
+from storage_sim.errors import RunError
+from storage_sim.inputs.sweep import point_label
 from storage_sim.inputs.units import format_duration
 from storage_sim.outcomes.halves import add_odd_block
 from storage_sim.outcomes.loss_estimate import is_precise
@@ -16,6 +18,7 @@ from storage_sim.results.measured import Measured, StoppedBy
 from storage_sim.results.retention import Examples, Quota
 from storage_sim.runs.engines import block_size
 from storage_sim.runs.executors import Job
+from storage_sim.runs.stopwatch import Position, deadline_in
 
 DEFAULT_TIME_LIMIT = 300.0
 """For `precision`, which a campaign that never loses data would otherwise chase for ever."""
@@ -42,6 +45,7 @@ class PointRun:
         self.done = 0
         self.handed_out = 0
         self.is_complete = False
+        self.is_cut_off = False
         self.goal = math.inf if settings.precision else settings.trials
         self.time_limit = settings.time_limit or (
             DEFAULT_TIME_LIMIT if settings.precision else math.inf
@@ -53,12 +57,12 @@ class PointRun:
 
     @property
     def wants_more(self) -> bool:
-        return not self.is_complete and self.handed_out < self.goal
+        return not (self.is_complete or self.is_cut_off) and self.handed_out < self.goal
 
-    def next_job(self) -> Job:
+    def next_job(self, seconds: float) -> Job:
         trials = range(self.handed_out, int(min(self.handed_out + self._block_size, self.goal)))
         self.handed_out = trials.stop
-        return Job(self.number, self.settings, trials, self.quota.copy())
+        return Job(self.number, self.settings, trials, self.quota.copy(), deadline_in(seconds))
 
     def add(self, trials: range, block: Block) -> list[Story]:
         """Count the next block, and give the stories that there is room to store."""
@@ -71,6 +75,17 @@ class PointRun:
             add_odd_block(self.tally, block.tally)
         self._advance(trials.stop)
         return stories
+
+    def cut_off(self, position: Position) -> None:
+        """The next block was abandoned. Nothing of it counts, nor of any block after it."""
+        self.is_cut_off = True
+        if not self.done:
+            where = f" at {point_label(self.parameters)}" if self.parameters else ""
+            raise RunError(
+                f"The time limit of {format_duration(self.time_limit)} ended the run{where} with "
+                f"{position} of emulated time, before there was any result. A trial that is cut "
+                "off does not count. Set a longer `time_limit`, or make the trials shorter."
+            )
 
     def restore(self, done: int, tally: Tally, quota: Quota, examples: Examples) -> None:
         self.tally, self.quota, self.examples = tally, quota, examples
@@ -97,17 +112,22 @@ class Schedule:
         self._began = time.monotonic()
 
     def jobs(self) -> Iterator[Job]:
+        for point in self.points:  # Each needs one block, before any other has a second.
+            if point.wants_more and not point.handed_out and point.time_limit < math.inf:
+                yield point.next_job(self.time_left(point))
         # Time that later points did not need goes back to earlier ones in another round.
-        while waiting := [p for p in self.points if p.wants_more and self._may_go_on(p)]:
+        while waiting := [p for p in self.points if p.wants_more and self.time_left(p) > 0]:
             for place, point in enumerate(waiting):
                 until = time.monotonic() + self.time_left(point) / (len(waiting) - place)
-                while point.wants_more and (not point.handed_out or time.monotonic() < until):
-                    yield point.next_job()
+                while point.wants_more and time.monotonic() < until:
+                    yield point.next_job(self.time_left(point))
 
     def needs(self, job: Job) -> bool:
         """Whether a job that was handed out earlier is still wanted, now that its turn has come."""
         point = self.points[job.point]
-        return not point.is_complete and (not point.done or self.time_left(point) > 0)
+        if point.is_complete or point.is_cut_off:
+            return False
+        return not point.done or self.time_left(point) > 0
 
     def time_left(self, point: PointRun) -> float:
         return point.time_limit - (time.monotonic() - self._began)
@@ -117,6 +137,3 @@ class Schedule:
         unfinished = [point for point in self.points if not point.is_complete]
         trials = sum(point.goal - point.done for point in unfinished)
         return trials, max(map(self.time_left, unfinished), default=0.0)
-
-    def _may_go_on(self, point: PointRun) -> bool:
-        return not point.handed_out or self.time_left(point) > 0

@@ -1,5 +1,6 @@
 """Workloads whose operations arrive at random, and differ in where they go."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import count
 from random import Random
@@ -80,6 +81,15 @@ class Synthetic(Section, Workload):
 
     def expected_operations(self, time: float) -> float:
         return self.rate * time * self.sectors
+
+    def expected_writes(self, setup: Setup, operations: float) -> tuple[float, float]:
+        writes, extent = operations * (1 - self.reads), self._extent(setup.sectors)
+        if self.fill:
+            return writes + extent, extent
+        if (regions := self.regions(setup)) is None:
+            return writes, min(writes, extent)
+        time = operations / self.sectors / self.rate
+        return writes, sum(-len(each.sectors) * math.expm1(-each.writes * time) for each in regions)
 
     def mistakes(self, setup: Setup) -> Iterator[Finding]:
         if self.sectors > (extent := self._extent(setup.sectors)):

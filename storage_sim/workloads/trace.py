@@ -135,6 +135,13 @@ class Trace(TraceSource, Workload):
         passes = min(math.inf if self.loop else self.passes, time / period if period else math.inf)
         return found.requests * max(passes, 1)
 
+    def expected_writes(self, setup: Setup, operations: float) -> tuple[float, float]:
+        """At most so many are distinct: the survey does not see which writes meet."""
+        found = survey(self._source)
+        once = max(found.bytes["write"] / setup.sector_size, found.actions["write"])
+        writes = once * operations / max(found.requests, 1)
+        return writes, min(writes, once, end_of(found.farthest) / setup.sector_size, setup.sectors)
+
     def mistakes(self, setup: Setup) -> Iterator[Finding]:
         for one, other in (("loop", "passes"), ("rate", "speed"), ("rate", "time_unit")):
             if getattr(self, one) and other in self.model_fields_set:

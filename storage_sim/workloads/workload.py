@@ -82,6 +82,10 @@ class Workload:
     def expected_operations(self, time: float) -> float:
         return 0.0
 
+    def expected_writes(self, setup: Setup, operations: float) -> tuple[float, float]:
+        """Of so many operations, the sectors written; and the distinct ones, as far as is known."""
+        return operations / 2, 0.0
+
     def regions(self, setup: Setup) -> list[Region] | None:
         """Where its operations go, and how often. None if they follow some other pattern."""
         return None
