@@ -1,6 +1,7 @@
 """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +10,14 @@ from storage_sim.analysis import checks
 from storage_sim.analysis.chains import small
 from storage_sim.analysis.errors import ModelError, ToleranceError
 from storage_sim.analysis.models import raid_cycles
-from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.analysis.models.raid_array import DiskArray, Region
 from storage_sim.analysis.models.search import best_on_grid, geometric_grid
 from storage_sim.analysis.numerics import Array
 
 _MOST_PARITIES_IN_CYCLES = 24
 _MOST_EVENTS = 1e20  # Of one kind in a mission. The work grows with their logarithm.
 _SHORTEST_PERIOD = 1e-9  # Of the mission: as good as scrubbing all the time.
+_REGION_KEYS = ("share", "find_rate", "overwrite_rate", "parity_find_rate", "parity_overwrite_rate")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ def raid(
     scrub_every: float | None = None,
     target: float | None = None,
     sector_size: int = 4096,
+    find_rate: float = 0.0,
+    overwrite_rate: float = 0.0,
+    regions: Sequence[Mapping[str, float]] = (),
 ) -> RaidResult:
     """When an array first has a stripe with more erasures than parities.
 
@@ -73,6 +78,11 @@ def raid(
         target: the highest loss probability to accept, for `longest_scrub_period`. Without
             `scrub_every`, the results are for that period.
         sector_size: in bytes. A stripe has one sector on each disk.
+        find_rate: how often a workload reads each sector, after which a decayed one is mended.
+        overwrite_rate: how often it writes each sector without reading it first.
+        regions: parts of the array with rates of their own. Each has a `share` of the stripes, and
+            may have a `find_rate` and an `overwrite_rate`; and for parity sectors, if they differ,
+            a `parity_find_rate` and a `parity_overwrite_rate`.
     """
     disks = checks.whole("disks", disks, 1, 2000)
     sector_size = checks.whole("sector_size", sector_size, 1)
@@ -87,7 +97,7 @@ def raid(
         repair_rate=_rate("repair_time", repair_time),
         decay_rate=checks.non_negative("decay_rate", decay_rate) / stripes,
         read_error=_any_of(8 * sector_size, checks.probability("bit_error_rate", bit_error_rate)),
-    )
+    ).with_regions(_regions(find_rate, overwrite_rate, regions))
     mission = checks.positive("mission", mission)
     if scrub_every is not None:
         scrub_every = checks.positive("scrub_every", scrub_every)
@@ -96,7 +106,10 @@ def raid(
     if scrub_every is None and longest is not None and longest < mission:
         scrub_every = longest
     # A stripe breaks at one erasure more than its parities, each as likely to be data as any.
-    share_lost = loss_probability(replace(array, stripes=1), mission, scrub_every)
+    share_lost = sum(
+        region.share * loss_probability(_one_stripe(array, region), mission, scrub_every)
+        for region in array.regions or [Region(1.0, 0.0, 0.0)]
+    )
     share_lost *= (array.parity + 1) / disks
     read_error = rebuild_loss = None
     if array.parity:
@@ -126,6 +139,31 @@ def _parity(level: int | None, parity: int | None, disks: int) -> int:
     return parity
 
 
+def _regions(find: float, overwrite: float, given: Sequence[Mapping[str, float]]) -> list[Region]:
+    """To a latent error it is all one whether it is mended or overwritten."""
+    regions = []
+    for each in given:
+        if not isinstance(each, Mapping) or "share" not in each or set(each) - set(_REGION_KEYS):
+            keys = ", ".join(_REGION_KEYS[1:])
+            raise ModelError("regions", f"each must have a `share`, and may have only {keys}")
+        data = {name: each.get(name, 0.0) for name in ("find_rate", "overwrite_rate")}
+        parity = {f"parity_{name}": each.get(f"parity_{name}", data[name]) for name in data}
+        share = checks.probability("share", each["share"])
+        regions.append(Region(share, _total(**data), _total(**parity)))
+    if (rest := 1 - sum(region.share for region in regions)) < -1e-9:
+        raise ModelError("regions", f"the shares add up to {1 - rest:g}; make that 1 or less")
+    rate = _total(find_rate=find, overwrite_rate=overwrite)
+    return [*regions, Region(max(rest, 0.0), rate, rate)]
+
+
+def _total(**rates: float) -> float:
+    return sum(checks.non_negative(name, rate) for name, rate in rates.items())
+
+
+def _one_stripe(array: DiskArray, region: Region) -> DiskArray:
+    return replace(array, stripes=1).with_regions([region._replace(share=1.0)])
+
+
 def _rate(name: str, mean: float) -> float:
     return 0.0 if mean == math.inf else 1 / checks.positive(name, mean)
 
@@ -147,6 +185,7 @@ def _check_solvable(array: DiskArray, mission: float, scrub_every: float | None)
         "mttf": array.failure_rate,
         "repair_time": array.repair_rate,
         "decay_rate": array.decay_rate * array.stripes,
+        "find_rate": max((max(r.data_rate, r.parity_rate) for r in array.regions), default=0.0),
         "scrub_every": 1 / (scrub_every or math.inf),
     }
     for name, rate in rates.items():

@@ -5,10 +5,10 @@ erasures only accumulate, and every disk that still works has been decaying sinc
 number of disks down and the cycle's age say all about the stripes, however many there are, and a
 cycle's outcome has a closed form. The renewal equation that chains the cycles is solved in the
 Laplace domain, and inverted by the Fourier series method of Abate and Whitt.
+`raid_workload.py` gives the cycles of an array whose workload ends latent errors too.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -17,45 +17,14 @@ from numpy.typing import NDArray
 
 from storage_sim.analysis.chains import squaring
 from storage_sim.analysis.errors import ToleranceError
+from storage_sim.analysis.models import raid_workload
+from storage_sim.analysis.models.raid_array import DiskArray
 from storage_sim.analysis.numerics import Array, gauss_legendre
 
 TOLERANCE = 1e-7
 _OLDEST = 4.5  # Ages beyond this many times the horizon have no weight in the inversion.
 
 Transforms = NDArray[Any]  # Real or complex, by the values of s.
-
-
-@dataclass(frozen=True)
-class DiskArray:
-    """An array as the model sees it. `decay_rate` and `read_error` are for one sector."""
-
-    disks: int
-    parity: int
-    stripes: int
-    failure_rate: float
-    repair_rate: float
-    decay_rate: float
-    read_error: float
-
-    def intact_and_lost(self, bad: Array) -> tuple[Array, Array]:
-        """That no stripe is lost, and that one is, by the chance of a bad sector and disks down."""
-        from scipy.special import betainc
-
-        left = np.arange(self.parity, -1, -1)
-        too_many = betainc(left + 1, self.disks - self.parity, bad[:, None])
-        with np.errstate(divide="ignore"):
-            log_intact = float(self.stripes) * np.log1p(-too_many)
-        return np.exp(log_intact), -np.expm1(log_intact)
-
-    def needs_cycles(self, scrub_every: float | None) -> bool:
-        """If not, the disks down are a Markov chain."""
-        return bool(self.decay_rate or (self.read_error and scrub_every))
-
-    @property
-    def fastest_rate(self) -> float:
-        """No curve of a cycle changes faster than this."""
-        striking = self.failure_rate + self.decay_rate * self.stripes
-        return self.disks * striking + self.parity * self.repair_rate
 
 
 class Stretch(NamedTuple):
@@ -125,12 +94,22 @@ def mean_time_unscrubbed(array: DiskArray) -> float:
     # After 50 mean lives, every sector of a stripe has decayed or a disk has ended the cycle.
     needed = array.disks - array.parity
     oldest = 50 * (array.parity + 1) / (array.decay_rate + needed * array.failure_rate)
+    while array.regions and _endings(array, oldest) < 50 * (array.parity + 1):
+        if (oldest := 16 * oldest) * array.fastest_rate > 1e250:
+            return math.inf
     edges = _graded_edges(array.parity, _halvings(array.fastest_rate * oldest)) * oldest
     ages, weights = _panels(edges)
-    curves = _cycle_curves(array, np.append(ages, oldest))
-    cycle = _Cycle.split(np.tensordot(weights, curves[:-1], 1))
-    lost = cycle.ends_lost + _Cycle.split(curves[-1]).runs_lost
+    cycle = _Cycle.split(np.tensordot(weights, _cycle_curves(array, ages), 1))
+    lost = cycle.ends_lost
+    if not array.regions:
+        lost = lost + _Cycle.split(_cycle_curves(array, np.array([oldest]))[0]).runs_lost
     return _mean_time(cycle.renewed, lost, cycle.alive.sum(axis=1))
+
+
+def _endings(array: DiskArray, age: float) -> float:
+    """At least how many events that end a cycle are due by an age, under a workload."""
+    by_decay = float(raid_workload.risks(array, np.array([age / 2])).decay[0, 0]) / 2
+    return age * (by_decay + (array.disks - array.parity) * array.failure_rate)
 
 
 def _mean_time(onward: Array, lost: Array, lived: Array) -> float:
@@ -155,6 +134,8 @@ class _Cycle(NamedTuple):
 
 def _cycle_curves(array: DiskArray, ages: Array) -> Array:
     """By age and by the disks down at the cycle's start, the columns that `_Cycle` names."""
+    if array.regions:
+        return _curves_with_workload(array, ages)
     down = np.arange(array.parity + 1)
     running = _no_repair_yet(array, ages)
     decayed = -np.expm1(-array.decay_rate * ages)
@@ -168,6 +149,16 @@ def _cycle_curves(array: DiskArray, ages: Array) -> Array:
     misread = not_rebuilt - lost
     losses = running @ np.stack([ending, lost, misread], axis=2)
     alive, readable = running * intact[:, None], running * rebuilt[:, None]
+    return np.concatenate([renewed, alive, readable, losses], axis=2)
+
+
+def _curves_with_workload(array: DiskArray, ages: Array) -> Array:
+    """A loss ends such a cycle at once, so none runs on with data lost."""
+    alive, losing, log_readable = raid_workload.curves(array, ages)
+    repairing = np.arange(array.parity + 1) * array.repair_rate
+    readable, misread = alive * np.exp(log_readable)[:, None], -np.expm1(log_readable)
+    losses = alive @ np.stack([losing + repairing * misread, 0 * losing, misread], axis=2)
+    renewed = np.roll(readable * repairing, -1, axis=2)
     return np.concatenate([renewed, alive, readable, losses], axis=2)
 
 
@@ -226,7 +217,7 @@ def _graded_edges(parity: int, halvings: int) -> Array:
 
 
 def _panels(edges: Array) -> tuple[Array, Array]:
-    nodes, weights = gauss_legendre(20)
+    nodes, weights = gauss_legendre(raid_workload.NODES)
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 

@@ -25,6 +25,15 @@ class Access(NamedTuple):
 
 def access_rates(settings: Settings) -> list[Access] | None:
     """The shares add up to 1. None if the workload has no such rates, or the arrays are nested."""
+    if (regions := access_by_region(settings)) is None:
+        return None
+    found = [part for parts in regions for part in parts if part.share]
+    idle = 1 - sum(each.share for each in found)
+    return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
+
+
+def access_by_region(settings: Settings) -> list[list[Access]] | None:
+    """For each of the workload's regions: its data sectors, and its parities if they differ."""
     regions = settings.workload.regions(settings) if settings.workload else []
     arrays = settings.layers(DurableSettings)
     if regions is None or (regions and len(arrays) > 1):
@@ -33,9 +42,8 @@ def access_rates(settings: Settings) -> list[Access] | None:
     for region in regions:
         share = len(region.sectors) / settings.sectors
         parts = _under(arrays[0], region) if arrays else [Access(1, region.reads, region.writes)]
-        found += [part._replace(share=part.share * share) for part in parts if part.share]
-    idle = 1 - sum(each.share for each in found)
-    return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
+        found.append([part._replace(share=part.share * share) for part in parts])
+    return found
 
 
 def _under(array: DurableSettings, region: Region) -> list[Access]:

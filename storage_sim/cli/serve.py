@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED, SetOption, console
-from storage_sim.cli.run import COULD_NOT_FINISH
+from storage_sim.cli.output import COULD_NOT_FINISH, EXPECTATION_FAILED, SetOption, console
 from storage_sim.errors import InputError
 
 if TYPE_CHECKING:

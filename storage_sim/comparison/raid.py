@@ -7,10 +7,10 @@ from functools import cached_property
 from storage_sim.analysis.errors import ToleranceError
 from storage_sim.analysis.models import raid_cycles
 from storage_sim.analysis.models.raid import loss_probability
-from storage_sim.analysis.models.raid_cycles import DiskArray
+from storage_sim.analysis.models.raid_array import DiskArray
 from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
-from storage_sim.comparison import assumptions, feeds
+from storage_sim.comparison import assumptions, feeds, workload_rates
 from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
 from storage_sim.comparison.loss_model import LossModel, Values
 from storage_sim.comparison.masked_errors import latent_errors
@@ -69,6 +69,8 @@ class Raid(LossModel):
             "read_error": read_error,
             "scrub_every": from_settings(scrub.every, "s") if scrub and in_cycles else None,
         }
+        if decay and parity and all(fault.sector is None for fault in self._decays):
+            inputs |= workload_rates.inputs(settings)
         return {name: given for name, given in inputs.items() if given}
 
     def _read_error(self) -> Input | None:
@@ -94,7 +96,7 @@ class Raid(LossModel):
             repair_rate=1 / values.get("repair_time", math.inf),
             decay_rate=values.get("decay_rate", 0.0) / stripes,
             read_error=values.get("read_error", 0.0),
-        )
+        ).with_regions(workload_rates.regions(values))
 
     def loss_by(self, values: Values, time: float) -> float:
         return min(loss_probability(self._array(values), time, values.get("scrub_every")), 1.0)
@@ -143,7 +145,10 @@ class Raid(LossModel):
         if "decay_rate" in self.inputs:
             yield from assumptions.rate_as_set("decay_rate", self.inputs, self._decays)
             yield self._random_decay()
-            yield self._mended_only_by_scrubs()
+            if not workload_rates.regions(self.values):
+                yield self._mended_only_by_scrubs()
+            elif self.values["parity"] > 1:
+                yield workload_rates.sectors_mended_singly(self.settings, self.values)
         if {"decay_rate", "read_error"} & self.inputs.keys() and "repair_time" in self.inputs:
             yield self._instant_rebuilds()
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from storage_sim import load_campaign, run_campaign
+from storage_sim.errors import RunError
 from storage_sim.runs import dask_cluster
 from storage_sim.runs.runner import run_watched
 from tests.runs.running import mirror, refusal, saved, started
@@ -40,6 +41,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results():
             campaign, scheduler=local.scheduler_address, watch=kill_one, **options
         )
         assert [process.poll() is None for process in workers] == [False, True]
+        endless = mirror(trials=1, time_limit="0.1s", exhaustive=True, disk={"sectors": 10**8})
+        endless["stack"].append({"scrub": {"every": "1w"}})
+        with pytest.raises(RunError, match=r"time limit .* trial 0 at .* of 1 y"):
+            run_campaign(endless, scheduler=local.scheduler_address)
     alone = run_campaign(campaign)
     assert (results, results.measured) == (alone, alone.measured)
 

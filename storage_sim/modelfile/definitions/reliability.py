@@ -8,6 +8,7 @@ from storage_sim.analysis.models.raid import RaidResult, raid
 from storage_sim.analysis.models.redundancy import RedundancyResult, Scheme, redundancy
 from storage_sim.analysis.models.word_errors import WordErrorsResult, word_errors
 from storage_sim.inputs.quantities import Count, PositiveCount, Probability, Size
+from storage_sim.inputs.schema import Section
 from storage_sim.modelfile.definition import Curve, Model, evenly, geometrically
 from storage_sim.modelfile.shapes import OneOrList
 from storage_sim.modelfile.timing import PerTime, PositiveTime, RandomTime, Time
@@ -62,6 +63,16 @@ class Redundancy(Model):
         return [Curve("mission", "reliability", missions, lines, mark, log_x=wide)]
 
 
+class RaidRegion(Section):
+    """A part of an array that a workload reaches at rates of its own, for each sector."""
+
+    share: Probability
+    find_rate: PerTime | None = None
+    overwrite_rate: PerTime | None = None
+    parity_find_rate: PerTime | None = None
+    parity_overwrite_rate: PerTime | None = None
+
+
 class Raid(Model):
     """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
@@ -81,9 +92,14 @@ class Raid(Model):
     decay_rate: PerTime | None = None
     scrub_every: PositiveTime | None = None
     target: Probability | None = None
+    find_rate: PerTime | None = None
+    overwrite_rate: PerTime | None = None
+    regions: list[RaidRegion] | None = None
 
     def arguments(self) -> dict[str, Any]:
         given = super().arguments()
+        if self.regions:
+            given["regions"] = [region.model_dump(exclude_none=True) for region in self.regions]
         return {name: math.inf if value == "never" else value for name, value in given.items()}
 
     def curves(self, result: RaidResult) -> list[Curve]:
