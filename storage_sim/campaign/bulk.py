@@ -10,6 +10,7 @@ from storage_sim.errors import Finding
 FEW_OPERATIONS = 1_000_000
 """In a trial. So many can be run one by one, as they are unless a campaign asks for bulk."""
 _SLIGHT = 0.02
+_MOST_FILLED = 2**30  # bytes
 
 
 def has_few_operations(settings: Settings) -> bool:
@@ -50,6 +51,16 @@ def obstacles(settings: Settings) -> Iterator[str]:
             yield f"'on_operation' as the trigger of {fault.kind}"
 
 
+def fewer_operations(settings: Settings) -> str:
+    """What to do about a workload that takes too long, as the start of a sentence."""
+    workload = settings.workload
+    if workload is None or not hasattr(workload, "bulk") or workload.ends:
+        return "Lower the rate"
+    if obstacle := next(obstacles(settings), None):
+        return f"It cannot run in bulk with {obstacle}. Remove that, lower the rate"
+    return "Set 'bulk: true', lower the rate"
+
+
 def cache_window(settings: Settings) -> float:
     """How many sectors the host writes while one waits in the cache, if no flush comes."""
     cache = settings.layer(CacheSettings)
@@ -85,6 +96,10 @@ def mistakes(settings: Settings) -> Iterator[Finding]:
         for obstacle in obstacles(settings):
             message = f"A workload cannot run in bulk with {obstacle}. Remove one of the two."
             yield ("workload", workload.name, "bulk"), message
+    filled = workload.filled(settings) if workload else 0
+    if workload and filled * settings.sector_size > _MOST_FILLED and not is_bulk(settings):
+        message = f"{filled:,} sectors pass the limit of 1 GiB. Set a smaller 'working_set'"
+        yield ("workload", workload.name, "fill"), f"{message}, or 'bulk: true'."
 
 
 def warnings(settings: Settings) -> Iterator[Finding]:

@@ -39,6 +39,7 @@ class EventLoop:
     is_behind: bool = False  # whether something is due at the present time
     revision: int = 0  # It rises whenever members come or go, or a rebuild may have begun.
     _is_held: bool = False
+    on_step: Callable[[float], None] | None = None  # is told the time, and may raise
     _disks_changed: bool = False
     _needs_repairs: bool = False
 
@@ -85,6 +86,8 @@ class EventLoop:
         self.catch_up()
 
     def _step(self, target: float) -> bool:
+        if self.on_step:
+            self.on_step(self.clock.now)
         if self.ledger.busy:
             self.settle()
         if self.is_behind:

@@ -268,10 +268,11 @@ def test_memory_does_not_grow_with_the_trials(small_caps):
 
 
 def test_the_lifetime_engine_runs_in_the_same_blocks():
-    campaign = mirror(engine="lifetime", trials=1)
+    campaign = mirror(engine="lifetime", trials=10**9)
     size = block_size(load_campaign(campaign).points[0].settings)
-    results = run_campaign(campaign | {"trials": size + 7}, out="run")
-    assert query("run", "SELECT first_trial, trials FROM blocks") == [(0, size), (size, 7)]
+    results = run_campaign(campaign | {"trials": 2 * size + 7}, out="run")
+    blocks = [(0, size), (size, size), (2 * size, 7)]
+    assert query("run", "SELECT first_trial, trials FROM blocks") == blocks
     loss = results.points[0]["data_loss"]["probability"]
     assert loss == pytest.approx((1 - 1 / math.e) ** 2, abs=2 / math.sqrt(size))
     assert open_results("run").measured == results.measured
