@@ -65,7 +65,7 @@ class Stream(ABC):
             if not self._watchers[slot]:
                 del self._watchers[slot], self.watched[bisect_left(self.watched, slot)]
 
-    def _before_watched_in_turn(self, slots: int) -> float:
+    def before_watched_in_turn(self, slots: int) -> float:
         """For a stream that goes through its slots in order."""
         if not self.watched:
             return math.inf
@@ -238,7 +238,7 @@ class SequentialStream(PoissonStream):
         return len(self.pieces[0][0])
 
     def before_watched(self) -> float:
-        return self._before_watched_in_turn(self._slots)
+        return self.before_watched_in_turn(self._slots)
 
     def take(self, *, watched: bool) -> Operation:
         self.done += 1

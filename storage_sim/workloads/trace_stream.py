@@ -66,7 +66,7 @@ class TraceStream(Stream):
         return Operation(self.kind, *place, bool(requests.forced[slot]))
 
     def before_watched(self) -> float:
-        return self._before_watched_in_turn(len(self.requests))
+        return self.before_watched_in_turn(len(self.requests))
 
     def time_of(self, number: int) -> float:
         passes, slot = divmod(number, len(self.requests))

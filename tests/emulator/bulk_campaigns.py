@@ -55,8 +55,7 @@ def gaps(ours, theirs):
         for side in (ours, theirs):
             means.append(mean := sum(tally[key] for tally in side) / len(side))
             variance += sum((tally[key] - mean) ** 2 for tally in side) / len(side) ** 2
-        # What is rare on one side may be absent from the other.
-        error = math.sqrt(variance + (max(means) / len(ours)) ** 2 + 1e-30)
+        error = math.sqrt(variance + 1 / len(ours) ** 2)  # A count may have shown no spread.
         found[key] = abs(means[0] - means[1]) / error, *means
     return found
 

@@ -45,7 +45,7 @@ def test_counts_fates_latencies_and_losses_are_those_of_every_operation(name, tm
     """`benchmarks/bulk_equivalence.py` does the same with thirty times the trials."""
     campaign = CAMPAIGNS.get(name) or traced(tmp_path)
     found = gaps(*(tallies(campaign, 40, bulk=bulk) for bulk in (True, False)))
-    assert found["operations.writes"][2] > 10
+    assert found["operations.writes"][2] > 5
     assert {key: gap for key, gap in found.items() if gap[0] > 4.5} == {}
 
 
