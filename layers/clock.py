@@ -43,6 +43,10 @@ class Clock:
         for _, _, timer in self._queue:
             timer.cancel()
 
+    def drop_cancelled(self) -> None:
+        self._queue = [entry for entry in self._queue if entry[2].action is not None]
+        heapq.heapify(self._queue)
+
     @property
     def horizon(self) -> float:
         """The time up to which nothing but the walks will happen."""

@@ -10,10 +10,11 @@ from functools import cache, lru_cache
 from itertools import accumulate
 
 from storage_sim.layers import probes, scrub
-from storage_sim.layers.device import Health, WriteThrough
+from storage_sim.layers.device import Device, Health, WriteThrough
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
-from storage_sim.layers.hooks import UNLIMITED, Work
+from storage_sim.layers.hooks import UNLIMITED, Block, Check, Work
+from storage_sim.layers.passes import Pass
 
 _READ = Work(reads=1)
 
@@ -102,6 +103,12 @@ class Cache(probes.Cache):
 
 
 class Durable(probes.Durable):
+    checked: tuple[list[Block], bool] | None = None
+    """The answer for a row that was checked ahead of the array above this one."""
+
+    def check_row(self, row: int, check: Check) -> tuple[list[Block], bool]:
+        return self.checked or self.row_work.get(row, check)
+
     def quiet_rows(self, work: Work) -> int:
         return self.row_work.quiet(*self._workers(work))
 
@@ -157,6 +164,14 @@ def _shares(layout: Layout, sectors: tuple[int, ...]) -> tuple[list[list[int]], 
 
 
 class Scrub(scrub.Scrub, OneToOne):
+    stand_in: Device | None = None
+    """Does for a pass what the device below would, at less cost."""
+
+    def new_pass(self) -> Pass:
+        walk = super().new_pass()
+        walk.device = self.stand_in or walk.device
+        return walk
+
     def on_schedule(self) -> None:
         if skipped := self._skip_quiet_passes():
             self.schedule(self.next_pass + skipped)

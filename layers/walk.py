@@ -8,7 +8,7 @@ every row, and must end with the same bytes, counts and reports.
 import heapq
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 
 
 class Hint:
@@ -25,13 +25,18 @@ class Hint:
         """Whether nothing can happen to an operation on a clean row, so no layer need be asked."""
         self.written: Callable[[range], Collection[int]] = lambda disks: ()
         """The rows in which any of these disks holds something else than its formatting."""
-        self.visited: Callable[[int, range | None], None] = lambda row, clean_on: None
-        """A walk is done with a row, and has found it in order on the disks `clean_on`."""
+        self.visited: Callable[[int, range, bool], None] = lambda row, disks, is_clean: None
+        """A walk is done with a row, and says whether it was in order on the walk's disks."""
 
-    def suspect(self, row: int) -> None:
+    def suspect(self, row: int, disks: range | None = None) -> None:
+        """A row may not be clean on these disks, or on any."""
         self.suspects.add(row)
         for walk in self.walks:
-            walk.include(row)
+            if disks is None or (disks.start < walk.disks.stop and walk.disks.start < disks.stop):
+                walk.include(row)
+
+    def suspects_on(self, disks: range) -> Iterable[int]:
+        return self.suspects
 
 
 class Walk(ABC):
@@ -70,7 +75,7 @@ class Walk(ABC):
 
     def begin(self, also: Collection[int] = ()) -> None:
         """Join the walks in progress, to visit the suspects and the rows in `also`."""
-        self._stops = sorted(map(self.step_of, (*self.hint.suspects, *also)))
+        self._stops = sorted(map(self.step_of, (*self.hint.suspects_on(self.disks), *also)))
         self.running = True
         self.hint.walks.append(self)
 
@@ -110,7 +115,7 @@ class Walk(ABC):
         row = self.row_at(stop)
         agreed = self.visit(row)
         self.position += 1
-        self.hint.visited(row, self.disks if agreed else None)
+        self.hint.visited(row, self.disks, agreed)
 
     def skip_to(self, step: int) -> None:
         if step > self.position:

@@ -45,6 +45,12 @@ class Layout:
         """The member at each position of a stripe."""
         return self._orders[stripe // self.chunk % self.members]
 
+    def sector(self, stripe: int, position: int) -> int:
+        """The sector at one data position of a stripe."""
+        turn, offset = divmod(stripe, self.chunk)
+        index = self._positions[turn % self.members].index(position)
+        return (turn * self.data + index) * self.chunk + offset
+
     def sectors(self, stripe: int) -> list[int]:
         """The sector at each data position of a stripe."""
         turn, offset = divmod(stripe, self.chunk)

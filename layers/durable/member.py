@@ -95,7 +95,7 @@ class Member:
 
     def distrust(self, stripes: Sequence[int]) -> None:
         self.bad.update(stripes)
-        self.hint.suspect(self.device.row_of(stripes[0]))
+        self.hint.suspect(self.device.row_of(stripes[0]), self.device.disks)
 
     def read_row(self, row: int, check: Check | None = None) -> tuple[list[Block], bool]:
         stripes = self.device.row(row)

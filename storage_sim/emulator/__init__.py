@@ -5,16 +5,20 @@
 | file | does |
 |---|---|
 | `touch.py`, `blame.py` | say which faults an operation met, and which are behind wrong bytes |
-| `ledger.py`, `level_log.py`, `oracle.py` | follow each fault to its fate; say what each sector ought to hold |
+| `suspects.py` | knows the rows, and the disks, that a fault has come near |
+| `ledger.py`, `level_log.py` | follow each fault to its fate |
+| `oracle.py` | says what each sector ought to hold |
 | `power.py`, `timing.py` | are the power supply, and the model of latency |
 | `bay.py`, `stack.py` | are the disks' faults and media, and the layers on them |
+| `packed.py` | keeps damaged sectors small |
 | `written.py`, `inspection.py` | know where the written data lies, and which copies are wrong |
 | `monitor.py`, `replacement.py` | notice missing members; order and swap disks |
 | `margins.py`, `losses.py` | follow the redundancy that is left, and date losses |
 | `recoveries.py`, `interruptions.py` | count how repairs ended, and what no layer masked |
 | `crashes.py`, `injector.py` | carry out power failures; pull each fault's trigger |
 | `backup.py`, `loop.py` | restore after a loss; run events in order |
-| `hints.py` | lets walks skip clean rows |
+| `hints.py`, `groups.py`, `group_scrub.py` | let walks and probes skip clean rows and groups |
 | `host.py`, `controls.py` | are what a workload or a user acts through |
-| `totals.py`, `engine.py` | turn a trial into a tally; run blocks of trials |
+| `totals.py`, `archive.py` | turn a trial into a tally, at its end and as it goes |
+| `engine.py` | runs blocks of trials |
 """

@@ -33,6 +33,8 @@ class Backup:
         self.oracle.restored()
         self.ledger.forget_unnoticed()
         self.losses.forget()
+        if stack.scrub:
+            self.ledger.hint.recall()
         if not stack.power.on:
             stack.top.halt()
         for disk in disks:

@@ -7,11 +7,12 @@ What cannot: a disk that lies about its size, or damage to a layer's tables and 
 A drive bay outlives the disks that are put into it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.countdown import Countdowns
 from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.packed import PackedSectors
 from storage_sim.emulator.power import Power, fate_of_write, power_cut
 from storage_sim.emulator.timing import Slowdowns, Timing
 from storage_sim.faults import damage
@@ -54,7 +55,9 @@ class Bay:
         self.power = power
         self.timing = timing
         self.on_change = on_change
-        self.countdowns = Countdowns()
+        self._countdowns = Countdowns()
+        self.on_use: Callable[[], None] | None = None  # of a scrub that has yet to count its reads
+        self.packs_damage = False  # which saves memory, and costs time
         self.marks: dict[int, list[Injection]] = {}  # whose damage lies on each sector
         self.last_met: Injection | None = None  # by an access
         self._bad_spots: dict[int, Injection] = {}
@@ -64,6 +67,16 @@ class Bay:
         self.age_at_entry = settings.disk.age_of(disk)
         self.entered_at = 0.0
         self.died_at: float | None = None
+
+    @property
+    def countdowns(self) -> Countdowns:
+        if self.on_use:
+            self.on_use()
+        return self._countdowns
+
+    @property
+    def is_armed(self) -> bool:
+        return bool(self._countdowns)
 
     def install(self, raw: Raw, fail_fast: FailFast | None, careful: Careful | None) -> None:
         self.raw, self.fail_fast, self.careful = raw, fail_fast, careful
@@ -82,11 +95,15 @@ class Bay:
         self.raw.interposer = self.last_met = None
         self.age_at_entry = 0.0
 
+    def held(self) -> Iterator[Injection]:
+        """The faults that lie on the disk, or wait for it."""
+        yield from (hit for hits in self.marks.values() for hit in hits)
+        yield from (hit for faults in self._intermittent.values() for hit, _ in faults)
+        yield from (hit for _, _, hit in self._slowdowns)
+        yield from (countdown.waiting for countdown in self._countdowns if countdown.waiting)
+
     def _take_faults(self) -> list[Injection]:
-        hits = [hit for hits in self.marks.values() for hit in hits]
-        hits += [hit for faults in self._intermittent.values() for hit, _ in faults]
-        hits += [hit for _, _, hit in self._slowdowns]
-        hits += [countdown.waiting for countdown in self.countdowns if countdown.waiting]
+        hits = [*self.held()]
         self.countdowns[:] = [countdown for countdown in self.countdowns if not countdown.waiting]
         self.marks, self._bad_spots, self._intermittent, self._slowdowns = {}, {}, {}, []
         return hits
@@ -100,7 +117,13 @@ class Bay:
     def damage(
         self, sector: int, data: bytes, hit: Injection, *, may_lose_data: bool = True
     ) -> None:
-        self.raw.medium[sector] = data
+        medium = self.raw.medium
+        if self.packs_damage and not medium.base:
+            medium.base = PackedSectors()
+        if isinstance(medium.base, PackedSectors) and sector not in medium:
+            medium.base.store(sector, data)
+        else:
+            medium[sector] = data
         self.mark(sector, hit, may_lose_data=may_lose_data)
 
     def mark(self, sector: int, hit: Injection, *, may_lose_data: bool = True) -> None:
@@ -109,7 +132,7 @@ class Bay:
             self.marks[sector].append(hit)
             hit.marks += 1
         if (row := self.row_of(sector)) is not None:
-            self.ledger.disturbed(row, may_lose_data=may_lose_data)
+            self.ledger.disturbed(row, self.disk, may_lose_data=may_lose_data)
             if self.hidden_marks(row):
                 self.ledger.unnoticed.add(row, ())
 
@@ -117,7 +140,14 @@ class Bay:
         return self.raw.medium[sector]
 
     def is_written(self, sector: int) -> bool:
-        return sector in self.raw.medium
+        medium = self.raw.medium
+        return sector in medium or (type(medium.base) is PackedSectors and sector in medium.base)
+
+    def forget_if_blank(self, row: int) -> None:
+        """A row that was only ever repaired need not be kept, or visited by each later rebuild."""
+        medium = self.raw.medium
+        if row in medium and row not in medium.base and medium[row] == medium.blank(row):
+            del medium[row]
 
     def add_bad_spot(self, sector: int, hit: Injection) -> None:
         self._bad_spots[sector] = hit
@@ -133,7 +163,7 @@ class Bay:
     def watch(self, sector: int) -> None:
         """Have walks visit a sector at which a fault lies in wait."""
         if (row := self.row_of(sector)) is not None:
-            self.ledger.hint.suspect(row)
+            self.ledger.hint.suspect(row, self.raw.disks)
 
     def slow_down(self, until: float, factor: float, hit: Injection) -> None:
         self._slowdowns.append((until, factor, hit))
@@ -191,7 +221,7 @@ class Bay:
     def watches(self, row: int) -> bool:
         """Whether a clean visit says nothing about the next one."""
         sector = self.sector_of(row)
-        return sector in self._intermittent or any(c.sector == sector for c in self.countdowns)
+        return sector in self._intermittent or any(c.sector == sector for c in self._countdowns)
 
     # What the raw layer meets
 
@@ -248,6 +278,8 @@ class Bay:
     def _store(self, sector: int, data: bytes) -> None:
         spot = self._bad_spots.get(sector)
         self.raw.medium[sector] = damage.garbled(data, self.sector_size, spot.rng) if spot else data
+        if type(base := self.raw.medium.base) is PackedSectors:
+            base.discard(sector)
         for hit in self.marks.pop(sector, ()):
             hit.marks -= 1
             if hit is not spot and not (hit.marks or hit.rows):
@@ -298,8 +330,8 @@ class Bays(list[Bay]):
         parts = settings, clock, ledger, power, timing, self._changed
         super().__init__([Bay(disk, *parts) for disk in range(settings.disk_count)])
         self.on_change: Callable[[int, Health], None] = lambda disk, health: None
-        self._past_lives: list[Lifetime] = []
-        self._was_armed = False
+        self.past_lives: list[Lifetime] = []
+        self._armed: dict[Bay, None] = {}  # and perhaps no longer
 
     def _changed(self, disk: int, health: Health) -> None:
         self.on_change(disk, health)
@@ -307,16 +339,20 @@ class Bays(list[Bay]):
     def arm(self, disk: int) -> Countdowns:
         """Where a disk's operations are counted, from now on."""
         bay = self[disk]
-        bay.raw.interposer, self._was_armed = bay, True
+        bay.raw.interposer = bay
+        self._armed[bay] = None
         return bay.countdowns
 
     def count_operations(self) -> bool:
         """Whether any fault is waiting for a disk's operation."""
-        return self._was_armed and any(bay.countdowns for bay in self)
+        armed = self._armed
+        while armed and not next(reversed(armed)).is_armed:
+            armed.popitem()
+        return bool(armed)
 
     def take_out(self, disk: int) -> None:
-        self._past_lives.append(self[disk].lifetime())
+        self.past_lives.append(self[disk].lifetime())
         self[disk].remove()
 
     def lifetimes(self) -> list[Lifetime]:
-        return [*self._past_lives, *(bay.lifetime() for bay in self)]
+        return [*self.past_lives, *(bay.lifetime() for bay in self)]

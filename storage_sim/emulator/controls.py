@@ -43,7 +43,8 @@ class Controls:
         return self.stack.logs[self.settings.level_numbers[layer]].counts[name]
 
     def faults_fired(self) -> list[Fault]:
-        return [hit.fault for hit in self.ledger.injections if hit.has_fired]
+        lately = [hit.fault for hit in self.ledger.injections if hit.has_fired]
+        return [*self.ledger.fired_earlier.values(), *lately]
 
     def start(self) -> None:
         """Set the campaign's faults going."""

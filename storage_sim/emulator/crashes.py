@@ -106,6 +106,7 @@ class Crashes:
         if self.power.on:
             return
         self.ledger.tell("note", "the machine restarts")
+        self.ledger.hint.recall()  # A resync may find them clean.
         self.stack.top.restart()
         self.power.turn_on()
         self.margins.note_service()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from storage_sim.campaign.layer_settings import ScrubSettings
 from storage_sim.campaign.limits import MOST_FAULTS
@@ -58,7 +59,7 @@ def run(machine: Machine) -> Machine:
 
 def run_block(settings: Settings, trials: range, trim: Callable[[Story], Story | None]) -> Block:
     """`trim` gives what is to be kept of each story, in order."""
-    block, options = Block(), options_for(settings)
+    block, options = Block(), replace(options_for(settings), keeps_faults=False)
     for trial in trials:
         machine = run(Machine(settings, trial, options))
         block.tally.merge(machine.total())
@@ -90,7 +91,7 @@ def story_of(machine: Machine) -> Story:
         silent=machine.host.silent,
         events=tuple(timeline.events),
         events_dropped=timeline.dropped,
-        faults=len(machine.ledger.injections),
+        faults=machine.ledger.injected,
         operations=machine.host.reads + machine.host.writes,
         failed=machine.host.failed,
     )

@@ -1,31 +1,17 @@
-"""The hint that lets scrubs and rebuilds skip clean rows. It only ever skips work."""
+"""Tells walks what they may skip, and ends a row's being suspect. It only ever skips work."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.bay import Bay
+from storage_sim.emulator.groups import Groups
+from storage_sim.emulator.inspection import agrees
 from storage_sim.emulator.loop import EventLoop
 from storage_sim.emulator.margins import Margins
-from storage_sim.emulator.monitor import ArrayMonitor
+from storage_sim.emulator.monitor import ArrayMonitor, ArrayRecord
 from storage_sim.emulator.stack import Stack
-from storage_sim.layers.hooks import UNLIMITED
-from storage_sim.layers.walk import Hint
-
-
-class SuspectRows(Hint):
-    """A row is suspect from when a fault comes near it until a walk finds it clean."""
-
-    def __init__(self, *, exhaustive: bool) -> None:
-        super().__init__(exhaustive=exhaustive)
-        self.rows = UNLIMITED
-        self.ever_suspect: set[int] = set()  # Copies that agree again may agree on wrong bytes.
-
-    def suspect(self, row: int) -> None:
-        if row < self.rows:  # A part of a chunk at the end of a disk is never used.
-            super().suspect(row)
-            self.ever_suspect.add(row)
-
-    def clear(self, row: int) -> None:
-        self.suspects.remove(row)
+from storage_sim.emulator.suspects import SuspectRows
 
 
 @dataclass(eq=False)
@@ -37,6 +23,7 @@ class WalkReview:
     stack: Stack
     monitor: ArrayMonitor
     margins: Margins
+    groups: Groups | None
     loop: EventLoop
 
     def no_fault_due(self) -> bool:
@@ -48,25 +35,79 @@ class WalkReview:
             and not self.stack.bays.count_operations()
         )
 
-    def visited(self, row: int, clean_on: range | None) -> None:
-        is_clean = clean_on == self.stack.top.disks
-        if self.stack.ledger.busy or self.monitor.changed:
+    def visited(self, row: int, disks: range, is_clean: bool) -> None:
+        stack, is_whole = self.stack, disks == self.stack.top.disks
+        if stack.ledger.busy or self.monitor.changed:
             self.loop.settle()
-        elif is_clean and row in self.hint.suspects and self._all_was_seen(row):
+            is_clean = False
+        if not is_whole:  # A group's rebuild, which may well have written blanks.
+            for disk in disks:
+                stack.bays[disk].forget_if_blank(row)
+        if row not in self.hint.suspects:
+            return
+        if is_clean and is_whole and self._all_was_seen(row):
+            bays = self._bays_near(row)
+            stack.ledger.found_clean(row, has_power=stack.power.on)
             self.hint.clear(row)
-            self.stack.ledger.found_clean(row, has_power=self.stack.power.on)
-            self._forget_if_blank(row)
-
-    def _forget_if_blank(self, row: int) -> None:
-        """A row that was only ever repaired need not be kept, or visited by each later rebuild."""
-        for bay in self.stack.bays:
-            medium = bay.raw.medium
-            if row in medium and row not in medium.base and medium[row] == medium.blank(row):
-                del medium[row]
+            for bay in bays:
+                bay.forget_if_blank(row)
+        else:
+            self._set_aside_if_sound(row)
 
     def _all_was_seen(self, row: int) -> bool:
         return not (
-            any(record.outages for record in self.monitor.records)
-            or any(bay.watches(row) for bay in self.stack.bays)
+            self.monitor.has_outages
+            or any(bay.watches(row) for bay in self._bays_near(row))
             or (self.settings.walks_through_a_cache and self.stack.is_cached(row))
+        )
+
+    def _bays_near(self, row: int) -> Sequence[Bay]:
+        bays = self.stack.bays
+        near = self.groups and self.groups.near(row)
+        return [bays[disk] for record in near for disk in record.array.disks] if near else bays
+
+    def set_aside_sound_rows(self) -> None:
+        """Reads and writes repair rows too, and no walk need ever come by."""
+        marked = {sector for bay in self.stack.bays for sector in bay.marks}
+        for row in self.hint.suspects - marked:
+            self._set_aside_if_sound(row)
+
+    def _set_aside_if_sound(self, row: int) -> None:
+        stack, ledger, hint = self.stack, self.stack.ledger, self.hint
+        if (stack.scrub and not self.monitor.has_outages) or not stack.power.on:
+            return
+        if hint.exhaustive or hint.has_broken or self.settings.has_cache:
+            return
+        bays = self._bays_near(row)
+        if row in ledger.unnoticed or row in ledger.to_probe:
+            return
+        if any(bay.sector_of(row) in bay.marks or bay.watches(row) for bay in bays):
+            return
+        near = self.groups and self.groups.near(row)
+        records = self.monitor.records
+        if near:
+            records = [r for group in near for r in self.monitor.around(group.array.disks.start)]
+        if any(self._distrusts(record, row) for record in records):
+            return
+        if not all(
+            agrees(part, row) for part in ([r.array for r in near] if near else [stack.top])
+        ):
+            return
+        hint.set_aside(row)
+        if (hit := ledger.last_in_row.get(row)) and not hit.marks:
+            del ledger.last_in_row[row]
+        for bay in bays:
+            bay.forget_if_blank(row)
+
+    def _distrusts(self, record: ArrayRecord, row: int) -> bool:
+        """Whether an array has noted anything against a row, which a scrub might act on."""
+        array = record.array
+        troubled = [member for member in array.members if member.bad or member.has_losses]
+        if not (troubled or array.stripes.disputed):
+            return False
+        is_nested = len(self.monitor.records) > 1
+        return any(
+            stripe in array.stripes.disputed
+            or any(stripe in m.bad or (is_nested and m.is_lost(stripe)) for m in troubled)
+            for stripe in array.row_work.stripes_in(row)
         )

@@ -6,12 +6,12 @@ from typing import NoReturn
 
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.crashes import Crashes
-from storage_sim.emulator.hints import SuspectRows
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.loop import EventLoop
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.stack import Stack
+from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.timing import Timing
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.device import Health
@@ -105,7 +105,7 @@ class Host:
         The oracle still judges every byte. If it objects, the layers get their chance after all.
         """
         top = self.stack.top
-        if self.hint.exhaustive or self.timing:
+        if self.hint.exhaustive or self.timing or self.hint.ever_suspect is None:
             return None
         stored = top.peek(sectors, self.hint.ever_suspect)
         if stored is None:
@@ -177,6 +177,8 @@ class Host:
         if not self.stack.can_be_probed:
             self._lost.discard(sector)
         elif row in self._unsound or sector in self._lost:
+            if sector in self._lost:
+                self.hint.widen(row, None)
             self.ledger.probe_again(row)
 
     def _store(self, sector: int, blocks: Sequence[bytes], force: bool) -> None:

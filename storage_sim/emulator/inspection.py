@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from storage_sim.emulator.blame import Copy, RowState
+from storage_sim.emulator.groups import Groups
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.stack import Stack
 from storage_sim.layers.cache import Cache
@@ -17,15 +18,20 @@ from storage_sim.layers.end_to_end import EndToEnd
 class Inspection:
     stack: Stack
     oracle: Oracle
+    groups: Groups | None
 
     def __call__(self, row: int) -> RowState:
         top = self.stack.top
-        sectors = top.row(row) if row < top.rows else ()
+        parts: list[Device] = [top]
+        if self.groups and self.groups.is_striped and (near := self.groups.near(row)):
+            sectors, parts = self.groups.sectors(row, near), [record.array for record in near]
+        else:
+            sectors = top.row(row) if row < top.rows else ()
         copies = [self._judged(row, s, *held) for s in sectors for held in _copies(top, s)]
         is_sound = (
             all(copy.is_right for copy in copies)
             and all(self._can_be_worked_out(s) for s in {*sectors} - {c.sector for c in copies})
-            and (not sectors or _agrees(top, row))
+            and (row >= top.rows or all(agrees(part, row) for part in parts))
             # What lies under a cached sector comes to light again if the cache is lost.
             and not self.stack.is_cached(row)
         )
@@ -67,7 +73,7 @@ def _may_be_read(member: Member, stripe: int) -> bool:
     return member.state is not Health.DEAD and is_filled and stripe not in member.bad
 
 
-def _agrees(device: Device, row: int) -> bool:
+def agrees(device: Device, row: int) -> bool:
     """Whether the members of every array agree, as far as they can be read."""
     array = array_in(device)
     if array is None:
@@ -81,4 +87,4 @@ def _agrees(device: Device, row: int) -> bool:
             return False
         if not array.stripes.agrees(array.stripes.code.decode(blocks)):
             return False
-    return all(_agrees(m.device, row) for m in array.members if m.state is not Health.DEAD)
+    return all(agrees(m.device, row) for m in array.members if m.state is not Health.DEAD)

@@ -44,9 +44,7 @@ class Interruptions:
 
     def masked(self, level: int, name: str, device: Device) -> None:
         if not any(
-            record.level > level
-            and device.disks.start in record.array.disks
-            and record.array.membership.tolerated() > 0
-            for record in self.monitor.records
+            record.level > level and record.array.membership.tolerated() > 0
+            for record in self.monitor.around(device.disks.start)
         ):
             self.tally.add(f"last_resort.{name}")

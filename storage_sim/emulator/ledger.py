@@ -4,33 +4,43 @@ The bays say which faults an operation *touched*. The layers, which know nothing
 where they detected and masked errors. When the operation ends, the ledger matches the two.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from random import Random
 from typing import Literal
 
 from storage_sim.emulator.blame import Blame
+from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.touch import Touch
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
-from storage_sim.layers.walk import Hint
 from storage_sim.outcomes.timeline import Timeline, new_event
 
 Outcome = Literal["fine", "failed", "wrong"]
 
 
+def _only(disk: int | None) -> range | None:
+    return None if disk is None else range(disk, disk + 1)
+
+
 class Ledger:
-    def __init__(self, clock: Clock, hint: Hint, keep_events: int, most_faults: float) -> None:
+    def __init__(
+        self, clock: Clock, hint: SuspectRows, keep_events: int, most_faults: float
+    ) -> None:
         self.clock = clock
         self.hint = hint
-        self.injections: list[Injection] = []
+        self.injections: list[Injection] = []  # but for those that an `Archive` has taken
+        self.injected = 0
+        self.simultaneous = 0  # disk failures at the very moment of the one before
+        self._last_death: float | None = None
+        self.fired_earlier: dict[int, Fault] = {}  # by id: the causes of those taken
         self.most = most_faults
         self.timeline = Timeline(keep_events)
         self.busy = False  # whether the operation in progress has met anything
         self.to_probe: set[int] = set()
-        self.unnoticed = Blame()
+        self.unnoticed = hint.unsound = Blame()
         self.last_in_row: dict[int, Injection] = {}  # noticed or not, until it is found clean
         self.has_met_a_row = False
         self.counts: list[dict[str, int]] = []  # each level's
@@ -44,9 +54,13 @@ class Ledger:
     ) -> Injection:
         hit = Injection(fault, number, disk, sector, self.clock.now, rng)
         self.injections.append(hit)
+        self.injected += 1
+        if fault.kind == "disk_failure":
+            self.simultaneous += hit.injected_at == self._last_death
+            self._last_death = hit.injected_at
         if len(self.injections) > self.most:
             raise InputError(
-                f"A trial has passed {self.most:,} faults, the last a {fault.kind}. "
+                f"A trial has passed {self.most:,} faults at once, the last a {fault.kind}. "
                 "Make them rarer, or shorten the trial."
             )
         self.busy = True
@@ -83,6 +97,8 @@ class Ledger:
             hit.sector = sector
         if not self._touches:
             self._writes_before = self._writes()
+        if row in self.hint.suspects:
+            self.hint.widen(row, _only(disk))
         self._touches.append(Touch(hit, disk, sector, row, is_read))
 
     def next_access(self, disk: int) -> None:
@@ -108,6 +124,19 @@ class Ledger:
     def outages(self, disks: Iterable[int]) -> list[Injection]:
         """Why the arrays are without these disks, until they are back or rebuilt."""
         return [hit for disk in disks for hit in self._outages.get(disk, ())]
+
+    @property
+    def disks_out(self) -> int:
+        return len(self._outages)
+
+    def held(self) -> Iterator[Injection]:
+        """The faults that the ledger may yet come back to."""
+        yield from self.outages(self._outages)
+        yield from (touch.hit for touch in (*self._touches, *self._closed))
+        yield from self.last_in_row.values()
+        yield from self.unnoticed.released
+        for blame in self.unnoticed.values():
+            yield from blame.everyone() | blame.dropped
 
     def begin_outage(self, disk: int, hit: Injection) -> None:
         self._outages.setdefault(disk, []).append(hit)
@@ -147,11 +176,13 @@ class Ledger:
         if hit.first_effect_at is None:
             hit.first_effect_at = self.clock.now
 
-    def disturbed(self, row: int, *, may_lose_data: bool = True) -> None:
+    def disturbed(self, row: int, disk: int | None = None, *, may_lose_data: bool = True) -> None:
         self.busy = True
-        self.hint.suspect(row)
+        self.hint.suspect(row, _only(disk))
         if may_lose_data:
             self.to_probe.add(row)
+        else:
+            self.hint.entangle(row)
 
     def passed_through(self, hit: Injection | None, rows: Iterable[int]) -> None:
         """A fault may have left rows wrong without damaging any sector that a bay could mark."""
@@ -237,7 +268,7 @@ class Ledger:
         healed = self._follow_bytes(touches, has_power)
         for touch in touches:
             if touch.row is not None:
-                self.disturbed(touch.row)
+                self.disturbed(touch.row, touch.disk)
                 self.last_in_row[touch.row], self.has_met_a_row = touch.hit, True
             if touch.by_comparison and outcome == "fine" and touch.row in healed:
                 touch.masked = True  # The layer could only guess, and has guessed right.
@@ -289,6 +320,11 @@ class Ledger:
     def has_caught(self) -> bool:
         """Whether the operation in progress has met an error that no layer could mask."""
         return any(touch.caught_by and not touch.masked for touch in self._touches)
+
+    @property
+    def has_let_through(self) -> bool:
+        """Whether the operation in progress may be working with wrong bytes."""
+        return any(touch.got_through or touch.by_comparison for touch in self._touches)
 
     def _pass_unmasked(self, touch: Touch, outcome: Outcome) -> None:
         if outcome != "fine" or touch.reported:

@@ -1,19 +1,21 @@
 """The event loop: it lets time pass, and brings the records up to date after each event."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from storage_sim.emulator.crashes import Crashes
 from storage_sim.emulator.interruptions import Interruptions
 from storage_sim.emulator.ledger import Ledger, Outcome
 from storage_sim.emulator.losses import Losses
 from storage_sim.emulator.margins import Margins
-from storage_sim.emulator.monitor import ArrayMonitor
+from storage_sim.emulator.monitor import ArrayMonitor, ArrayRecord
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.errors import PowerFailure
 from storage_sim.workloads.testbed import TrialOver
+
+TIDY_AFTER = 2000  # events at least, so that a short trial never does
 
 
 def stop_trial() -> None:
@@ -36,7 +38,10 @@ class EventLoop:
     on_loss: Callable[[], None] | None
     interruptions: Interruptions | None
     is_behind: bool = False  # whether something is due at the present time
-    _disks_changed: bool = False
+    # Lets go of what is over, and says how much it will have to look through the next time.
+    tidy: Callable[[], int] | None = None
+    _until_tidy: int = field(default_factory=lambda: TIDY_AFTER)
+    _changed: dict[ArrayRecord, None] | None = None  # since the last probe, if any disk has
     _needs_repairs: bool = False
 
     @property
@@ -71,6 +76,8 @@ class EventLoop:
         if self.is_behind:
             self.ledger.timeline.catch_up()
             self.is_behind = False
+            if self._until_tidy <= 0 and self.tidy:
+                self._until_tidy = TIDY_AFTER + self.tidy()
         try:
             if self.losses.standing and self.on_loss:
                 self.on_loss()
@@ -87,14 +94,21 @@ class EventLoop:
         """Conclude an operation, an event, or a walk's visit to a row."""
         ledger = self.ledger
         self.is_behind = True
+        self._until_tidy -= 1
         if self.monitor.changed:
-            self._needs_repairs = self.monitor.notice()
-            self.margins.note_margin()
-            self._disks_changed = True
+            self._notice()
         ledger.close(outcome, has_power=self.power.on)
-        if (self._disks_changed or ledger.to_probe) and self.power.on:
-            self.losses.probe(disks_changed=self._disks_changed)
-            self._disks_changed = False
+        if (self._changed is not None or ledger.to_probe) and self.power.on:
+            self.losses.probe(self._changed)
+            self._changed = None
         if self.interruptions:
             self.interruptions.review(outcome)
         ledger.rest()
+
+    def _notice(self) -> None:
+        changed = self.monitor.notice()
+        self._needs_repairs = bool(self.monitor.active)
+        self.margins.note_margin(changed)
+        self._changed = (self._changed or {}) | dict.fromkeys(changed)
+        if self.ledger.hint.aside and self.margins.stack.scrub and not self.monitor.has_outages:
+            self.ledger.hint.recall()  # Now the scrub can find them clean.

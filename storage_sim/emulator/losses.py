@@ -8,8 +8,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from storage_sim.emulator.blame import RowBlame
+from storage_sim.emulator.groups import Groups
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.monitor import ArrayRecord
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.stack import Stack
 from storage_sim.faults.injection import Fate, Injection
@@ -39,6 +41,7 @@ class Losses:
     oracle: Oracle
     stack: Stack
     margins: Margins
+    groups: Groups | None
     notices_at_once: bool
     on_loss: Callable[[list[int | None]], None]  # is told the disks of the causes
 
@@ -48,42 +51,67 @@ class Losses:
         self.sectors = 0.0
         self.standing = False  # whether the present array has lost data
         self.known: set[int] = set()  # the sectors that are lost at present
-        self._has_broken = False  # whether it has ever had too few disks
+        self._hint = self.ledger.hint
 
     def forget(self) -> None:
-        self.standing = self._has_broken = False
+        self.standing = self._hint.has_broken = False
         self.known.clear()
 
-    def probe(self, *, disks_changed: bool) -> None:
+    def probe(self, changed: Collection[ArrayRecord] | None) -> None:
+        """If disks have come or gone, `changed` has the arrays that they may have been in."""
         rows = self.ledger.take_rows_to_probe()
         if not self.stack.can_be_probed:
             return
-        if disks_changed:
-            if self.margins.tolerated < 0 or not self.notices_at_once:
+        if changed is not None:
+            unnoticed = 0 if self.notices_at_once else self.ledger.disks_out
+            if self.margins.tolerated < unnoticed:
                 self._probe_disks()
-            rows |= self.ledger.hint.suspects
+            if self._hint.suspects:
+                rows.update(self._at_risk(changed))
         for row in sorted(rows):
             self._probe_row(row)
+
+    def _at_risk(self, changed: Collection[ArrayRecord]) -> Collection[int]:
+        """The suspects that a change of disks can affect. A disk to spare covers one bad copy."""
+        hint = self._hint
+        if hint.exhaustive or hint.has_broken or self.oracle.volatile or not changed:
+            return hint.suspects
+        exposed: set[int] = set()
+        for record in changed:
+            membership = record.array.membership
+            if not record.is_of_disks:
+                if membership.missing:
+                    return hint.suspects
+            elif membership.tolerated() < 1 or not self.notices_at_once:
+                exposed.update(record.array.disks)
+        at_risk = [*hint.entangled, *(row for row in self.ledger.unnoticed if row in hint.suspects)]
+        return at_risk + hint.alone_on(exposed) if exposed else at_risk
 
     def _probe_disks(self) -> None:
         top = self.stack.top
         if top.survives():
             return
+        self._hint.recall()
         causes = [hit for disks in _failed_parts(top) for hit in self.ledger.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.
-        if self._has_broken:
+        if self._hint.has_broken:
             self._blame(causes)
         else:
-            self._has_broken = True
+            self._hint.has_broken = True
             self._record(causes, top.sectors * _lost_share(top), "too few whole disks are left")
 
     def _probe_row(self, row: int) -> None:
         top, accepts = self.stack.top, self.oracle.accepts
-        sectors = top.row(row) if row < top.rows else ()
+        if self.groups and (near := self.groups.near(row)):
+            sectors = self.groups.sectors(row, near)
+        else:
+            sectors = top.row(row) if row < top.rows else ()
         lost = [s for s in sectors if not any(accepts(s, data) for data in top.versions(s))]
         fresh = [sector for sector in lost if sector not in self.known]
         self.known.difference_update(sectors)
         self.known.update(lost)
+        if lost:
+            self._hint.entangle(row)
         wrong = {s: data for s in lost if (data := next(top.versions(s), None)) is not None}
         if wrong or row in self.ledger.unnoticed:
             self.ledger.unnoticed.review(row)
@@ -92,7 +120,7 @@ class Losses:
         if not fresh:
             return
         causes = self._causes(row, fresh, wrong)
-        if self._has_broken:  # Already counted, with the disks, which explain the rest.
+        if self._hint.has_broken:  # Already counted, with the disks, which explain the rest.
             self._blame([hit for hit in causes if hit.marks])
         else:
             unnoticed = any(sector in wrong for sector in fresh)

@@ -1,16 +1,20 @@
 """Wires one trial's parts together. The package's docstring says what each is for."""
 
 import math
+from collections import defaultdict
 from functools import cached_property, partial
 from random import Random
 
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator import totals
+from storage_sim.emulator.archive import Archive
 from storage_sim.emulator.backup import Backup
 from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.controls import Controls
 from storage_sim.emulator.crashes import Crashes
-from storage_sim.emulator.hints import SuspectRows, WalkReview
+from storage_sim.emulator.group_scrub import serve_scrub
+from storage_sim.emulator.groups import groups_for
+from storage_sim.emulator.hints import WalkReview
 from storage_sim.emulator.host import Host
 from storage_sim.emulator.injector import Injector
 from storage_sim.emulator.inspection import Inspection
@@ -24,6 +28,7 @@ from storage_sim.emulator.options import Options
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
 from storage_sim.emulator.stack import Stack
+from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.timing import Timing
 from storage_sim.emulator.written import WrittenData
 from storage_sim.layers.clock import Clock
@@ -60,11 +65,16 @@ class Machine:
         bays.on_change, stack.on_new_array = monitor.disk_changed, monitor.adopt
         stack.assemble()
         self.sectors = stack.top.sectors
-        ledger.unnoticed.inspect = Inspection(stack, oracle) if stack.can_be_probed else None
 
         self.margins = margins = Margins(clock, power, stack)
+        groups = groups_for(settings, hint, stack, monitor, margins)
+        if groups and stack.scrub:
+            serve_scrub(groups)
+        if stack.can_be_probed:
+            ledger.unnoticed.inspect = Inspection(stack, oracle, groups)
+        at_once = settings.notices_at_once
         self.losses = losses = Losses(
-            clock, ledger, oracle, stack, margins, settings.notices_at_once, monitor.data_lost
+            clock, ledger, oracle, stack, margins, groups, at_once, monitor.data_lost
         )
         self.crashes = crashes = Crashes(
             options, settings.writes_per_put, clock, ledger, oracle, power, stack, margins
@@ -80,9 +90,11 @@ class Machine:
         interruptions = self._interruptions() if settings.checkpoints else None
         parts = clock, ledger, power, monitor, repairs, margins, losses, crashes
         self.loop = loop = EventLoop(*parts, options.end, on_loss, interruptions)
-        review = WalkReview(settings, hint, stack, monitor, margins, loop)
+        self._review = review = WalkReview(settings, hint, stack, monitor, margins, groups, loop)
         hint.rows, hint.written = stack.top.rows, written.rows
         hint.no_fault_due, hint.visited = review.no_fault_due, review.visited
+        self._archive: Archive | None = None
+        loop.tidy = self._tidy
 
         self.host = Host(settings, hint, ledger, oracle, power, timing, stack, crashes, loop)
 
@@ -93,6 +105,22 @@ class Machine:
         for level, log in enumerate(self.stack.logs):
             log.on_masked = partial(interruptions.masked, level, log.name)
         return interruptions
+
+    def _tidy(self) -> int:
+        """The trial is proving long, so memory matters. Gives the size of what is left."""
+        self._review.set_aside_sound_rows()
+        self.clock.drop_cancelled()
+        left = len(self.bays) + len(self.hint.suspects)
+        if self.options.end == math.inf:
+            return left
+        for bay in self.bays:
+            bay.packs_damage = True
+        if self.options.keeps_faults:
+            return left
+        parts = self.ledger, self.bays, self.monitor, self.margins
+        self._archive = self._archive or Archive(*parts, self.options.end)
+        self._archive.fold()
+        return left + len(self.ledger.injections)
 
     # Most crash states are only read, and so need neither of these.
 
@@ -115,7 +143,10 @@ class Machine:
         has_stopped = self.losses.first and self.options.on_data_loss == "stop"
         tally = Tally(self.tally, trials=1)
         totals.add_operations(tally, self.host)
-        totals.add_faults(tally, self.ledger.injections, now)
+        open_ended: totals.OpenEnded = defaultdict(list)
+        totals.add_faults(tally, self.ledger.injections, open_ended)
+        totals.add_open_ended(tally, open_ended, now)
+        tally["disks.simultaneous"] = self.ledger.simultaneous
         totals.add_lifetimes(tally, self.bays.lifetimes())
         totals.add_repairs(tally, self.monitor, now)
         totals.add_layers(tally, self.stack, self.monitor)
@@ -123,6 +154,8 @@ class Machine:
         totals.add_times(tally, self.losses, now, self.power.time_off)
         totals.add_losses(tally, self.losses, length, self.sector_size)
         totals.add_down_time(tally, self.margins, now, length if has_stopped else now)
+        if self._archive:
+            self._archive.add_to(tally, now)
         return tally
 
     def release(self) -> None:
@@ -132,7 +165,8 @@ class Machine:
         """
         self.clock.cancel_all()
         for bay in self.bays:
-            bay.raw.interposer = None
+            bay.raw.interposer = bay.on_use = None
+        self.loop.tidy = None
         arrays = [record.array for record in self.monitor.records]
         parts = self.hint, self.bays, self.stack, self.monitor, self._injector
         for part in (*arrays, *parts):

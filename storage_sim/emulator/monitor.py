@@ -1,10 +1,12 @@
 """Notices which members of the arrays are missing, reconfigures, and times each repair."""
 
 import math
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from operator import attrgetter
 from random import Random
 
 from storage_sim.analysis.distributions import Distribution
@@ -42,11 +44,20 @@ class ArrayRecord:
     rebuild_time: Distribution
     is_of_disks: bool  # rather than of other arrays
     recoveries: Recoveries
+    rank: tuple[int, int]  # its level, and how many arrays came before it
     to_poll: list[Member] = field(default_factory=list)
     orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
     outages: dict[Member, Outage] = field(default_factory=dict)
     worn_out: list[Member] = field(default_factory=list)
     retired: bool = False
+
+    def index_of(self, disk: int) -> int:
+        """The number of the member that a disk is part of."""
+        disks = self.array.disks
+        return (disk - disks.start) * len(self.array.members) // len(disks)
+
+
+_rank = attrgetter("rank")
 
 
 @dataclass(eq=False)
@@ -62,6 +73,11 @@ class ArrayMonitor:
     def __post_init__(self) -> None:
         self.records: list[ArrayRecord] = []  # inner arrays before the array that holds them
         self.changed = False
+        # Only those that have changed or await something need a look. It is a set, kept in order.
+        self.active: dict[ArrayRecord, None] = {}
+        self.on_alert: Callable[[ArrayRecord], None] = lambda record: None
+        self._by_disk: dict[int, dict[int, ArrayRecord]] = {}  # by width, and then first disk
+        self._adopted = 0
         # By layer: the members already down and whether it worked; how a repair ended.
         self.reconfigurations: defaultdict[tuple[str, int, bool], int] = defaultdict(int)
         self.repairs: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
@@ -80,12 +96,13 @@ class ArrayMonitor:
         rebuild_time = settings.rebuild_duration(self.settings.disk)
         is_of_disks = not array.parts[0].is_array
         recoveries = Recoveries(array, name, self.tally)
-        record = ArrayRecord(
-            array, level, name, settings, spares, delay, rebuild_time, is_of_disks, recoveries
-        )
-        self.records.append(record)
-        self.records.sort(key=lambda record: record.level)
-        array.membership.on_change = self.alert
+        self._adopted += 1
+        repairs = spares, delay, rebuild_time, is_of_disks, recoveries
+        record = ArrayRecord(array, level, name, settings, *repairs, (level, self._adopted))
+        insort(self.records, record, key=_rank)
+        self._by_disk.setdefault(len(array.disks), {})[array.disks.start] = record
+        array.membership.on_change = partial(self.alert, record)
+        self.on_alert(record)
         if settings.replace_at_age is not None:
             for member in array.members:
                 self.watch_age(record, member)
@@ -94,7 +111,7 @@ class ArrayMonitor:
         def too_old() -> None:
             record.worn_out.append(member)
             record.array.log.note(member.device, None, "has reached the age for replacement")
-            self.alert()
+            self.alert(record)
 
         if member in self._age_limits:
             self._age_limits[member].cancel()
@@ -106,40 +123,57 @@ class ArrayMonitor:
         """Of every array in use, the inner ones first."""
         return [member for record in self.records for member in record.array.members]
 
-    def alert(self) -> None:
+    def around(self, disk: int) -> list[ArrayRecord]:
+        """The arrays that a disk is part of, the inner ones first."""
+        levels = self._by_disk.items()
+        return [record for width, level in levels if (record := level.get(disk - disk % width))]
+
+    def in_order(self) -> list[ArrayRecord]:
+        """The active records, as they stand among all."""
+        return sorted(self.active, key=_rank)
+
+    @property
+    def has_outages(self) -> bool:
+        return any(record.outages for record in self.active)
+
+    def alert(self, record: ArrayRecord | None = None) -> None:
         self.changed = True
         self.ledger.wake()
+        if record and not record.retired:
+            self.active[record] = None
+            self.on_alert(record)
 
     def disk_changed(self, disk: int, health: Health) -> None:
         """The array finds out at once, or else at its next heartbeat or access."""
         is_back = health is Health.OK
-        if is_back and not all(
-            p.settings.generations for p in self.records if disk in p.array.disks
-        ):
+        records = self.around(disk)
+        if is_back and not all(record.settings.generations for record in records):
             self.written.distrust(self.ledger.outages([disk])[-1])
-        self.alert()
-        for record in self.records:
-            if disk in record.array.disks and record.is_of_disks:
-                member = record.array.members[disk - record.array.disks.start]
-                if period := record.settings.heartbeat:
-                    beat = (self.clock.now // period + 1) * period
-                    self.clock.at(beat, partial(self._poll, record, member))
-                else:
-                    record.to_poll.append(member)
+        self.alert(*records[:1])
+        if records and (record := records[0]).is_of_disks:
+            member = record.array.members[disk - record.array.disks.start]
+            if period := record.settings.heartbeat:
+                beat = (self.clock.now // period + 1) * period
+                self.clock.at(beat, partial(self._poll, record, member))
+            else:
+                record.to_poll.append(member)
         if is_back:
             self._end_outages([disk])
 
     def _poll(self, record: ArrayRecord, member: Member) -> None:
         record.to_poll.append(member)
-        self.alert()
+        self.alert(record)
 
-    def notice(self) -> bool:
-        """Bring the records up to date, and say whether disks need replacing or rebuilding.
+    def notice(self) -> list[ArrayRecord]:
+        """Bring the records up to date, and give those in which anything may have changed.
 
         It touches no data, so it is safe between two rows.
         """
-        has_work = False
-        for record in self.records[:]:
+        records = self.in_order()
+        if len(self._by_disk) > 1:
+            outer = {r for inner in records for r in self._outside(inner)}
+            records = sorted(outer.union(records), key=_rank)
+        for record in records:
             membership = record.array.membership
             if not record.is_of_disks:
                 membership.poll(membership.members)
@@ -155,10 +189,13 @@ class ArrayMonitor:
                 elif member.device.is_array and member.state is Health.DEAD:  # in its rebuild
                     self.retire_within(member.device.disks, record.level)
             record.recoveries.review()
-            if membership.missing or record.orders or record.worn_out or membership.calls:
-                has_work = True
+            if not (membership.missing or record.orders or record.worn_out or membership.calls):
+                self.active.pop(record, None)
         self.changed = False
-        return has_work
+        return records
+
+    def _outside(self, record: ArrayRecord) -> list[ArrayRecord]:
+        return [r for r in self.around(record.array.disks.start) if r.level > record.level]
 
     def _is_missing(self, record: ArrayRecord, member: Member) -> None:
         down = len(record.outages)
@@ -199,7 +236,7 @@ class ArrayMonitor:
                 self.ledger.end_outages(disk)
 
     def _is_missed(self, disk: int) -> bool:
-        for record in self.records:
+        for record in self.around(disk):
             for member in record.outages:
                 if disk in member.device.disks:
                     return True
@@ -212,16 +249,20 @@ class ArrayMonitor:
             self.repairs[record.name, end].append(self.clock.now - outage.began)
 
     def data_lost(self, missed: list[int | None]) -> None:
-        for record in self.records:
+        for record in self.in_order():
             record.recoveries.data_lost(missed)
 
     def retire_within(self, disks: range, level: int) -> None:
-        for record in self.records[:] if self.records and self.records[0].level < level else ():
-            if record.level < level and record.array.disks.start in disks:
-                record.retired = True
-                self.records.remove(record)
-                for member in list(record.outages):
-                    self._end_repair(record, member, completed=False)
+        if not self.records or self.records[0].level >= level:
+            return
+        within = {r for disk in disks for r in self.around(disk) if r.level < level}
+        for record in sorted(within, key=_rank):
+            record.retired = True
+            self.records.remove(record)
+            self.active.pop(record, None)
+            del self._by_disk[len(record.array.disks)][record.array.disks.start]
+            for member in list(record.outages):
+                self._end_repair(record, member, completed=False)
 
     def retire_all(self) -> None:
         self.retire_within(range(len(self.bays)), len(self.settings.levels))

@@ -15,6 +15,7 @@ class Options:
     on_data_loss: str = "continue"
     restarts_itself: bool = False
     waits_for_writes: bool = False  # whether a power failure waits to cut a write short
-    most_faults: float = math.inf
+    most_faults: float = math.inf  # that are kept
+    keeps_faults: bool = True  # Otherwise those that are over become sums. That needs an `end`.
     keep_events: int = EVENTS_KEPT
     oracle: type[Oracle] = Oracle

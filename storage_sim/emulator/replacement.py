@@ -42,7 +42,7 @@ class Replacement:
 
     def act(self) -> None:
         """Order replacements, and set rebuilds going."""
-        for record in self.monitor.records[:]:
+        for record in self.monitor.in_order():
             membership = record.array.membership
             concerned = {*membership.missing, *membership.calls, *record.orders}
             for member in sorted(concerned, key=membership.members.index):
@@ -81,7 +81,7 @@ class Replacement:
         record.orders[member] = None
         if member.up:
             record.worn_out.append(member)
-            self.monitor.alert()
+            self.monitor.alert(record)
         elif member.state is Health.OFFLINE and record.array.health() is Health.OFFLINE:
             return  # Its data may be all there is, so wait for it.
         elif not record.spares:
@@ -131,11 +131,8 @@ class Replacement:
 
     def replace_disk(self, disk: int) -> None:
         """Swap a disk now, at a user's word; or the failed inner array that it is in."""
-        for record in self.monitor.records:
-            for member in record.array.members:
-                if disk in member.device.disks:
-                    self.replace(record, member)
-                    return
+        for record in self.monitor.around(disk)[:1]:
+            self.replace(record, record.array.members[record.index_of(disk)])
 
     def _take_spare(self, record: ArrayRecord) -> None:
         if record.spares:
@@ -145,11 +142,11 @@ class Replacement:
 
     def _restock(self, record: ArrayRecord) -> None:
         record.spares += 1
-        self.monitor.alert()
+        self.monitor.alert(record)
 
     def pull_wrong_disk(self, hit: Injection) -> bool:
         waiting = (
-            p for p in self.monitor.records if not all(member.up for member in p.array.members)
+            p for p in self.monitor.in_order() if not all(member.up for member in p.array.members)
         )
         return any(self._pull_wrong_disk(record, hit) for record in list(waiting))
 

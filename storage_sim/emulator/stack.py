@@ -16,7 +16,7 @@ from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import Durable, array_in
 from storage_sim.layers.raw import Raw
-from storage_sim.layers.scrub import Scrub
+from storage_sim.layers.shortcuts import Scrub
 from storage_sim.layers.walk import Hint
 
 
@@ -43,10 +43,12 @@ class Stack:
             for level, log in zip(self.levels, self.logs, strict=True)
         ]
         self._numbers = settings.level_numbers
+        self.on_assembled: Callable[[], None] = lambda: None
 
     def assemble(self) -> None:
         self.top = self.branch(len(self.levels) - 1, 0)
         self.outermost = array_in(self.top) or self.top  # the array, if there is one
+        self.on_assembled()
 
     def branch(self, number: int, disk: int) -> Device:
         """New devices for the levels up to `number`, on new disks from `disk` on."""

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, MutableSequence
 from functools import lru_cache
 
 from storage_sim.emulator.bay import Lifetime
 from storage_sim.emulator.host import Host
 from storage_sim.emulator.losses import Losses
-from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.margins import Margins, Span
 from storage_sim.emulator.monitor import ArrayMonitor
 from storage_sim.emulator.stack import Stack
 from storage_sim.faults.injection import Fate, Injection
@@ -16,36 +17,42 @@ from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
 _OPERATIONS = {n: f"operations.{n}" for n in ("reads", "writes", "flushes", "failed", "silent")}
 _FATES = {fate: fate.name.lower() for fate in Fate}
 
+OpenEnded = Mapping[tuple[str, str], MutableSequence[float]]
+"""By sample and kind of fault, the starts of latencies that last until the trial ends."""
+
 
 def add_operations(tally: Tally, host: Host) -> None:
     for name, key in _OPERATIONS.items():
         tally[key] = getattr(host, name)
 
 
-def add_faults(tally: Tally, hits: list[Injection], now: float) -> None:
+def add_faults(tally: Tally, hits: list[Injection], open_ended: OpenEnded) -> None:
     counts: defaultdict[tuple[str, Fate, str | None, int | None], int] = defaultdict(int)
     samples: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
-    deaths = []
     for hit in hits:
         kind, began, effect = hit.fault.kind, hit.injected_at, hit.first_effect_at
         counts[kind, hit.fate, hit.layer, hit.number if hit.has_fired else None] += 1
-        if kind == "disk_failure":
-            deaths.append(began)
-        if effect is None:
-            samples["fault_dormant", kind].append(_watched_until(hit, now) - began)
-            continue
-        samples["fault_latency", kind].append(effect - began)
-        if hit.noticed_at is None:
-            samples["error_unnoticed", kind].append(max(_watched_until(hit, now) - effect, 0.0))
+        if effect is not None:
+            samples["fault_latency", kind].append(effect - began)
+            if hit.noticed_at is not None:
+                samples["error_latency", kind].append(hit.noticed_at - effect)
+                continue
+        name, start = ("fault_dormant", began) if effect is None else ("error_unnoticed", effect)
+        if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None:
+            samples[name, kind].append(max(hit.fate_at - start, 0.0))
         else:
-            samples["error_latency", kind].append(hit.noticed_at - effect)
+            open_ended[name, kind].append(start)
     for (kind, fate, layer, number), count in counts.items():
         tally.add(f"fates.{kind}.{_FATES[fate]}.{layer or 'none'}", count)
         if number is not None:
             tally.add(f"fired.{number}", count)
     for (name, kind), values in samples.items():
         tally.observe_all(f"{name}.{kind}", values)
-    tally["disks.simultaneous"] = len(deaths) - len(set(deaths))
+
+
+def add_open_ended(tally: Tally, open_ended: OpenEnded, now: float) -> None:
+    for (name, kind), starts in open_ended.items():
+        tally.observe_all(f"{name}.{kind}", [now - start for start in starts])
 
 
 def add_lifetimes(tally: Tally, lifetimes: list[Lifetime]) -> None:
@@ -53,15 +60,20 @@ def add_lifetimes(tally: Tally, lifetimes: list[Lifetime]) -> None:
     for entry, served, failed in lifetimes:
         exposure, failures = exposure + served, failures + failed
         tally.add(_lifetime_key(entry, bin_of(entry + served), failed))
-    tally["disks.exposure"], tally["disks.failures"] = exposure, failures
+    tally.add("disks.exposure", exposure)
+    tally.add("disks.failures", failures)
+
+
+def add_ended_repairs(tally: Tally, monitor: ArrayMonitor) -> None:
+    for (name, end), times in monitor.repairs.items():
+        tally.observe_all(f"repairs.{name}.{end}", times)
 
 
 def add_repairs(tally: Tally, monitor: ArrayMonitor, now: float) -> None:
     for (name, down, works), count in monitor.reconfigurations.items():
         tally.add(f"reconfigurations.{name}.{down}.attempts", count)
         tally.add(f"reconfigurations.{name}.{down}.successes", count * works)
-    for (name, end), times in monitor.repairs.items():
-        tally.observe_all(f"repairs.{name}.{end}", times)
+    add_ended_repairs(tally, monitor)
     for record in monitor.records:
         for outage in record.outages.values():
             if outage.is_repair:
@@ -87,8 +99,13 @@ def add_layers(tally: Tally, stack: Stack, monitor: ArrayMonitor) -> None:
 
 
 def add_margins(tally: Tally, margins: Margins, length: float) -> None:
+    add_spans(tally, margins.reduced_spans(), length)
+    tally[f"least_tolerated.{margins.least}"] = 1
+
+
+def add_spans(tally: Tally, spans: list[Span], length: float) -> None:
     width = length / PERIODS
-    for tolerated, start, end in margins.reduced_spans():
+    for tolerated, start, end in spans:
         if end == start:
             continue
         tally.add(f"margin.{tolerated}", end - start)
@@ -97,7 +114,6 @@ def add_margins(tally: Tally, margins: Margins, length: float) -> None:
             tally.add(f"margin_at.{period}.{tolerated}", max(border - start, 0.0))
             period, start = period + 1, border
         tally.add(f"margin_at.{period}.{tolerated}", end - start)
-    tally[f"least_tolerated.{margins.least}"] = 1
 
 
 def add_times(tally: Tally, losses: Losses, now: float, power_off: float) -> None:
@@ -129,7 +145,3 @@ def _period(time: float, length: float) -> int:
 @lru_cache(maxsize=4096)
 def _lifetime_key(entry: float, exit_: int, failed: bool) -> str:
     return f"lifetimes.{bin_of(entry)}.{exit_}.{failed:d}"
-
-
-def _watched_until(hit: Injection, now: float) -> float:
-    return hit.fate_at if hit.fate is Fate.OVERWRITTEN and hit.fate_at is not None else now

@@ -1,0 +1,72 @@
+"""In an array of arrays, narrows a suspect row down to the groups that a fault has come near.
+
+A *group* is an innermost array. In any other group the row is as clean as a row that is not
+suspect at all, so neither a scrub nor a probe need look there. It only ever skips work.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.settings import Settings
+from storage_sim.emulator.margins import Margins
+from storage_sim.emulator.monitor import ArrayMonitor, ArrayRecord
+from storage_sim.emulator.stack import Stack
+from storage_sim.emulator.suspects import SuspectRows
+
+
+def groups_for(
+    settings: Settings, hint: SuspectRows, stack: Stack, monitor: ArrayMonitor, margins: Margins
+) -> "Groups | None":
+    """None for a stack in which rows cannot be narrowed down."""
+    if settings.walks_every_row or settings.has_cache or len(monitor.records) < 2:
+        return None
+    inner, *outer = settings.layers(DurableSettings)
+    is_striped = not any(array.parities for array in outer)
+    if is_striped or (len(outer) == 1 and outer[0].data_disks > 1 and settings.notices_at_once):
+        return Groups(hint, stack, monitor, margins, inner.disks, is_striped)
+    return None
+
+
+@dataclass(eq=False)
+class Groups:
+    hint: SuspectRows
+    stack: Stack
+    monitor: ArrayMonitor
+    margins: Margins
+    width: int  # a group's disks
+    is_striped: bool  # Otherwise one outer array keeps parities, which tie the groups together.
+
+    def are_all_in_use(self) -> bool:
+        """Whether no outer array lacks a member."""
+        return all(r.is_of_disks or not r.array.membership.missing for r in self.monitor.active)
+
+    def at(self, disk: int) -> ArrayRecord:
+        return self.monitor.around(disk)[0]
+
+    def near(self, row: int) -> list[ArrayRecord] | None:
+        """In order, the groups in which a suspect row may not be clean. None if it may be any."""
+        disks = self.hint.disks_of(row)
+        if disks is None or self.hint.has_broken or self.margins.tolerated < 0:
+            return None
+        if not self.are_all_in_use() or (row in self.hint.unsound and not self.is_striped):
+            return None
+        return [self.at(first) for first in sorted({d - d % self.width for d in disks})]
+
+    def sectors(self, row: int, groups: list[ArrayRecord]) -> Sequence[int]:
+        """The part of `top.row(row)` whose data lies on these groups, in the same order."""
+        found: list[tuple[tuple[int, ...], int]] = []
+        for group in groups:
+            first = group.array.disks.start
+            part: list[tuple[tuple[int, ...], int]]
+            part = [((place,), sector) for place, sector in enumerate(group.array.row(row))]
+            for outer in self.monitor.around(first)[1:]:
+                layout, index = outer.array.layout, outer.index_of(first)
+                part = [
+                    ((*places, position), layout.sector(stripe, position))
+                    for places, stripe in part
+                    if stripe < outer.array.row_work.stripe_count
+                    and (position := layout.order(stripe).index(index)) < layout.data
+                ]
+            found += part
+        return [sector for _, sector in sorted(found)]
