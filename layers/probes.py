@@ -86,6 +86,8 @@ class Durable(array.Durable):
             return
         if not self.votes:
             yield from _held_by(members[position], stripe)
+        if not self.layout.parity:
+            return
         blocks = [next(_held_by(member, stripe), None) for member in members]
         if self.votes:
             yield from (self.stripes.solve(blocks) or [])[:1]

@@ -36,10 +36,10 @@ class Layout:
 
     def find(self, sector: int) -> tuple[int, int, tuple[int, ...]]:
         """A sector's stripe, its position there, and the member at each position."""
-        chunk, offset = divmod(sector, self.chunk)
-        turn, index = divmod(chunk, self.data)
-        rotated = turn % self.members
-        return turn * self.chunk + offset, self._positions[rotated][index], self._orders[rotated]
+        chunk = sector // self.chunk
+        turn = chunk // self.data
+        stripe, rotated = turn * self.chunk + sector % self.chunk, turn % self.members
+        return stripe, self._positions[rotated][chunk % self.data], self._orders[rotated]
 
     def order(self, stripe: int) -> tuple[int, ...]:
         """The member at each position of a stripe."""

@@ -120,7 +120,7 @@ class Bay:
         medium = self.raw.medium
         if self.packs_damage and not medium.base:
             medium.base = PackedSectors()
-        if isinstance(medium.base, PackedSectors) and sector not in medium:
+        if type(medium.base) is PackedSectors and sector not in medium:
             medium.base.store(sector, data)
         else:
             medium[sector] = data

@@ -5,7 +5,7 @@ suspect at all, so neither a scrub nor a probe need look there. It only ever ski
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
@@ -36,6 +36,7 @@ class Groups:
     margins: Margins
     width: int  # a group's disks
     is_striped: bool  # Otherwise one outer array keeps parities, which tie the groups together.
+    broken: set[int] = field(default_factory=set)  # by first disk: any row of theirs may be lost
 
     def are_all_in_use(self) -> bool:
         """Whether no outer array lacks a member."""
@@ -47,11 +48,20 @@ class Groups:
     def near(self, row: int) -> list[ArrayRecord] | None:
         """In order, the groups in which a suspect row may not be clean. None if it may be any."""
         disks = self.hint.disks_of(row)
-        if disks is None or self.hint.has_broken or self.margins.tolerated < 0:
+        if disks is None or not self.are_all_in_use():
             return None
-        if not self.are_all_in_use() or (row in self.hint.unsound and not self.is_striped):
-            return None
-        return [self.at(first) for first in sorted({d - d % self.width for d in disks})]
+        groups = {disk - disk % self.width for disk in disks}
+        if not self.is_striped:
+            if self.hint.has_broken or self.margins.tolerated < 0 or row in self.hint.unsound:
+                return None
+        elif self.hint.has_broken or self.margins.tolerated < 0:
+            short = (r.array for r in self.monitor.active if r.array.membership.tolerated() < 0)
+            groups.update(self.broken, (array.disks.start for array in short))
+        return [self.at(first) for first in sorted(groups)]
+
+    def note_broken(self) -> None:
+        groups = (record.array for record in self.monitor.records if record.is_of_disks)
+        self.broken.update(array.disks.start for array in groups if not array.survives())
 
     def sectors(self, row: int, groups: list[ArrayRecord]) -> Sequence[int]:
         """The part of `top.row(row)` whose data lies on these groups, in the same order."""

@@ -40,7 +40,7 @@ class WalkReview:
         if stack.ledger.busy or self.monitor.changed:
             self.loop.settle()
             is_clean = False
-        if not is_whole:  # A group's rebuild, which may well have written blanks.
+        if not (is_clean or (is_whole and self.groups)):  # A rebuild may have written blanks.
             for disk in disks:
                 stack.bays[disk].forget_if_blank(row)
         if row not in self.hint.suspects:

@@ -161,7 +161,8 @@ class Host:
                 oracle.tried(number, data)
                 self.ledger.disturbed(self.stack.top.row_of(number))
             self._fail("put", sector, len(blocks), error)
-        for number, data in enumerate(blocks, sector):
+        number = sector  # Counting by hand is quicker than `enumerate`, for one block or few.
+        for data in blocks:
             oracle.wrote(number, data)
             if force:
                 oracle.forced(number)
@@ -169,6 +170,7 @@ class Host:
                 self.hint.suspect(self.stack.top.row_of(number))
             if self._unsound or self._lost:
                 self._rewritten(number)
+            number += 1
         if self._is_observed or not self.power.is_reliable or self.ledger.busy:
             self._end("put", sector, len(blocks))
 

@@ -181,8 +181,6 @@ class Ledger:
         self.hint.suspect(row, _only(disk))
         if may_lose_data:
             self.to_probe.add(row)
-        else:
-            self.hint.entangle(row)
 
     def passed_through(self, hit: Injection | None, rows: Iterable[int]) -> None:
         """A fault may have left rows wrong without damaging any sector that a bay could mark."""

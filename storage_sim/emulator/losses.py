@@ -56,6 +56,8 @@ class Losses:
     def forget(self) -> None:
         self.standing = self._hint.has_broken = False
         self.known.clear()
+        if self.groups:
+            self.groups.broken.clear()
 
     def probe(self, changed: Collection[ArrayRecord] | None) -> None:
         """If disks have come or gone, `changed` has the arrays that they may have been in."""
@@ -73,25 +75,39 @@ class Losses:
 
     def _at_risk(self, changed: Collection[ArrayRecord]) -> Collection[int]:
         """The suspects that a change of disks can affect. A disk to spare covers one bad copy."""
-        hint = self._hint
-        if hint.exhaustive or hint.has_broken or self.oracle.volatile or not changed:
+        hint, ledger, groups = self._hint, self.ledger, self.groups
+        if hint.exhaustive or self.oracle.volatile or not changed:
             return hint.suspects
+        if hint.has_broken and not (groups and groups.is_striped):
+            return hint.suspects
+        near: set[int] = set()
         exposed: set[int] = set()
         for record in changed:
-            membership = record.array.membership
+            membership, disks = record.array.membership, record.array.disks
             if not record.is_of_disks:
                 if membership.missing:
                     return hint.suspects
-            elif membership.tolerated() < 1 or not self.notices_at_once:
-                exposed.update(record.array.disks)
-        at_risk = [*hint.entangled, *(row for row in self.ledger.unnoticed if row in hint.suspects)]
-        return at_risk + hint.alone_on(exposed) if exposed else at_risk
+            elif groups and disks.start in groups.broken:
+                return hint.suspects
+            else:
+                near.update(disks)
+                if membership.tolerated() < 1 or not self.notices_at_once:
+                    exposed.update(disks)
+        at_risk = [*hint.unprobed, *(hint.alone_on(exposed) if exposed else ())]
+        wrong = [row for row in ledger.unnoticed if row in hint.suspects]
+        if not (groups and groups.is_striped):
+            return [*at_risk, *wrong, *hint.entangled]
+        for row in wrong:
+            hint.entangle(row)
+        return at_risk + hint.entangled_on(near)
 
     def _probe_disks(self) -> None:
         top = self.stack.top
         if top.survives():
             return
         self._hint.recall()
+        if self.groups:
+            self.groups.note_broken()
         causes = [hit for disks in _failed_parts(top) for hit in self.ledger.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.
         if self._hint.has_broken:
@@ -102,6 +118,7 @@ class Losses:
 
     def _probe_row(self, row: int) -> None:
         top, accepts = self.stack.top, self.oracle.accepts
+        self._hint.unprobed.discard(row)
         if self.groups and (near := self.groups.near(row)):
             sectors = self.groups.sectors(row, near)
         else:

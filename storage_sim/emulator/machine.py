@@ -35,6 +35,7 @@ from storage_sim.layers.clock import Clock
 from storage_sim.outcomes.tally import Tally
 
 _BY_HAND = Options()
+_MOST_UNPACKED = 500  # damaged rows
 
 
 def _stream(seed: int, trial: int, label: str) -> Random:
@@ -114,7 +115,7 @@ class Machine:
         if self.options.end == math.inf:
             return left
         for bay in self.bays:
-            bay.packs_damage = True
+            bay.packs_damage = len(self.hint.suspects) > _MOST_UNPACKED
         if self.options.keeps_faults:
             return left
         parts = self.ledger, self.bays, self.monitor, self.margins

@@ -50,6 +50,7 @@ class ArrayRecord:
     outages: dict[Member, Outage] = field(default_factory=dict)
     worn_out: list[Member] = field(default_factory=list)
     retired: bool = False
+    has_news: bool = False
 
     def index_of(self, disk: int) -> int:
         """The number of the member that a disk is part of."""
@@ -58,6 +59,12 @@ class ArrayRecord:
 
 
 _rank = attrgetter("rank")
+
+
+def _take_news(record: ArrayRecord) -> bool:
+    """An array whose missing members are all dead stays as it is, until there is an alert."""
+    has_news, record.has_news = record.has_news or not record.is_of_disks, False
+    return has_news or any(m.state is not Health.DEAD for m in record.array.membership.missing)
 
 
 @dataclass(eq=False)
@@ -140,7 +147,7 @@ class ArrayMonitor:
         self.changed = True
         self.ledger.wake()
         if record and not record.retired:
-            self.active[record] = None
+            self.active[record], record.has_news = None, True
             self.on_alert(record)
 
     def disk_changed(self, disk: int, health: Health) -> None:
@@ -192,7 +199,7 @@ class ArrayMonitor:
             if not (membership.missing or record.orders or record.worn_out or membership.calls):
                 self.active.pop(record, None)
         self.changed = False
-        return records
+        return [record for record in records if _take_news(record)]
 
     def _outside(self, record: ArrayRecord) -> list[ArrayRecord]:
         return [r for r in self.around(record.array.disks.start) if r.level > record.level]

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 _WINDOW = -9  # the smallest, and without a header: setting up a larger one is most of the cost
 
@@ -14,6 +15,9 @@ class PackedSectors(Mapping[int, bytes]):
 
     def __getitem__(self, sector: int) -> bytes:
         return zlib.decompress(self._packed[sector], _WINDOW)
+
+    def get(self, sector: int, default: Any = None) -> Any:
+        return self[sector] if sector in self._packed else default  # sparing an exception
 
     def __contains__(self, sector: object) -> bool:
         return sector in self._packed

@@ -25,6 +25,7 @@ class SuspectRows(Hint):
         self.ever_suspect: set[int] | None = set()
         self.unsound: Container[int] = ()  # the rows with wrong bytes, even if found clean
         self.has_broken = False  # whether the array has had too few disks, so any row may be lost
+        self.unprobed: set[int] = set()  # the suspects that no probe has looked at since
         self.aside = array("q")  # a row, a disk, a row, a disk ...
         # Each suspect is in one of these. An entangled row's disks are None if they may be any.
         self._on_one_disk: dict[int, int] = {}
@@ -42,6 +43,7 @@ class SuspectRows(Hint):
         else:
             self.entangled[row] = {*disks}
         super().suspect(row, disks)
+        self.unprobed.add(row)
         if self.ever_suspect is not None:
             self.ever_suspect.add(row)
             if len(self.ever_suspect) > _MOST_REMEMBERED:
@@ -69,15 +71,17 @@ class SuspectRows(Hint):
         """The suspects that met faults on just one disk, which is among these."""
         return [row for row, disk in self._on_one_disk.items() if disk in disks]
 
+    def entangled_on(self, disks: Container[int]) -> list[int]:
+        """The other suspects that may have met faults on any of these disks."""
+        rows = self.entangled.items()
+        return [row for row, near in rows if near is None or any(disk in disks for disk in near)]
+
     def suspects_on(self, disks: range) -> Iterable[int]:
-        return self.alone_on(disks) + [
-            row
-            for row, near in self.entangled.items()
-            if near is None or any(disk in disks for disk in near)
-        ]
+        return self.alone_on(disks) + self.entangled_on(disks) if self.suspects else ()
 
     def clear(self, row: int) -> None:
         self.suspects.remove(row)
+        self.unprobed.discard(row)
         self._on_one_disk.pop(row, None)
         self.entangled.pop(row, None)
 
@@ -90,4 +94,7 @@ class SuspectRows(Hint):
         """Suspect again all that was set aside."""
         aside, self.aside = self.aside, array("q")
         for row, disk in zip(aside[::2], aside[1::2], strict=True):
+            was_probed = row not in self.unprobed
             self.suspect(row, None if disk == _ANYWHERE else range(disk, disk + 1))
+            if was_probed:
+                self.unprobed.remove(row)

@@ -110,3 +110,21 @@ def random_campaign(rng):
         workload |= maybe(rng, 0.5, working_set=8) | maybe(rng, 0.5, flush_every=3)
         campaign["workload"] = {"random": workload | maybe(rng, 0.2, fill=True)}
     return campaign
+
+
+def random_groups(rng):
+    """An array of arrays, in which most rows meet faults in few of the groups."""
+    campaign = random_campaign(rng)
+    stack = [layer for layer in campaign["stack"] if not ("cache" in layer or "durable" in layer)]
+    arrays = [random_array(rng, outer=False)]
+    for raid, disks in rng.choice([[(0, 3)], [(5, 3)], [(0, 2), (0, 2)]]):
+        arrays.append(random_array(rng, outer=True))
+        arrays[-1]["durable"] |= {"raid": raid, "disks": disks}
+    below = sum(not ("scrub" in layer or "end_to_end" in layer) for layer in stack)
+    faults = [
+        *campaign["faults"][:1],
+        {"kind": "decay", "rate": "1/50d"},
+        {"kind": rng.choice(["disk_failure", "offline"]), "mttf": "300d"},
+    ]
+    stack[below:below] = arrays
+    return campaign | {"duration": "15d", "stack": stack, "faults": faults}
