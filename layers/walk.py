@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection, Iterable
 class Hint:
     """Which rows could behave differently from a clean one. By default it claims to know nothing.
 
-    Only whoever makes the faults can know more, and so sets the three functions.
+    Only whoever makes the faults can know more, and so sets the functions.
     """
 
     def __init__(self, *, exhaustive: bool = True) -> None:
@@ -25,6 +25,8 @@ class Hint:
         """Whether nothing can happen to an operation on a clean row, so no layer need be asked."""
         self.written: Callable[[range], Collection[int]] = lambda disks: ()
         """The rows in which any of these disks holds something else than its formatting."""
+        self.visiting: Callable[[int], None] = lambda row: None
+        """A walk is about to read a row."""
         self.visited: Callable[[int, range, bool], None] = lambda row, disks, is_clean: None
         """A walk is done with a row, and says whether it was in order on the walk's disks."""
 
@@ -113,6 +115,7 @@ class Walk(ABC):
             self.finish()
             return
         row = self.row_at(stop)
+        self.hint.visiting(row)
         agreed = self.visit(row)
         self.position += 1
         self.hint.visited(row, self.disks, agreed)

@@ -12,6 +12,7 @@ from storage_sim.comparison.loss_model import LossModel, why_none_applies
 from storage_sim.comparison.model import Assumption, Comparison, Model, models_at
 from storage_sim.comparison.shapes import input_json, number
 from storage_sim.comparison.verdict import judge, observed_events
+from storage_sim.outcomes.loss_estimate import why_withheld
 from storage_sim.outcomes.tally import Tally
 
 Json = dict[str, Any]
@@ -71,7 +72,7 @@ def _comparison(model: Model, comparison: Comparison, broken: list[Assumption]) 
             "observed": int(observed_events(comparison, measured)),
             "expected": number(comparison.expected_events),
         },
-        "trials_needed": verdict.trials_needed,
+        "trials_needed": None if why_withheld(model.tally) else verdict.trials_needed,
         "contradicted": blame(comparison, broken) if verdict.word == "disagrees" else None,
         "consistency_check": comparison.is_consistency_check,
         "inputs": {name: input_json(given) for name, given in predicted.inputs.items()},

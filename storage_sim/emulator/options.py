@@ -18,4 +18,5 @@ class Options:
     most_faults: float = math.inf  # that are kept
     keeps_faults: bool = True  # Otherwise those that are over become sums. That needs an `end`.
     keep_events: int = EVENTS_KEPT
+    bulk: dict[str, float] | None = None  # if the workload runs in bulk, its `cache_hits`
     oracle: type[Oracle] = Oracle
