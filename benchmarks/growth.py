@@ -71,7 +71,7 @@ def more_faults() -> None:
     daily = {"scrub": {"every": "1d"}}
     for name, scrub in ("scrubbed daily", [daily]), ("never scrubbed", []):
         ratio, detail = time_ratio(decaying(10, 25, *scrub), decaying(1, 250, *scrub))
-        report(f"10 times the faults, {name}, time", ratio, 12, detail)
+        report(f"10 times the faults, {name}, time", ratio, 12, f"10, give or take 20%; {detail}")
     small, large = (peak_memory(decaying(1, days, daily)) for days in (25, 250))
     report("10 times the faults, scrubbed daily, memory", large / small, 1.2, "the same")
     small, large = (peak_memory(decaying(1, days)) for days in (50, 300))

@@ -37,7 +37,10 @@ def divide(a: int, b: int) -> int:
 
 def scale(factor: int, block: bytes) -> bytes:
     """Each byte of `block` multiplied by `factor`."""
-    return block if factor == 1 else bytes(block).translate(_times_table(factor))
+    if factor == 1:
+        return block
+    zeros = bytes(len(block))  # Most sectors hold these, and comparing is quick.
+    return zeros if block == zeros else bytes(block).translate(_times_table(factor))
 
 
 @cache
