@@ -52,7 +52,7 @@ class WalkReview:
             for bay in bays:
                 bay.forget_if_blank(row)
         else:
-            self._set_aside_if_sound(row)
+            self._set_aside_if_sound(row, has_agreed=is_clean and is_whole)
 
     def _all_was_seen(self, row: int) -> bool:
         return not (
@@ -72,7 +72,7 @@ class WalkReview:
         for row in self.hint.suspects - marked:
             self._set_aside_if_sound(row)
 
-    def _set_aside_if_sound(self, row: int) -> None:
+    def _set_aside_if_sound(self, row: int, *, has_agreed: bool = False) -> None:
         stack, ledger, hint = self.stack, self.stack.ledger, self.hint
         if (stack.scrub and not self.monitor.has_outages) or not stack.power.on:
             return
@@ -89,9 +89,8 @@ class WalkReview:
             records = [r for group in near for r in self.monitor.around(group.array.disks.start)]
         if any(self._distrusts(record, row) for record in records):
             return
-        if not all(
-            agrees(part, row) for part in ([r.array for r in near] if near else [stack.top])
-        ):
+        parts = [record.array for record in near] if near else [stack.top]
+        if not (has_agreed or all(agrees(part, row) for part in parts)):
             return
         hint.set_aside(row)
         if (hit := ledger.last_in_row.get(row)) and not hit.marks:
