@@ -83,13 +83,13 @@ class Bay:
     def install(self, raw: Raw, fail_fast: FailFast | None, careful: Careful | None) -> None:
         self.raw, self.fail_fast, self.careful = raw, fail_fast, careful
         self.entered_at, self.died_at = self.clock.now, None
-        if self.countdowns or self.power.countdowns or self.timing:
+        if self._countdowns or self.power.countdowns or self.timing:
             raw.interposer = self
 
     def remove(self) -> None:
         """Take the disk out, and with it every fault that it carried."""
         carried = self.ledger.outages([self.disk])
-        if self.marks or self._intermittent or self._slowdowns or self.countdowns:
+        if self.marks or self._intermittent or self._slowdowns or self._countdowns:
             carried += self._take_faults()
         for hit in carried:
             self.ledger.overwritten(hit)

@@ -44,7 +44,7 @@ class EventLoop:
     # Lets go of what is over, and says how much it will have to look through the next time.
     tidy: Callable[[], int] | None = None
     _until_tidy: int = field(default_factory=lambda: TIDY_AFTER)
-    _changed: dict[ArrayRecord, None] | None = None  # since the last probe, if any disk has
+    _changed: list[ArrayRecord] | None = None  # since the last probe, if any disk has
     _needs_repairs: bool = False
 
     @property
@@ -131,6 +131,6 @@ class EventLoop:
         changed = self.monitor.notice()
         self._needs_repairs = bool(self.monitor.active)
         self.margins.note_margin(changed)
-        self._changed = (self._changed or {}) | dict.fromkeys(changed)
+        self._changed = self._changed + changed if self._changed else changed
         if self.ledger.hint.aside and self.margins.stack.scrub and not self.monitor.has_outages:
             self.ledger.hint.recall()  # Now the scrub can find them clean.

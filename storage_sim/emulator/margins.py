@@ -32,7 +32,7 @@ class Margins:
             return 0 if device.health() is Health.OK else -1
         spare = array.membership.tolerated()
         if not array.parts[0].is_array:
-            return max(spare, -1)
+            return spare if spare >= 0 else -1
         to_break = self._to_break.get(array)
         if to_break is None or array.membership.missing:
             to_break = [

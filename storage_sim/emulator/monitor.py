@@ -82,9 +82,10 @@ class ArrayMonitor:
         self.changed = False
         # Only those that have changed or await something need a look. It is a set, kept in order.
         self.active: dict[ArrayRecord, None] = {}
-        self.on_alert: Callable[[ArrayRecord], None] = lambda record: None
+        self.on_alert: Callable[[ArrayRecord], None] | None = None
         self._by_disk: dict[int, dict[int, ArrayRecord]] = {}  # by width, and then first disk
         self._adopted = 0
+        self._is_nested = False
         # By layer: the members already down and whether it worked; how a repair ended.
         self.reconfigurations: defaultdict[tuple[str, int, bool], int] = defaultdict(int)
         self.repairs: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
@@ -108,8 +109,10 @@ class ArrayMonitor:
         record = ArrayRecord(array, level, name, settings, *repairs, (level, self._adopted))
         insort(self.records, record, key=_rank)
         self._by_disk.setdefault(len(array.disks), {})[array.disks.start] = record
+        self._is_nested = len(self._by_disk) > 1 or len(self.records) > 1
         array.membership.on_change = partial(self.alert, record)
-        self.on_alert(record)
+        if self.on_alert:
+            self.on_alert(record)
         if settings.replace_at_age is not None:
             for member in array.members:
                 self.watch_age(record, member)
@@ -132,12 +135,14 @@ class ArrayMonitor:
 
     def around(self, disk: int) -> list[ArrayRecord]:
         """The arrays that a disk is part of, the inner ones first."""
+        if not self._is_nested:
+            return self.records
         levels = self._by_disk.items()
         return [record for width, level in levels if (record := level.get(disk - disk % width))]
 
     def in_order(self) -> list[ArrayRecord]:
         """The active records, as they stand among all."""
-        return sorted(self.active, key=_rank)
+        return sorted(self.active, key=_rank) if self._is_nested else [*self.active]
 
     @property
     def has_outages(self) -> bool:
@@ -148,7 +153,8 @@ class ArrayMonitor:
         self.ledger.wake()
         if record and not record.retired:
             self.active[record], record.has_news = None, True
-            self.on_alert(record)
+            if self.on_alert:
+                self.on_alert(record)
 
     def disk_changed(self, disk: int, health: Health) -> None:
         """The array finds out at once, or else at its next heartbeat or access."""
@@ -156,7 +162,7 @@ class ArrayMonitor:
         records = self.around(disk)
         if is_back and not all(record.settings.generations for record in records):
             self.written.distrust(self.ledger.outages([disk])[-1])
-        self.alert(*records[:1])
+        self.alert(records[0] if records else None)
         if records and (record := records[0]).is_of_disks:
             member = record.array.members[disk - record.array.disks.start]
             if period := record.settings.heartbeat:
@@ -176,8 +182,8 @@ class ArrayMonitor:
 
         It touches no data, so it is safe between two rows.
         """
-        records = self.in_order()
-        if len(self._by_disk) > 1:
+        records = [*self.active]
+        if self._is_nested:
             outer = {r for inner in records for r in self._outside(inner)}
             records = sorted(outer.union(records), key=_rank)
         for record in records:
@@ -199,7 +205,7 @@ class ArrayMonitor:
             if not (membership.missing or record.orders or record.worn_out or membership.calls):
                 self.active.pop(record, None)
         self.changed = False
-        return [record for record in records if _take_news(record)]
+        return [record for record in records if _take_news(record)] if self._is_nested else records
 
     def _outside(self, record: ArrayRecord) -> list[ArrayRecord]:
         return [r for r in self.around(record.array.disks.start) if r.level > record.level]

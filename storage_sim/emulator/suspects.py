@@ -6,7 +6,7 @@ from collections.abc import Collection, Container, Iterable
 from storage_sim.layers.hooks import UNLIMITED
 from storage_sim.layers.walk import Hint
 
-_MOST_REMEMBERED = 20_000
+_MOST_REMEMBERED = 4000
 _ANYWHERE = -1
 
 
