@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from storage_sim.campaign import bulk
@@ -75,7 +76,7 @@ def run_block(
     look: Look | None = None,
 ) -> Block:
     """`trim` gives what is to be kept of each story, in order."""
-    block, options = Block(), options_for(settings)
+    block, options = Block(), replace(options_for(settings), keeps_faults=False)
     for trial in trials:
         machine = Machine(settings, trial, options)
         if look:
@@ -120,7 +121,7 @@ def story_of(machine: Machine) -> Story:
         silent=machine.host.silent,
         events=tuple(timeline.events),
         events_dropped=timeline.dropped,
-        faults=len(machine.ledger.injections),
+        faults=machine.ledger.injected,
         operations=machine.host.reads + machine.host.writes,
         failed=machine.host.failed,
     )

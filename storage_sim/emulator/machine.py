@@ -1,17 +1,21 @@
 """Wires one trial's parts together. The package's docstring says what each is for."""
 
 import math
+from collections import defaultdict
 from functools import cached_property, partial
 from random import Random
 
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator import totals
+from storage_sim.emulator.archive import Archive
 from storage_sim.emulator.backup import Backup
 from storage_sim.emulator.bay import Bays
 from storage_sim.emulator.bulk.driver import Driver
 from storage_sim.emulator.controls import Controls
 from storage_sim.emulator.crashes import Crashes
-from storage_sim.emulator.hints import SuspectRows, WalkReview
+from storage_sim.emulator.group_scrub import serve_scrub
+from storage_sim.emulator.groups import groups_for
+from storage_sim.emulator.hints import WalkReview
 from storage_sim.emulator.host import Host
 from storage_sim.emulator.injector import Injector
 from storage_sim.emulator.inspection import Inspection
@@ -25,12 +29,14 @@ from storage_sim.emulator.options import Options
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
 from storage_sim.emulator.stack import Stack
+from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.timing import Timing
 from storage_sim.emulator.written import WrittenData
 from storage_sim.layers.clock import Clock
 from storage_sim.outcomes.tally import Tally
 
 _BY_HAND = Options()
+_MOST_UNPACKED = 500  # damaged rows
 
 
 def _stream(seed: int, trial: int, label: str) -> Random:
@@ -61,11 +67,16 @@ class Machine:
         bays.on_change, stack.on_new_array = monitor.disk_changed, monitor.adopt
         stack.assemble()
         self.sectors = stack.top.sectors
-        ledger.unnoticed.inspect = Inspection(stack, oracle) if stack.can_be_probed else None
 
         self.margins = margins = Margins(clock, power, stack)
+        groups = groups_for(settings, hint, stack, monitor, margins)
+        if groups and stack.scrub:
+            serve_scrub(groups)
+        if stack.can_be_probed:
+            ledger.unnoticed.inspect = Inspection(stack, oracle, groups)
+        at_once = settings.notices_at_once
         self.losses = losses = Losses(
-            clock, ledger, oracle, stack, margins, settings.notices_at_once, monitor.data_lost
+            clock, ledger, oracle, stack, margins, groups, at_once, monitor.data_lost
         )
         self.crashes = crashes = Crashes(
             options, settings.writes_per_put, clock, ledger, oracle, power, stack, margins
@@ -81,9 +92,11 @@ class Machine:
         interruptions = self._interruptions() if settings.checkpoints else None
         parts = clock, ledger, power, monitor, repairs, margins, losses, crashes
         self.loop = loop = EventLoop(*parts, options.end, on_loss, interruptions)
-        review = WalkReview(settings, hint, stack, monitor, margins, loop)
+        self._review = review = WalkReview(settings, hint, stack, monitor, margins, groups, loop)
         hint.rows, hint.written = stack.top.rows, written.rows
         hint.no_fault_due, hint.visited = review.no_fault_due, review.visited
+        self._archive: Archive | None = None
+        loop.tidy = self._tidy
 
         self.host = Host(settings, hint, ledger, oracle, power, timing, stack, crashes, loop)
 
@@ -94,6 +107,22 @@ class Machine:
         for level, log in enumerate(self.stack.logs):
             log.on_masked = partial(interruptions.masked, level, log.name)
         return interruptions
+
+    def _tidy(self) -> int:
+        """The trial is proving long, so memory matters. Gives the size of what is left."""
+        self._review.set_aside_sound_rows()
+        self.clock.drop_cancelled()
+        left = len(self.bays) + len(self.hint.suspects)
+        if self.options.end == math.inf:
+            return left
+        for bay in self.bays:
+            bay.packs_damage = len(self.hint.suspects) > _MOST_UNPACKED
+        if self.options.keeps_faults:
+            return left
+        parts = self.ledger, self.bays, self.monitor, self.margins
+        self._archive = self._archive or Archive(*parts, self.options.end)
+        self._archive.fold()
+        return left + len(self.ledger.injections)
 
     # Most crash states are only read, and so need neither of these.
 
@@ -120,7 +149,10 @@ class Machine:
         has_stopped = self.losses.first and self.options.on_data_loss == "stop"
         tally = Tally(self.tally, trials=1)
         totals.add_operations(tally, self.host)
-        totals.add_faults(tally, self.ledger.injections, now)
+        open_ended: totals.OpenEnded = defaultdict(list)
+        totals.add_faults(tally, self.ledger.injections, open_ended)
+        totals.add_open_ended(tally, open_ended, now)
+        tally["disks.simultaneous"] = self.ledger.simultaneous
         totals.add_lifetimes(tally, self.bays.lifetimes())
         totals.add_repairs(tally, self.monitor, now)
         totals.add_layers(tally, self.stack, self.monitor)
@@ -128,6 +160,8 @@ class Machine:
         totals.add_times(tally, self.losses, now, self.power.time_off)
         totals.add_losses(tally, self.losses, length, self.sector_size)
         totals.add_down_time(tally, self.margins, now, length if has_stopped else now)
+        if self._archive:
+            self._archive.add_to(tally, now)
         return tally
 
     def release(self) -> None:
@@ -137,7 +171,8 @@ class Machine:
         """
         self.clock.cancel_all()
         for bay in self.bays:
-            bay.raw.interposer = bay.on_reach = None
+            bay.raw.interposer = bay.on_use = bay.on_reach = None
+        self.loop.tidy = None
         arrays = [record.array for record in self.monitor.records]
         parts = self.hint, self.bays, self.stack, self.monitor, self.written, self._injector
         for part in (*arrays, *parts):

@@ -15,6 +15,7 @@ from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.countdown import Countdown, operations_until_next
 from storage_sim.faults.fault import READ, WRITE, Fault
+from storage_sim.layers.hooks import Work
 from storage_sim.workloads.streams import Stream
 
 
@@ -44,6 +45,10 @@ class _SharedCountdown(Countdown):
             self._own = left
         else:
             self._chance.left = left
+
+    def count_rows(self, rows: int, work: Work) -> None:
+        """A scrub's rows may be counted late, in the middle of an operation."""
+        self._own -= rows * self.per_row(work)
 
 
 class Chances:

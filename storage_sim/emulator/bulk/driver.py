@@ -112,9 +112,9 @@ class Driver:
                         self._reach(bay.disk, bay.sector_of(row))
         self.content.being_visited = row
 
-    def _after_visit(self, row: int, clean_on: range | None) -> None:
+    def _after_visit(self, row: int, disks: range, is_clean: bool) -> None:
         self.content.being_visited = None
-        self._visited(row, clean_on)
+        self._visited(row, disks, is_clean)
         self.content.review_row(row)
 
     # The run
