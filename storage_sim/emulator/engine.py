@@ -92,8 +92,8 @@ def run_block(
 def _follow(machine: Machine, on_step: Callable[[float], None]) -> None:
     machine.loop.on_step, visited = on_step, machine.hint.visited
 
-    def on_visit(row: int, clean_on: range | None) -> None:
-        visited(row, clean_on)
+    def on_visit(row: int, disks: range, is_clean: bool) -> None:
+        visited(row, disks, is_clean)
         on_step(machine.clock.now)
 
     if machine.settings.walks_every_row:  # A walk that takes no time is a single event.
