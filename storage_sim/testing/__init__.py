@@ -7,13 +7,8 @@ from storage_sim.lazy import lazy_exports
 if TYPE_CHECKING:
     from storage_sim.testing.conformance.report import LayerReport
     from storage_sim.testing.conformance.suite import check_layer
-    from storage_sim.testing.crash.states import (
-        CrashFailure,
-        CrashState,
-        CrashStates,
-        SampledWarning,
-        crash_states,
-    )
+    from storage_sim.testing.crash.exploring import CrashFailure, SampledWarning
+    from storage_sim.testing.crash.states import CrashState, CrashStates, crash_states
     from storage_sim.testing.disk_file import DiskFile
     from storage_sim.testing.files import Files
     from storage_sim.testing.littlefs import mount_littlefs
@@ -45,7 +40,7 @@ __all__ = [
 
 # Imported on first use: pytest loads the plugin in every suite, and Hypothesis is optional.
 _HOMES = {
-    "CrashFailure": "crash.states",
+    "CrashFailure": "crash.exploring",
     "CrashState": "crash.states",
     "CrashStates": "crash.states",
     "DiskFile": "disk_file",
@@ -53,7 +48,7 @@ _HOMES = {
     "ErrorCase": "sweep",
     "Files": "files",
     "LayerReport": "conformance.report",
-    "SampledWarning": "crash.states",
+    "SampledWarning": "crash.exploring",
     "StackMachine": "machines",
     "campaigns": "strategies",
     "check_layer": "conformance.suite",

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from storage_sim import DiskError, Emulator
-from storage_sim.testing.crash.states import crash_states
+from storage_sim.testing import crash_states
 from storage_sim.testing.disk_file import DiskFile
 from tests.testing.crash.disks import campaign, raid
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from storage_sim import DiskError, Emulator
-from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states
 from storage_sim.testing.files import Files
 from tests.testing.crash.disks import campaign
 

@@ -1,7 +1,7 @@
 import pytest
 
 from storage_sim import DiskError, Emulator
-from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states
 from storage_sim.testing.littlefs import mount_littlefs
 from tests.testing.crash.disks import campaign
 

@@ -7,7 +7,7 @@ import pytest
 
 from storage_sim import DiskError
 from storage_sim.errors import InputError
-from storage_sim.testing.crash.states import crash_states
+from storage_sim.testing import crash_states
 from storage_sim.testing.recording import Record, Recorder, Recording
 from tests.testing.crash.disks import SIZE, block, campaign, content, raid, seen
 

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from storage_sim import DiskError, Emulator
-from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states
 from storage_sim.testing.files import Files
 from storage_sim.testing.sqlite import connect_sqlite
 from storage_sim.testing.sweep import error_sweep

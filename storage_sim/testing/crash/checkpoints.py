@@ -12,8 +12,8 @@ from operator import itemgetter
 from storage_sim.emulator.machine import Machine
 from storage_sim.faulty_disk import Emulator
 from storage_sim.testing.crash.fingerprint import media_digest
+from storage_sim.testing.crash.job import Job
 from storage_sim.testing.crash.operations import PLAIN
-from storage_sim.testing.crash.space import Job
 
 Versions = dict[int, list[tuple[int, bytes]]]
 """For each sector: from how many operations on it held which bytes."""

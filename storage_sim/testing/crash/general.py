@@ -16,9 +16,9 @@ from storage_sim.testing.crash import fates as choices
 from storage_sim.testing.crash.checkpoints import Checkpoints
 from storage_sim.testing.crash.fates import Fate
 from storage_sim.testing.crash.fingerprint import fingerprint
+from storage_sim.testing.crash.job import DiskSpace, Job
 from storage_sim.testing.crash.operations import PLAIN
 from storage_sim.testing.crash.replay import Replay, Slot, Step
-from storage_sim.testing.crash.space import Job, Space
 from storage_sim.testing.crash.story import Story
 from storage_sim.testing.crash.tap import Stop
 
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     fates: dict[Slot, Fate]
 
 
-class GeneralSpace(Space[Plan]):
+class GeneralSpace(DiskSpace[Plan]):
     def __init__(self, job: Job) -> None:
         self.job = job
         self._checkpoints = Checkpoints(job)

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 from storage_sim.emulator.machine import Machine
 from storage_sim.testing.crash.fingerprint import digest
+from storage_sim.testing.crash.job import Job
 from storage_sim.testing.crash.operations import Operation
-from storage_sim.testing.crash.space import Job
 
 _NEVER = sys.maxsize
 _DURABLE_AT = attrgetter("durable_at")

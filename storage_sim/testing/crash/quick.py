@@ -15,8 +15,8 @@ from storage_sim.testing.crash import fates as choices
 from storage_sim.testing.crash.fates import Fate
 from storage_sim.testing.crash.fingerprint import digest
 from storage_sim.testing.crash.history import DurableContent, History, Write
+from storage_sim.testing.crash.job import DiskSpace, Job
 from storage_sim.testing.crash.operations import PLAIN, Operation
-from storage_sim.testing.crash.space import Job, Space
 from storage_sim.testing.crash.story import Story, Unflushed
 
 _ONE_TO_ONE = ("raw", "fail_fast", "careful", "scrub", "end_to_end", "cache")
@@ -85,7 +85,7 @@ class Moment:
         return writes[-1].data
 
 
-class QuickSpace(Space[Plan]):
+class QuickSpace(DiskSpace[Plan]):
     def __init__(self, job: Job) -> None:
         self.job = job
         self.history = history = History(job)

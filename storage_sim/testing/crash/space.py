@@ -1,15 +1,12 @@
 """A workload's crash states as a space to choose from: all of it, or a sample."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
 from itertools import cycle, islice
 from random import Random
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from storage_sim.emulator.machine import Machine
-from storage_sim.testing.crash.operations import Operation
-from storage_sim.testing.crash.story import Story
+from storage_sim.testing.crash.account import Account
 
 P = TypeVar("P")
 """A plan: the little that it takes to make one state again."""
@@ -19,22 +16,11 @@ _DRAWS_PER_STATE = 3
 _MOST_REDUCTION_TRIES = 2000
 
 
-@dataclass(frozen=True)
-class Job:
-    """What to explore."""
-
-    new_machine: Callable[[], Machine]  # as it was before the first operation
-    operations: Sequence[Operation]
-    start: int  # the operations that are done before the first crash point
-    cuts: int  # the places at which a write may be torn; 0 for none
-
-
 class Space(ABC, Generic[P]):
-    job: Job
     points: list[int]
     """The crash points whose states include those of all the others, in order."""
     widest: int
-    """The most sectors that are unflushed at any of them."""
+    """The most sectors, or other things, that are in doubt at any of them."""
 
     @abstractmethod
     def every(self, point: int) -> Iterator[tuple[Hashable, P]]:
@@ -53,11 +39,11 @@ class Space(ABC, Generic[P]):
         """How many operations were complete."""
 
     @abstractmethod
-    def machine(self, plan: P) -> Machine:
-        """A new machine in that state. If it has recovery to do, it is still off."""
+    def marks(self, plan: P) -> list[Any]:
+        """Those that were passed before the crash."""
 
     @abstractmethod
-    def story(self, plan: P) -> Story: ...
+    def story(self, plan: P) -> Account: ...
 
     def choose(self, budget: int, seed: int) -> tuple[list[P], bool]:
         """Plans for at most `budget` different states, in order, and whether there are no more."""

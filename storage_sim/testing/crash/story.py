@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.settings import Settings
+from storage_sim.testing.crash.account import MOST_PARTS, Account, table, why, worth_showing
 from storage_sim.testing.crash.fates import Outcome
 from storage_sim.testing.crash.operations import Operation
 
-_SHORT_STORY = 25  # operations; a longer one shows only those that matter
-_MOST_PARTS = 12  # stretches of sectors told for one operation
 _GOOD = ("landed", "overwritten")
 
 
@@ -24,7 +23,7 @@ class Unflushed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Story:
+class Story(Account):
     settings: Settings
     operations: Sequence[Operation]
     done: int
@@ -45,39 +44,28 @@ class Story:
             lines += ["In the write that was under way:", *(f"  {x}" for x in self.cut_short)]
         return "\n".join([*lines, *self._reasons()])
 
+    def outcomes(self) -> list[str]:
+        return [write.outcome for write in self.unflushed]
+
     def _table(self) -> Iterator[str]:
         by_operation: dict[int, list[Unflushed]] = {}
         for write in self.unflushed:
             by_operation.setdefault(write.operation, []).append(write)
+        last, operations = self.done + self.is_inside, self.operations
+        numbers = [n for n in range(1, last) if operations[n - 1].name != "get"] + [last] * bool(
+            last
+        )
+        harmed = {write.operation for write in self.unflushed if write.outcome not in _GOOD}
+        landmarks = (
+            [n for n in numbers if operations[n - 1].name == name]
+            for name in ("flush", "mark", "inject")
+        )
         rows = []
-        for number in self._worth_showing():
-            operation = self.operations[number - 1]
+        for number in worth_showing(numbers, harmed, landmarks):
+            operation = operations[number - 1]
             fate = self._fate(number, operation, by_operation.get(number, []))
             rows.append((number, operation.caller, self._call(operation), fate))
-        widths = [max((len(str(row[column])) for row in rows), default=0) for column in range(3)]
-        previous = 0
-        for number, caller, call, fate in rows:
-            between = range(previous + 1, number)
-            if skipped := sum(self.operations[n - 1].name != "get" for n in between):
-                harmed = any(
-                    w.outcome not in _GOOD for n in between for w in by_operation.get(n, ())
-                )
-                yield f"  ... {skipped} more{'' if harmed else ', with no write lost'}"
-            cells = [f"{number:>{widths[0]}}", caller.ljust(widths[1]), call.ljust(widths[2]), fate]
-            yield "  " + "  ".join(filter(None, cells)).rstrip()
-            previous = number
-
-    def _worth_showing(self) -> list[int]:
-        last = self.done + self.is_inside
-        numbers = [n for n in range(1, last) if self.operations[n - 1].name != "get"]
-        numbers += [last] * bool(last)
-        if len(numbers) <= _SHORT_STORY:
-            return numbers
-        harmed = sorted({w.operation for w in self.unflushed if w.outcome not in _GOOD})
-        shown = {*harmed[:_SHORT_STORY], *numbers[-5:]}
-        for name in ("flush", "mark", "inject"):
-            shown.update([n for n in numbers if self.operations[n - 1].name == name][-2:])
-        return sorted(shown)
+        return table(rows, numbers, harmed)
 
     def _call(self, operation: Operation) -> str:
         if operation.name in ("put", "get"):
@@ -109,20 +97,13 @@ class Story:
             + _word(w.outcome)
             for w, last in stretches
         ]
-        return ", ".join(parts[:_MOST_PARTS]) + ", ..." * (len(parts) > _MOST_PARTS)
+        return ", ".join(parts[:MOST_PARTS]) + ", ..." * (len(parts) > MOST_PARTS)
 
     def _reasons(self) -> Iterator[str]:
         harmed = {w.operation: w.outcome for w in self.unflushed if w.outcome not in _GOOD}
         if not (harmed or self.cut_short):
             yield "This crash loses no write that the disk had been given."
-        by_reason: dict[str, list[int]] = {}
-        for number, outcome in sorted(harmed.items()):
-            by_reason.setdefault(self._reason(number, outcome), []).append(number)
-        for reason, numbers in by_reason.items():
-            listed = ", ".join(map(str, numbers[:_MOST_PARTS])) + ", ..." * (
-                len(numbers) > _MOST_PARTS
-            )
-            yield f"Why operation{'s' * (len(numbers) > 1)} {listed} could go wrong: {reason}."
+        yield from why("operation", ((n, self._reason(n, harmed[n])) for n in sorted(harmed)))
         if any(write.outcome == "torn" for write in self.unflushed):
             yield "A torn sector has the start of the new bytes and the rest of the old."
 

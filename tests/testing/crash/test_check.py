@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states
 from tests.testing.crash.disks import block, campaign, content, raid, read, run
 
 STACKS = [[], [raid(0, 2)], ["cache", raid(0, 2)]]

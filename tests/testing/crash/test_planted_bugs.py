@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from storage_sim import DiskError
-from storage_sim.testing.crash.states import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states
 from tests.testing.crash.disks import campaign
 from tests.testing.crash.stores import Bank, Log, Snapshots
 

@@ -7,8 +7,8 @@ import pytest
 
 from storage_sim import DiskError, Emulator, PowerFailure
 from storage_sim.layers.device import Device, Layer
+from storage_sim.testing import CrashFailure, crash_states
 from storage_sim.testing.crash import checkpoints
-from storage_sim.testing.crash.states import CrashFailure, crash_states
 from tests.testing.crash.disks import block, campaign, content, raid, read, run, seen
 
 pytestmark = pytest.mark.filterwarnings("error")

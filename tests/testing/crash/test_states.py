@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from storage_sim.errors import InputError
+from storage_sim.testing import SampledWarning, crash_states
 from storage_sim.testing.crash import quick
 from storage_sim.testing.crash.general import GeneralSpace
-from storage_sim.testing.crash.states import SampledWarning, crash_states
 from tests.testing.crash.disks import SIZE, PassThrough, block, campaign, content, raid, run, seen
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -124,8 +124,8 @@ def test_the_quick_and_the_general_way_agree(steps, cache, below, torn):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(quick, "suits", lambda *_: False)
         slow = explore()
-    assert isinstance(fast._space, quick.QuickSpace)
-    assert isinstance(slow._space, GeneralSpace)
+    assert isinstance(fast.space, quick.QuickSpace)
+    assert isinstance(slow.space, GeneralSpace)
     assert len(fast) == len(slow)
     assert outcomes(fast) == outcomes(slow)
 
