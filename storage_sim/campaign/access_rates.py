@@ -24,15 +24,12 @@ class Access(NamedTuple):
 
 
 def access_rates(settings: Settings) -> list[Access] | None:
-    """The shares add up to 1. None if the workload has no such rates, or the arrays are nested."""
-    regions = settings.workload.regions(settings) if settings.workload else []
-    arrays = settings.layers(DurableSettings)
-    if regions is None or (regions and len(arrays) > 1):
+    """The shares add up to 1. None where `region_rates` is."""
+    if (regions := region_rates(settings)) is None:
         return None
     found = []
-    for region in regions:
+    for region, parts in regions:
         share = len(region.sectors) / settings.sectors
-        parts = _under(arrays[0], region) if arrays else [Access(1, region.reads, region.writes)]
         found += [part._replace(share=part.share * share) for part in parts if part.share]
     idle = 1 - sum(each.share for each in found)
     return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
@@ -78,3 +75,16 @@ def _stripes_written(array: DurableSettings, length: int) -> dict[int, float]:
         for sector in range(operations * length)
     )
     return {new: n / (operations * length) for new, n in Counter(stripes.values()).items()}
+
+
+def region_rates(settings: Settings) -> list[tuple[Region, list[Access]]] | None:
+    """None if the workload has no such rates, or an outer array is redundant."""
+    regions = settings.workload.regions(settings) if settings.workload else []
+    arrays = settings.layers(DurableSettings)
+    if regions is None or (regions and any(outer.parities for outer in arrays[1:])):
+        return None
+    if not arrays:
+        return [(region, [Access(1, region.reads, region.writes)]) for region in regions]
+    if arrays[1:]:  # Striping hands its members one sector at a time.
+        regions = [region._replace(length=1) for region in regions]
+    return [(region, _under(arrays[0], region)) for region in regions]

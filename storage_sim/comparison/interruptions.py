@@ -32,7 +32,7 @@ _MASK_NOTHING = ("raw", "cache", "end_to_end")
 def checkpoint_plan(settings: Settings, tally: Tally) -> Json:
     plan, time = settings.checkpoints, max(tally["time.total"] - tally["time.power_off"], 0.0)
     assert plan is not None
-    # The lifetime engine has no workload and no power failures.
+    # The lifetime engine has no failed operations and no power failures.
     count = tally["interruptions" if settings.engine == "bytes" else "losses.trials"]
     found = _planned(plan, count, time)
     if is_split(tally) and (chance := loss_probability(tally)).value:

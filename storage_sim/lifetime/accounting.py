@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.lifetime import losses
-from storage_sim.lifetime.decay import BY_OUTER, BY_REBUILD, BY_SCRUB, GIVEN_UP, OVERWRITTEN, PASSED
+from storage_sim.lifetime.decay import (
+    BY_OUTER,
+    BY_READ,
+    BY_REBUILD,
+    BY_SCRUB,
+    GIVEN_UP,
+    OVERWRITTEN,
+    PASSED,
+)
+from storage_sim.lifetime.groups import Trials
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, spread
 from storage_sim.lifetime.state import CAUSES, WHOLE, State
@@ -14,19 +23,6 @@ from storage_sim.lifetime.sums import Sums, period_of
 
 # A disk failure's fate so far: one of these, or _MASKED plus the level of the array that did it.
 _LATENT, _OVERWRITTEN, _MASKED = range(3)
-
-
-def add_endings(sums: Sums, plan: Plan, ended_at: Floats) -> None:
-    """What follows from nothing but the times at which trials ended."""
-    sums.add("trials", len(ended_at))
-    sums.add("time.total", ended_at.sum())
-    sums.add("time.before_loss", ended_at.sum())
-    for level in plan.settings.levels:
-        if level.name == "careful":
-            sums.add(f"left.careful.spare_sectors.{plan.settings.spare_sectors}", len(ended_at))
-    if scrub := plan.scrub:
-        passes = np.floor(np.maximum(ended_at - scrub.pass_time, 0) / scrub.every)
-        sums.add("layers.scrub.passes", int(passes.sum()))
 
 
 def add_noticed(sums: Sums, kind: str, count: int) -> None:
@@ -43,13 +39,17 @@ def mender(plan: Plan, way: int) -> str | None:
 
 
 class Accounting(Observer):
-    def __init__(self, plan: Plan, state: State, sums: Sums) -> None:
-        self.plan = plan
+    def __init__(self, state: State, trials: Trials, rows: Ints) -> None:
+        """`rows` has the block's number for each row of the state."""
+        self.plan = plan = trials.plan
         self.state = state
-        self.sums = sums
+        self.sums = trials.sums
+        self.trials = trials
+        self.rows = rows
+        self.masked_read_means = np.zeros(3)
         count = len(state)
         self.entered_at = np.zeros((count, plan.disks))
-        self.age_at_entry = np.tile(plan.ages, (count, 1))
+        self.age_at_entry = plan.ages[state.group]
         self.failed_at = np.zeros((count, plan.disks))
         self.last_failure = np.full(count, -1.0)
         self.repair_began = np.full((count, plan.members), np.nan)
@@ -69,6 +69,8 @@ class Accounting(Observer):
         first_of_trial = np.diff(trials, prepend=-1) != 0
         alone = first_of_trial & (now != self.last_failure[trials])
         self.sums.add("disks.simultaneous", len(trials) - np.count_nonzero(alone))
+        if not source.has_hazard and self.plan.groups > 1:
+            self.trials.failed_at_set_times(self.rows[trials[alone]], now[alone])
         self.failed_at[trials, disk] = self.last_failure[trials] = now
         self.open[trials, disk, _LATENT] += 1
         if self.plan.tiers[0].watches:
@@ -79,7 +81,7 @@ class Accounting(Observer):
 
     def _end_lives(self, trials: Ints, disk: Ints, *, failed: bool) -> None:
         served = self.state.now[trials] - self.entered_at[trials, disk]
-        age = self.age_at_entry[trials, disk] if self.plan.ages.any() else 0.0
+        age = 0.0 if self.plan.are_new else self.age_at_entry[trials, disk]
         self.sums.lives(age, served, failed=failed)
 
     def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
@@ -92,8 +94,9 @@ class Accounting(Observer):
         sums.add("fates.decay.overwritten.none", counts[OVERWRITTEN])
         sums.add(f"fates.decay.detected.{inner}", counts[GIVEN_UP])
         sums.add(f"layers.{inner}.detected", counts[GIVEN_UP])
-        for way in (BY_SCRUB, BY_REBUILD, BY_OUTER):
-            self._add_masked("decay", mender(self.plan, way), counts[way])
+        for way in (BY_SCRUB, BY_REBUILD, BY_OUTER, BY_READ):
+            if counts[way]:
+                self._add_masked("decay", mender(self.plan, way), counts[way])
         sums.observe_same("error_latency.decay", 0.0, len(by) - counts[OVERWRITTEN])
         waited = self.state.now[trials] - spots["since"]
         sums.observe("fault_latency.decay", waited[by != OVERWRITTEN])
@@ -104,7 +107,11 @@ class Accounting(Observer):
         for name in ("detected", "masked", *(["repaired"] if "durable" in str(layer) else [])):
             self.sums.add(f"layers.{layer}.{name}", count)
 
-    def masked_reads(self, by_scrub: int, by_rebuild: int, by_rewriting: int) -> None:
+    def masked_reads(self, trials: Ints, time: Floats, expected: Floats) -> None:
+        self.masked_read_means += expected.sum(axis=0)
+
+    def _add_masked_reads(self, rng: np.random.Generator) -> None:
+        by_scrub, by_rebuild, by_rewriting = rng.poisson(self.masked_read_means).tolist()
         self._add_masked("unrecoverable_read", "scrub", by_scrub)
         self._add_masked("unrecoverable_read", self.plan.tiers[0].name, by_rebuild)
         self._add_masked("unrecoverable_read", "careful", by_rewriting)
@@ -209,19 +216,21 @@ class Accounting(Observer):
     def margin_changes(self, trials: Ints, tolerated: Ints) -> None:
         before, now = self.state.tolerated[trials], self.state.now[trials]
         for margin in np.unique(before[before < self.plan.most_tolerated]).tolist():
-            since = self.margin_since[trials[before == margin]]
-            self.sums.margin(margin, since, now[before == margin] - since)
+            ours = trials[before == margin]
+            self.trials.margin(
+                margin, self.rows[ours], self.margin_since[ours], now[before == margin]
+            )
         self.margin_since[trials] = now
         self.least[trials] = np.minimum(self.least[trials], tolerated)
 
-    def close(self) -> losses.Losses:
+    def close(self, rng: np.random.Generator) -> losses.Losses:
         """Add what stands at the end of the trials."""
-        plan, state, sums = self.plan, self.state, self.sums
+        plan, state = self.plan, self.state
         everyone = np.arange(len(state))
-        add_endings(sums, plan, state.now)
+        self._add_masked_reads(rng)
         self._end_lives(*np.nonzero(~state.dead), failed=False)
         self.margin_changes(everyone, state.tolerated)
-        sums.count("least_tolerated", self.least)
+        self.trials.least("least_tolerated", self.rows, self.least)
         for tier in plan.tiers:
             self._close_tier(tier, everyone)
         lost = losses.examine(plan, state)
@@ -257,16 +266,18 @@ class Accounting(Observer):
         self._end_repairs(tier, everyone[:, None], np.arange(tier.arrays * tier.width), "cut_off")
         whole = (self.state.by_array(tier, everyone) == WHOLE) | (not tier.watches)
         left = whole.sum(axis=2).min(axis=1) - tier.array.data_disks
-        self.sums.count(f"left.{tier.name}.failures_tolerated", left)
+        self.trials.least(f"left.{tier.name}.failures_tolerated", self.rows, left)
         if tier.array.spares is not None:
             spares = self.state.spares_left(tier, everyone)
             in_use = ~self.state.retired[:, tier.members][:, :: tier.width]
             in_use |= not any(above.watches for above in self.plan.tiers[tier.level + 1 :])
             fewest = spares.min(axis=1, where=in_use, initial=tier.array.spares)
-            self.sums.count(f"left.{tier.name}.spare_disks", fewest[in_use.any(axis=1)])
+            some = in_use.any(axis=1)
+            self.trials.least(f"left.{tier.name}.spare_disks", self.rows[some], fewest[some])
 
     def _add_losses(self, lost: losses.Losses) -> None:
         sums, trials = self.sums, lost.trials
+        self.trials.ended_at[self.rows[trials] // self.plan.groups] = self.state.now[trials]
         sums.add("losses.trials", len(trials))
         sums.add("losses.arrays", len(trials))
         for code, cause in CAUSES.items():

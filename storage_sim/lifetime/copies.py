@@ -98,7 +98,7 @@ class CopySampler(Sampler):
             fresh = now + remaining(source.life, self.rng, now - state.origin[:, source.clocks])
             if source.follows_disks:
                 fresh[state.dead[:, source.disks]] = np.inf
-            state.due[:, source.clocks] = fresh
+            state.due[:, source.clocks] = np.where(source.runs[state.group], fresh, np.inf)
         for tier in plan.tiers:
             timers = state.due[:, plan.first_timer :][:, tier.members]
             phase = np.where(np.isfinite(timers), state.phase[:, tier.members], -1)

@@ -1,28 +1,33 @@
 """Decayed sectors: where they lie, when something rewrites them, and when they cost data.
 
-A scrub or a rebuild mends the sectors that it reads, which are those of whole members. A rebuild
-that meets a broken stripe gives up its erased data. That leaves *holes*, which only the array
-above can fill.
+A scrub or a rebuild mends the sectors that it reads, which are those of whole members. So do the
+workload's reads, and its writes replace them. A rebuild that meets a broken stripe gives up its
+erased data. That leaves *holes*, which only the array above can fill.
 """
 
 import numpy as np
 
+from storage_sim.lifetime.accesses import Accesses
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import MEND, Floats, Ints, Plan, Tier
 from storage_sim.lifetime.state import DECAY, KEPT, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, data_index, scrub_order
 
 # What next comes to a spot. PASSED is a read that leaves it as it is.
-OVERWRITTEN, BY_SCRUB, BY_REBUILD, BY_OUTER, GIVEN_UP, PASSED = range(6)
+OVERWRITTEN, BY_SCRUB, BY_REBUILD, BY_OUTER, GIVEN_UP, BY_READ, PASSED = range(7)
 
 
 class Spots:
-    def __init__(self, plan: Plan, state: State, observer: Observer) -> None:
+    def __init__(
+        self, plan: Plan, state: State, observer: Observer, rng: np.random.Generator | None = None
+    ) -> None:
         self.plan = plan
         self.state = state
         self.observer = observer
         self.stripes = Stripes(plan, state)
         self.inner = plan.tiers[0]
+        self.rng = rng
+        self.accesses = Accesses(plan) if plan.settings.workload and plan.decays else None
 
     def add(self, trials: Ints, disk: Ints, row: Ints, *, is_hole: bool = False) -> None:
         """One new spot in each of these trials."""
@@ -31,11 +36,13 @@ class Spots:
             state.make_room(state.spots.shape[1] * 3 // 2 + 1)
         spots = state.spots
         at = trials, spots["rank"][trials].argmin(axis=1)
-        spots["rank"][at] = 1 + self.stripes.spots_in(trials, disk, row, self.plan.group).sum(
+        spots["rank"][at] = 1 + self.stripes.spots_in(trials, disk, row, self.plan.neighbours).sum(
             axis=1
         )
         spots["disk"][at], spots["row"][at], spots["since"][at] = disk, row, state.now[trials]
         spots["is_hole"][at], spots["visited_at"][at] = is_hole, np.inf
+        if self.accesses:
+            spots["rates"][at] = self.accesses.rates(state.group[trials], disk, row)
 
     def in_lost_rows(self, trials: Ints, *, every_spot: bool = False) -> tuple[Ints, Ints]:
         """The trials and places of spots in rows that lost data: one for each row, or all."""
@@ -53,6 +60,8 @@ class Spots:
     def look_for_losses(self, trials: Ints) -> None:
         state = self.state
         at = self.in_lost_rows(trials[state.loss[trials] == KEPT])
+        if not at[0].size:
+            return
         by_row = state.spots["row"][at].argsort()
         first = by_row[np.unique(at[0][by_row], return_index=True)[1]]
         trials, spot = at[0][first], state.spots[at][first]
@@ -68,9 +77,26 @@ class Spots:
         busy = np.flatnonzero((state.phase[trials] != WHOLE).any(axis=1)[which])
         if busy.size:
             when[busy], by[busy] = self._during_repairs(owner[busy], place[busy], when[busy])
+        if self.accesses:
+            access, how = self._next_access(owner, place, busy)
+            when, by = np.minimum(when, access), np.where(access < when, how, by)
         spots["visited_at"][at], spots["visited_by"][at] = when, by
         state.due[trials, MEND] = np.inf
         np.minimum.at(state.due[:, MEND], owner, when)
+
+    def _next_access(self, trials: Ints, place: Ints, busy: Ints) -> tuple[Floats, Ints]:
+        """Operations come at random, so this can be drawn anew after every event."""
+        assert self.rng
+        spot, now = self.state.spots[trials, place], self.state.now[trials]
+        with np.errstate(divide="ignore"):
+            read, written = (self.rng.standard_exponential((len(spot), 2)) / spot["rates"]).T
+        when = now + np.minimum(read, written)
+        if busy.size:  # The host gets only those rows from a member that it has been given.
+            given, _ = self._rebuilds(
+                self.inner, trials[busy], spot["disk"][busy], spot["row"][busy]
+            )
+            when[busy[given >= now[busy]]] = np.inf
+        return when, np.where(read < written, BY_READ, OVERWRITTEN)
 
     def _next_scrub(self, trials: Ints, row: Ints) -> Floats:
         scrub, rows = self.plan.scrub, self.plan.rows
@@ -116,6 +142,8 @@ class Spots:
         return times.min(axis=0), times.argmin(axis=0)
 
     def mend(self, trials: Ints) -> None:
+        if not trials.size:
+            return
         spots = self.state.spots
         due = spots["visited_at"][trials] <= self.state.now[trials, None]
         due &= (spots["visited_by"][trials] != PASSED) & (spots["rank"][trials] > 0)

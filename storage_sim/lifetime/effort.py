@@ -1,16 +1,18 @@
-"""Rough estimates of the work in one trial, for limits and for the size of a block."""
+"""Rough estimates of the work in one group of a trial, for limits and for the size of a block."""
 
 import math
 
 import numpy as np
 
+from storage_sim.campaign.access_rates import Access, access_rates
 from storage_sim.lifetime.plan import Plan, Source
 
 
 def strikes(plan: Plan, source: Source) -> float:
-    """About how often a fault strikes in a trial that runs to its end."""
+    """About how often a fault strikes the group that it strikes most."""
+    disks = int(source.runs.sum(axis=1).max()) * (len(source.disks) if source.fault.together else 1)
     if not source.repeats:
-        return len(source.disks)
+        return disks
     median = source.life.inverse_cumulative_hazard(math.log(2))
     # Times beyond the mission would only inflate the mean of a long tail.
     grid = np.linspace(0, plan.mission, 33)[1:]
@@ -19,7 +21,7 @@ def strikes(plan: Plan, source: Source) -> float:
     if source.fault.kind == "disk_failure" and source.follows_disks:
         cycle += min(tier.wait.mean if tier.wait else plan.mission for tier in plan.tiers)
     chance = source.life.unreliability(plan.mission + float(plan.ages.max()))
-    return len(source.disks) * chance * max(1.0, plan.mission / cycle)
+    return disks * chance * max(1.0, plan.mission / cycle)
 
 
 def events(plan: Plan) -> float:
@@ -29,10 +31,12 @@ def events(plan: Plan) -> float:
 
 def latent_decays(plan: Plan) -> float:
     """About how many decayed sectors lie in wait at one time."""
-    share = min(1.0, plan.scrub.every / plan.mission) if plan.scrub else 1.0
+    wait = min(plan.mission, plan.scrub.every) if plan.scrub else plan.mission
+    accesses = access_rates(plan.settings) or [Access(1.0, 0.0, 0.0)]
+    share = sum(part * wait / max(1, wait * sum(rates)) for part, *rates in accesses) / plan.mission
     return share * sum(strikes(plan, s) for s in plan.sources if s.fault.kind == "decay")
 
 
 def width(plan: Plan) -> float:
-    """About how many numbers make up a trial's state."""
+    """About how many numbers make up a group's state."""
     return 20 + plan.end + int(plan.tiers[-1].spares.stop) + 10 * latent_decays(plan)

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 
 from storage_sim.campaign.settings import Settings
-from storage_sim.lifetime import effort, isolated_failures
+from storage_sim.lifetime import accesses, effort, first_loss, isolated_failures
 from storage_sim.lifetime.accounting import Accounting
 from storage_sim.lifetime.fleet import Fleet
-from storage_sim.lifetime.plan import Ints, Plan
+from storage_sim.lifetime.groups import Trials
+from storage_sim.lifetime.plan import Flags, Ints, Plan
 from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.splitting import Splitting
 from storage_sim.lifetime.state import State
@@ -20,7 +21,7 @@ from storage_sim.outcomes.story import Block, Story
 
 STORIES_PER_BLOCK = 10
 
-_TRIALS, _COPIES, _PILOT = range(3)  # the random streams
+_TRIALS, _COPIES, _PILOT, _COUNTS = range(4)  # the random streams
 _MOST_PLAIN_BLOCKS = 25
 _COMMON = 0.01  # a share of trials lost at which splitting has nothing to gain
 _MOST_EVENTS = 8e6  # in a block, whose accounting holds a number or two for each
@@ -69,27 +70,55 @@ def retell(settings: Settings, trial: int) -> Story:
 def _run(
     plan: Plan, method: _Method, trials: range, narrate: int | None = None, stream: int = _TRIALS
 ) -> Block:
+    told = None if narrate is None else narrate - trials.start
+    scores = Sums(plan.mission)
+    fleet, accounting = _prepare(plan, method, trials, stream, told)
+    if method.name == "splitting" and told is None:
+        Splitting(plan, _random(plan, _COPIES, trials), scores, len(fleet.state)).run(fleet)
+    else:
+        fleet.run()
+    if plan.groups > 1 and fleet.state.loss.any():
+        ends = first_loss.Ends.of(plan, fleet.state, accounting.rows, len(trials))
+        fleet, accounting = _prepare(plan, method, trials, stream, told, np.isfinite(ends.time))
+        first_loss.run_until(fleet, accounting.rows // plan.groups, ends)
+    rng = _random(plan, _COUNTS, trials)
+    lost = accounting.close(rng)
+    accounting.trials.close()
+    accesses.add_operations(plan, rng, accounting.sums, accounting.trials.ended_at)
+    tally = accounting.sums.total()
+    tally.merge(scores.total())
+    numbers = (accounting.rows[lost.trials[:STORIES_PER_BLOCK]] // plan.groups).tolist()
+    numbers = numbers if told is None else [told]
+    return Block(tally, [story_of(accounting, lost, n, trials[n]) for n in numbers])
+
+
+def _prepare(
+    plan: Plan,
+    method: _Method,
+    trials: range,
+    stream: int,
+    told: int | None,
+    lost: Flags | None = None,
+) -> tuple[Fleet, Accounting]:
+    """A fleet with the rows that must be followed event by event. The others are counted here."""
     rng = _random(plan, stream, trials)
-    sums, sampler = Sums(plan.mission), Sampler(rng)
-    numbers: Ints = np.arange(trials.start, trials.stop)
+    joined = Trials(plan, Sums(plan.mission), len(trials))
+    rows: Ints
+    sampler: Sampler
     if method.name == "isolated failures":
-        also = None if narrate is None else narrate - trials.start
-        crowded, sampler = isolated_failures.run(plan, rng, sums, len(trials), also)
-        numbers = numbers[crowded]
-    state = State.new(plan, len(numbers))
-    index = None if narrate is None else int(numbers.searchsorted(narrate))
+        also = np.zeros(len(trials), bool) if lost is None else lost
+        if told is not None:
+            also[told] = True
+        rows, sampler = isolated_failures.run(rng, joined, also)
+    else:
+        rows, sampler = np.arange(len(trials) * plan.groups), Sampler(rng)
+    state = State.new(plan, rows)
     accounting = (
-        Accounting(plan, state, sums) if index is None else Narrator(plan, state, sums, index)
+        Accounting(state, joined, rows) if told is None else Narrator(state, joined, rows, told)
     )
     fleet = Fleet(plan, state, sampler, accounting)
     fleet.start()
-    if method.name == "splitting" and index is None:
-        Splitting(plan, _random(plan, _COPIES, trials), sums, len(trials)).run(fleet)
-    else:
-        fleet.run()
-    lost = accounting.close()
-    told = lost.trials[:STORIES_PER_BLOCK].tolist() if index is None else [index]
-    return Block(sums.total(), [story_of(accounting, lost, i, int(numbers[i])) for i in told])
+    return fleet, accounting
 
 
 def _random(plan: Plan, stream: int, trials: range) -> np.random.Generator:
@@ -109,7 +138,7 @@ def _method(plan: Plan) -> _Method:
         if len(_methods) >= _MOST_REMEMBERED:
             _methods.clear()
         rare = _is_rare(plan, plain, plan.settings.precision)
-        size = _power_of_two(_fitting(plan, most=2048, work=4e6, memory=4e5))
+        size = _trials_in(plan, _fitting(plan, most=2048, work=4e6, memory=4e5))
         _methods[key] = _Method("splitting", size) if rare else plain
     return _methods[key]
 
@@ -117,28 +146,26 @@ def _method(plan: Plan) -> _Method:
 def _plain(plan: Plan) -> _Method:
     fleet = _fitting(plan, most=16_384, work=1e8, memory=1e6)
     if not isolated_failures.suits(plan):
-        return _Method("fleet", _power_of_two(fleet))
-    isolated = _fitting(plan, most=262_144, work=4e8, memory=12e6)
-    return _Method(
-        "isolated failures",
-        _power_of_two(min(isolated, fleet / max(isolated_failures.overlaps(plan), 1e-9))),
-    )
+        return _Method("fleet", _trials_in(plan, fleet))
+    most = min(262_144 * plan.groups, 2**20, _MOST_EVENTS / effort.events(plan))
+    rows = min(most, fleet / max(isolated_failures.crowded_share(plan), 1e-9))
+    return _Method("isolated failures", _trials_in(plan, max(rows, fleet)))
 
 
 def _fitting(plan: Plan, *, most: int, work: float, memory: float) -> float:
-    """As many trials as fit both the time and the memory meant for a block, in numbers handled."""
+    """As many groups as fit both the time and the memory meant for a block, in numbers handled."""
     width, events = effort.width(plan), effort.events(plan)
     return min(most, max(work / (events * width), 64), memory / width, _MOST_EVENTS / events)
 
 
-def _power_of_two(trials: float) -> int:
-    return 1 << int(math.log2(max(trials, 8)))
+def _trials_in(plan: Plan, groups: float) -> int:
+    return max((1 << int(math.log2(max(groups, 8)))) // plan.groups, 1)
 
 
 def _is_rare(plan: Plan, plain: _Method, precision: float) -> bool:
     """Whether a pilot run loses data too seldom for plain sampling to reach the precision soon."""
-    trials = plain.block_size // 4
+    trials = max(plain.block_size // 4, 2)
     lost = _run(plan, plain, range(trials), stream=_PILOT).tally["losses.trials"]
     share, losses_needed = lost / trials, (2 / precision) ** 2
     is_slow = share * plain.block_size * _MOST_PLAIN_BLOCKS < losses_needed
-    return share < _COMMON and (is_slow or lost == 1)  # A lone loss may be a fluke at any rate.
+    return (share < _COMMON and is_slow) or lost == 1  # A lone loss may be a fluke at any rate.

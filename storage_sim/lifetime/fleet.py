@@ -1,4 +1,6 @@
-"""The process itself. Each step takes every running trial through its next event.
+"""The process itself. Each step takes every running row through its next event.
+
+A row is one group of a trial. Here it is a trial by itself: `groups.py` joins them afterwards.
 
 It is the bytes engine's process: a dead member is replaced after a delay, if there is a spare,
 and then rebuilt; a new disk's life begins when it is put in; and an array with more members
@@ -41,22 +43,24 @@ class Fleet:
         self.state = state
         self.sampler = sampler
         self.observer = observer
-        self.spots = Spots(plan, state, observer)
+        self.spots = Spots(plan, state, observer, sampler.rng)
         self.reads = ReadErrors(plan, state, sampler.rng, observer) if plan.read_error else None
         self.risks: Risks | None = None  # of the reads before the events last looked up
         self.timers = state.due[:, plan.first_timer : plan.end]
         self._first_clocks = np.array([source.first for source in plan.sources])
+        self._kills = np.zeros(plan.end + 1, bool)
+        for source in plan.sources:
+            self._kills[source.clocks] = source.fault.kind == "disk_failure"
         self._has_timetable = not all(source.has_hazard for source in plan.sources)
 
     def start(self) -> None:
         """Set the faults of new trials going."""
-        everyone = np.arange(len(self.state))
+        group = self.state.group
         for source in self.plan.sources:
-            clocks = np.arange(source.clocks.start, source.clocks.stop)
-            ages = self.plan.ages[source.disks] if source.follows_disks else np.zeros(len(clocks))
-            count = len(everyone)
-            trials = everyone.repeat(len(clocks))
-            self._wind(source, trials, np.tile(clocks, count), np.tile(ages, count))
+            trials, place = np.nonzero(source.runs[group])
+            is_aged = source.follows_disks and not self.plan.are_new
+            ages = self.plan.ages[group[trials], source.disks[place]] if is_aged else None
+            self._wind(source, trials, source.first + place, ages)
 
     def run(self) -> None:
         """Take every trial to the end of the mission, or to its loss."""
@@ -77,20 +81,28 @@ class Fleet:
             clock[np.isfinite(fatal)], time = READ, np.minimum(fatal, time)
         return clock, time
 
+    def ends_rebuild(self, trials: Ints, clock: Ints) -> Flags:
+        member = clock - self.plan.first_timer
+        ends: Flags = (member >= 0) & (member < self.plan.members)
+        ends[ends] = self.state.phase[trials[ends], member[ends]] == REBUILDING
+        return ends
+
     def step(self, trials: Ints, clock: Ints, time: Floats) -> Flags:
         """Have one clock go off in each trial. Tells which of the trials go on."""
         plan, state = self.plan, self.state
-        state.now[trials] = time
+        state.now[trials], state.last_clock[trials] = time, clock
         if self.reads:
             self.reads.lose(trials[clock == READ])
         faulty = (clock >= FIRST_FAULT) & (clock < plan.first_timer)
+        kills = self._kills[clock]
         self._strike(trials[faulty], clock[faulty])
         for tier in plan.tiers:
             member = clock - (plan.first_timer + tier.first)
             ours = (member >= 0) & (member < tier.arrays * tier.width)
             if ours.any():
                 self._repair(tier, trials[ours], member[ours])
-        self._note_margin(trials[(clock >= FIRST_FAULT) & (clock < plan.end)])
+        if (changed := kills | (clock >= plan.first_timer) & (clock < plan.end)).any():
+            self._note_margin(trials[changed])
         state.await_spares(trials)
         if plan.decays:
             self.spots.mend(trials[clock == MEND])
@@ -118,7 +130,7 @@ class Fleet:
         if source.repeats and not (kills and source.follows_disks):
             self._wind(source, trials, clock)
         if source.fault.together:
-            disks = np.tile(np.sort(source.disks), (len(trials), 1))
+            disks = np.tile(source.disks, (len(trials), 1))
         else:
             disks = source.disks[clock - source.first, None]
         alive = ~self.state.dead[trials[:, None], disks]
@@ -246,7 +258,9 @@ class Fleet:
         for source in self.plan.sources:
             if source.follows_disks:
                 clock = source.clock_of[disk]
-                self._wind(source, trials[clock >= 0], clock[clock >= 0])
+                runs = clock >= 0
+                runs[runs] = source.runs[state.group[trials[runs]], clock[runs] - source.first]
+                self._wind(source, trials[runs], clock[runs])
 
     def _note_margin(self, trials: Ints) -> None:
         """Count, from the disks up, the fewest failures that would kill each array."""

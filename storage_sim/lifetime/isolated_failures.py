@@ -1,12 +1,11 @@
 """A shortcut for the commonest campaign: disks that fail independently, and spares enough.
 
-Until two repairs overlap, each bay just alternates between a life and a repair. So this draws
-all of those at once, counts the trials in which none overlap, and leaves the few crowded ones to a
-fleet, which replays the same draws.
+Until two repairs in one group overlap, each bay just alternates between a life and a repair. So
+this draws all of those at once, counts the groups in which none overlap, and leaves the few crowded
+ones to a fleet, which replays the same draws. A row is one group of a trial, as in `groups.py`.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,12 +13,14 @@ import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
 from storage_sim.lifetime import effort
-from storage_sim.lifetime.accounting import add_endings, add_noticed
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier
+from storage_sim.lifetime.accounting import add_noticed
+from storage_sim.lifetime.groups import Trials
+from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, modes_of
 from storage_sim.lifetime.sampling import Sampler, remaining
 from storage_sim.lifetime.sums import Sums
 
-_MOST_OVERLAPS = 1.0  # expected in a trial; beyond it, too few trials are quiet
+_MOST_OVERLAPS = 1.0  # expected in a group; beyond it, too few are quiet
+_FEW = 0.25  # a cumulative hazard below which it pays to draw only the lives that end
 _BATCH = 65_536  # bays or failures at a time, so that the arrays stay in the processor's cache
 
 
@@ -29,24 +30,40 @@ def suits(plan: Plan) -> bool:
     source, tier = plan.sources[0], plan.tiers[0]
     return (
         source.follows_disks
-        and np.array_equal(source.disks, np.arange(plan.disks))
+        and source.runs.sum() == plan.groups * plan.disks
         and all(tier.array.spares is None for tier in plan.tiers)
         and tier.parities > 0
         and tier.array.coverage_with(0) == 1
+        # A loss has other groups join the fleet, which must then draw nothing but what is taped.
+        and (plan.groups == 1 or _is_all_taped(plan))
         and overlaps(plan) < _MOST_OVERLAPS
     )
 
 
+def _is_all_taped(plan: Plan) -> bool:
+    tier = plan.tiers[0]
+    is_sure = all(tier.array.coverage_with(down) in (0, 1) for down in range(tier.parities))
+    return is_sure and len(plan.tiers) == 1
+
+
 def overlaps(plan: Plan) -> float:
-    """About how many repairs in a trial run into another, or past the end of the mission."""
+    """About how many repairs in a group run into another, or past the end of the mission."""
     tier, failures = plan.tiers[0], effort.strikes(plan, plan.sources[0])
     if tier.wait is None:
         return math.inf
     return failures * (failures + 1) * (tier.wait.mean + tier.rebuild.mean) / plan.mission
 
 
+def crowded_share(plan: Plan) -> float:
+    """About how many of the rows need a fleet: those with overlaps, and all of a lost trial."""
+    failures = effort.strikes(plan, plan.sources[0])
+    meets = overlaps(plan) / (failures + 1)  # the chance that one failure meets a repair
+    losses: float = failures * meets ** plan.tiers[0].parities
+    return overlaps(plan) + (plan.groups - 1) * losses
+
+
 class _Failures(NamedTuple):
-    """A row for each failure. Bays are numbered straight through the trials."""
+    """A row for each failure. Bays are numbered straight through the rows."""
 
     bay: Ints
     life: Floats
@@ -59,23 +76,56 @@ class _Failures(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def run(
-    plan: Plan, rng: np.random.Generator, sums: Sums, count: int, also: int | None = None
-) -> tuple[Ints, "Replay"]:
-    """Count the quiet trials. Gives the others, and trial `also`, with their draws."""
-    size = max(1, int(_BATCH / max(plan.disks, effort.strikes(plan, plan.sources[0]))))
-    crowded = np.zeros(count, bool)
-    if also is not None:
-        crowded[also] = True
+def run(rng: np.random.Generator, trials: Trials, also: Flags) -> tuple[Ints, "Replay"]:
+    """Count the quiet rows. Gives the others, and those of the trials `also`, with their draws."""
+    plan = trials.plan
+    failures = effort.strikes(plan, plan.sources[0])
+    drawn = max(failures, 0.25 if _few_fail(plan) else plan.disks) * plan.groups
+    size = max(1, int(_BATCH / drawn)) * plan.groups
+    crowded = also.repeat(plan.groups)
     left = []
-    for start in range(0, count, size):
+    for start in range(0, len(crowded), size):
         batch = _Batch(plan, rng, crowded[start : start + size])
         batch.mark_crowded()
-        failures = batch.count_the_quiet(sums)
-        left.append(failures._replace(bay=failures.bay + start * plan.disks))
-        sums.condense()
-    trials = np.flatnonzero(crowded)
-    return trials, Replay(rng, _tape(plan, trials, _Failures.joined(left)))
+        others = batch.count_the_quiet(trials, start)
+        left.append(others._replace(bay=others.bay + start * plan.disks))
+        trials.sums.condense()
+    rows = np.flatnonzero(crowded)
+    return rows, Replay(rng, _tape(plan, rows, _Failures.joined(left)))
+
+
+def _few_fail(plan: Plan) -> bool:
+    life = plan.sources[0].life
+    with np.errstate(invalid="ignore"):
+        hazard = life.cumulative_hazard(plan.ages + plan.mission) - life.cumulative_hazard(
+            plan.ages
+        )
+    return bool(np.max(hazard) < _FEW)
+
+
+def _first_failures(plan: Plan, rng: np.random.Generator, rows: int) -> tuple[Ints, Floats]:
+    """The bays whose first disk fails, and when."""
+    lives, ages, bays = plan.sources[0].life, plan.ages.ravel(), rows * plan.disks
+    if not _few_fail(plan):
+        every = np.broadcast_to(ages, (bays // len(ages), len(ages)))
+        life = lives.sample(rng, bays) if plan.are_new else remaining(lives, rng, every)
+        failing = np.flatnonzero(life <= plan.mission)
+        return failing, life.take(failing)
+    # Points fall evenly on each bay's scale of cumulative hazard, and the first is its failure.
+    found, times = [], []
+    for mode in modes_of(lives):
+        before, after = mode.cumulative_hazard(ages), mode.cumulative_hazard(ages + plan.mission)
+        most = float(np.max(after - before))
+        bay = rng.integers(bays, size=rng.poisson(most * bays))
+        disk = bay % len(ages)
+        hazard = before[disk] + most * rng.random(len(bay))
+        ends = np.flatnonzero(hazard < after[disk])
+        found.append(bay[ends])
+        times.append(mode.inverse_cumulative_hazard(hazard[ends]) - ages[disk[ends]])
+    failing, index = np.unique(np.concatenate(found), return_inverse=True)
+    life = np.full(len(failing), plan.mission)
+    np.minimum.at(life, index, np.concatenate(times).clip(0))
+    return failing, life
 
 
 class _Batch:
@@ -83,12 +133,11 @@ class _Batch:
         self.plan = plan
         self.tier = tier = plan.tiers[0]
         self.crowded = crowded
-        self.last_entry = np.zeros(len(crowded) * plan.disks)  # when each bay's last disk came in
         bays, *times = zip(*self._draw(rng), strict=True)
         self.opened = bays[0]  # the bays whose first disk fails
         bay, (life, failed_at, wait) = np.concatenate(bays), map(np.concatenate, times)
         self.failures = _Failures(bay, life, failed_at, wait, tier.rebuild.sample(rng, len(bay)))
-        self.trial = bay.astype(np.int32) // plan.disks
+        self.row = bay.astype(np.int32) // plan.disks
         self.repair: Floats | float
         if isinstance(tier.wait, Fixed) and isinstance(tier.rebuild, Fixed):
             self.repair = tier.wait.value + tier.rebuild.value
@@ -99,31 +148,31 @@ class _Batch:
         """Round n has the bay, life, time and wait of each failure of a bay's nth disk."""
         plan, lives = self.plan, self.plan.sources[0].life
         assert self.tier.wait is not None
-        ages = np.broadcast_to(plan.ages, (len(self.crowded), plan.disks))
-        life = remaining(lives, rng, ages) if plan.ages.any() else lives.sample(rng, ages.shape)
-        bay: Ints = np.flatnonzero(life <= plan.mission)
-        life = failed_at = life.take(bay)
+        bay, life = _first_failures(plan, rng, len(self.crowded))
+        failed_at, line = life, np.arange(len(bay))
+        self.last_entry = np.empty(len(bay))  # when each of these bays' last disk came in
         while True:
             wait = self.tier.wait.sample(rng, len(bay))
             yield bay, life, failed_at, wait
-            self.last_entry[bay] = entered_at = failed_at + wait
+            self.last_entry[line] = entered_at = failed_at + wait
             life = lives.sample(rng, len(bay))
             failed_at = entered_at + life
             fails = (failed_at <= plan.mission).nonzero()[0]
             if not fails.size:
                 return
             bay, life, failed_at = bay.take(fails), life.take(fails), failed_at.take(fails)
+            line = line.take(fails)
 
     def mark_crowded(self) -> None:
-        """Lay the trials end to end on a grid, and sort. The grid can only add overlaps."""
+        """Lay the rows end to end on a grid, and sort. The grid can only add overlaps."""
         mission, starts = self.plan.mission, self.failures.failed_at
-        self.crowded[self.trial[starts > mission - self.repair]] = True
+        self.crowded[self.row[starts > mission - self.repair]] = True
         stride = 2**30 // len(self.crowded)
         scale = (stride - 1) / mission
 
         def in_order(times: Floats) -> Ints:
             ticks = (times * scale).astype(np.int32)
-            ticks += self.trial * stride
+            ticks += self.row * stride
             ticks.sort()
             return ticks
 
@@ -134,10 +183,11 @@ class _Batch:
             last = first + (int(min(self.repair, mission) * scale) + 2)
         self.crowded[first[1:][first[1:] <= last[:-1]] // stride] = True
 
-    def count_the_quiet(self, sums: Sums) -> _Failures:
-        """Gives the failures of the crowded trials."""
+    def count_the_quiet(self, trials: Trials, first: int) -> _Failures:
+        """This batch begins at the block's row `first`. Gives the failures of the crowded rows."""
+        sums = trials.sums
         plan, quiet = self.plan, ~self.crowded
-        ours = quiet.take(self.trial)
+        ours = quiet.take(self.row)
         start, key = self.failures.failed_at[ours], f"repairs.{self.tier.name}.completed"
         if isinstance(self.repair, np.ndarray):
             repair = self.repair[ours]
@@ -145,30 +195,35 @@ class _Batch:
         else:
             repair = np.full(len(start), self.repair)
             sums.observe_same(key, self.repair, len(start))
-        sums.margin(plan.most_tolerated - 1, start, repair)
+        rows = self.row[ours] + first
+        trials.margin(plan.most_tolerated - 1, rows, start, start + repair)
         self._count_lives(sums, quiet, ours)
         had_failure = np.zeros(len(quiet), bool)
-        had_failure[self.trial[: len(self.opened)]] = True
-        counts = (int(np.count_nonzero(flags)) for flags in (quiet, had_failure & quiet, ours))
-        self._count_events(sums, *counts)
+        had_failure[self.row[: len(self.opened)]] = True
+        rows = np.flatnonzero(had_failure & quiet) + first
+        trials.least("least_tolerated", rows, plan.most_tolerated - 1)
+        self._count_events(sums, len(start))
         others = np.flatnonzero(~ours)
         return _Failures._make(column[others] for column in self.failures)
 
     def _count_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
-        plan, opened = self.plan, self.opened[ours[: len(self.opened)]]
-        lives = self.failures.life[ours]
-        ages = plan.ages[opened % plan.disks] if plan.ages.any() else 0.0
-        sums.lives(ages, lives[: len(opened)], failed=True)
+        plan, first = self.plan, ours[: len(self.opened)]
+        opened, lives = self.opened[first], self.failures.life[ours]
+        disk = None if plan.are_new else opened % plan.ages.size
+        sums.lives(0.0 if disk is None else plan.ages.take(disk), lives[: len(opened)], failed=True)
         sums.lives(0.0, lives[len(opened) :], failed=True)
-        sums.lives(0.0, plan.mission - self.last_entry.take(opened), failed=False)
-        trials = int(np.count_nonzero(quiet))
-        for age, disks in Counter(plan.ages.tolist()).items():
-            died = len(opened) if isinstance(ages, float) else int(np.count_nonzero(ages == age))
-            sums.survivors(age, trials * disks - died)
+        sums.lives(0.0, plan.mission - self.last_entry[first], failed=False)
+        if disk is None:
+            sums.survivors(0.0, int(np.count_nonzero(quiet)) * plan.disks - len(opened))
+            return
+        served = quiet.reshape(-1, plan.groups).sum(axis=0).repeat(plan.disks)
+        served -= np.bincount(disk, minlength=plan.ages.size)
+        ages, index = np.unique(plan.ages.ravel(), return_inverse=True)
+        for age, count in zip(ages.tolist(), np.bincount(index, served).tolist(), strict=True):
+            sums.survivors(age, int(count))
 
-    def _count_events(self, sums: Sums, trials: int, with_failures: int, failures: int) -> None:
+    def _count_events(self, sums: Sums, failures: int) -> None:
         plan, name = self.plan, self.plan.tiers[0].name
-        add_endings(sums, plan, np.full(trials, plan.mission))
         add_noticed(sums, "disk_failure", failures)
         for key in (
             f"fired.{plan.sources[0].number}",
@@ -179,14 +234,10 @@ class _Batch:
             *(f"reconfigurations.{name}.0.{n}" for n in ("attempts", "successes")),
         ):
             sums.add(key, failures)
-        sums.add(f"least_tolerated.{plan.most_tolerated}", trials - with_failures)
-        sums.add(f"least_tolerated.{plan.most_tolerated - 1}", with_failures)
-        for tier in plan.tiers:
-            sums.add(f"left.{tier.name}.failures_tolerated.{tier.parities}", trials)
 
 
 def _tape(plan: Plan, trials: Ints, failures: _Failures) -> Floats:
-    """The lives, waits and rebuilds of some trials: by kind, trial, disk and round."""
+    """The lives, waits and rebuilds of some rows: by kind, row, disk and round."""
     trial, disk = np.divmod(failures.bay, plan.disks)
     bay = trials.searchsorted(trial) * plan.disks + disk
     order = bay.argsort(kind="stable")

@@ -24,7 +24,7 @@ def examine(plan: Plan, state: State) -> Losses:
     trials, top = np.flatnonzero(state.loss), plan.tiers[-1]
     lost = Losses(
         trials,
-        sectors=plan.settings.sectors * _lost_share(plan, state, trials),
+        sectors=plan.settings.sectors / plan.groups * _lost_share(plan, state, trials),
         disks=(state.phase[trials, top.members] != WHOLE).repeat(top.span, axis=1),
         spots=np.zeros((len(trials), state.spots.shape[1]), bool),
     )
@@ -57,12 +57,12 @@ def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
     which = np.flatnonzero(state.lost_row[lost.trials] >= 0)
     trials = lost.trials[which]
     near, row = state.lost_near[trials], state.lost_row[trials]
-    lost.spots[which] |= spots.stripes.spots_in(trials, near, row, plan.group)
+    lost.spots[which] |= spots.stripes.spots_in(trials, near, row, plan.neighbours)
     lost.spots[:] &= ~state.spots["is_hole"][lost.trials]
-    lost.disks[which] = np.arange(plan.disks) // plan.group == near[:, None] // plan.group
+    lost.disks[which] = np.arange(plan.disks) // plan.neighbours == near[:, None] // plan.neighbours
     spot = state.spots[at]
-    owner, group, row = np.unique([at[0], spot["disk"] // plan.group, spot["row"]], axis=1)
-    counts = spots.stripes.lost_sectors(owner, group * plan.group, row)
+    owner, group, row = np.unique([at[0], spot["disk"] // plan.neighbours, spot["row"]], axis=1)
+    counts = spots.stripes.lost_sectors(owner, group * plan.neighbours, row)
     # A stripe broken by read errors has an erasure more than parities, each as likely to be data.
     misread = (inner.parities + 1) * inner.array.data_disks / inner.width
     by_decay = np.bincount(owner, counts, len(state))[trials]

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from storage_sim.lifetime.plan import Flags, Ints, Source, Tier
+from storage_sim.lifetime.plan import Flags, Floats, Ints, Source, Tier
 
 
 class Observer:
@@ -19,8 +19,8 @@ class Observer:
     def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
         """Decayed sectors were rewritten, or left with their disks."""
 
-    def masked_reads(self, by_scrub: int, by_rebuild: int, by_rewriting: int) -> None:
-        """Unrecoverable reads, over all the trials, that cost no data."""
+    def masked_reads(self, trials: Ints, time: Floats, expected: Floats) -> None:
+        """Unrecoverable reads that cost no data: in scrubs, in rebuilds, and in reading back."""
 
     def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
         """Unrecoverable reads have broken a stripe."""

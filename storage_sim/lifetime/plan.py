@@ -1,4 +1,9 @@
-"""What the engine needs of a campaign's settings: the arrays, the faults and their clocks."""
+"""What the engine needs of a campaign's settings: the arrays, the faults and their clocks.
+
+Arrays that are only striped together, and share no fault, are independent *groups*. A plan
+describes one group, with its disks numbered from 0. The groups differ only in the ages of their
+disks and in which of them each fault strikes.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +22,7 @@ Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-# A trial's clocks are the columns of one table. Of those due together, the first goes first.
+# A group's clocks are the columns of one table. Of those due together, the first goes first.
 READ, MEND, RESTOCK, FIRST_FAULT = range(4)
 
 
@@ -87,13 +92,14 @@ class Source:
     number: int
     fault: Fault
     life: Distribution
-    disks: Ints
+    disks: Ints  # those that it strikes in any group
+    runs: Flags  # by group and clock
     first: int  # its first clock
     clock_of: Ints  # by disk: the clock that starts with a new disk and stops at its death, or -1
 
     @property
     def clocks(self) -> slice:
-        return slice(self.first, self.first + (1 if self.fault.together else len(self.disks)))
+        return slice(self.first, self.first + self.runs.shape[1])
 
     @property
     def repeats(self) -> bool:
@@ -120,16 +126,22 @@ class Plan:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.mission = settings.mission
-        self.disks = settings.disk_count
+        self.disks = _group_size(settings)
+        self.groups = settings.disk_count // self.disks
         self.rows = settings.disk.sector_count
-        self.ages = np.array([settings.disk.age_of(disk) for disk in range(self.disks)], float)
+        ages = [settings.disk.age_of(disk) for disk in range(settings.disk_count)]
+        self.ages = np.array(ages, float).reshape(self.groups, self.disks)
+        self.are_new = not any(ages)
         self.scrub = settings.layer(ScrubSettings)
-        self.tiers = _tiers(settings)
-        self.sources = _sources(settings)
+        tiers = _tiers(settings, self.disks)
+        self.tiers = [tier for tier in tiers if tier.arrays]
+        self.striping = tiers[len(self.tiers) :]
+        """The tiers above the groups."""
+        self.sources = _sources(settings, self.disks)
         self.decays = any(source.fault.kind == "decay" for source in self.sources)
         self.outer = self.tiers[1] if self.tiers[1:] and self.tiers[1].parities else None
         """The arrays that can make up for a broken stripe of the innermost ones."""
-        self.group = self.tiers[0].width * (self.outer.width if self.outer else 1)
+        self.neighbours = self.tiers[0].width * (self.outer.width if self.outer else 1)
         """How many neighbouring disks look after one another's sectors."""
         chances = [fault.chance(settings.disk.sector_size) or 0.0 for fault in settings.faults]
         self.read_error = max(chances, default=0.0)  # for each sector read
@@ -143,7 +155,20 @@ class Plan:
         self.most_tolerated = math.prod(tier.parities + 1 for tier in self.tiers) - 1
 
 
-def _tiers(settings: Settings) -> list[Tier]:
+def _group_size(settings: Settings) -> int:
+    """The disks of the smallest arrays that have only striping above them, and share no fault."""
+    arrays = settings.layers(DurableSettings)
+    shared = [f.disk or (0, settings.disk_count - 1) for f in settings.faults if f.together]
+    size = settings.disk_count
+    for array in reversed(arrays[1:]):
+        smaller = size // array.disks
+        if array.parities or any(min(each) // smaller != max(each) // smaller for each in shared):
+            break
+        size = smaller
+    return size
+
+
+def _tiers(settings: Settings, disks: int) -> list[Tier]:
     found: list[tuple[str | None, DurableSettings]] = [
         (level.name, level.settings)
         for level in settings.levels
@@ -154,21 +179,24 @@ def _tiers(settings: Settings) -> list[Tier]:
     tiers: list[Tier] = []
     span, first, first_spare = 1, 0, 0
     for level, (name, array) in enumerate(found or [(None, lone)]):
-        arrays = settings.disk_count // (span * array.disks)
+        arrays = disks // (span * array.disks)
         rebuild = array.rebuild_duration(settings.disk)
         tiers.append(Tier(level, name, array, arrays, span, first, first_spare, rebuild))
         span, first, first_spare = span * array.disks, tiers[-1].members.stop, tiers[-1].spares.stop
     return tiers
 
 
-def _sources(settings: Settings) -> list[Source]:
+def _sources(settings: Settings, size: int) -> list[Source]:
     sources: list[Source] = []
     for number, fault in enumerate(settings.faults):
         if (life := time_between(fault)) is None:
             continue
-        disks = np.array(fault.disk or range(settings.disk_count))
+        struck = np.zeros((settings.disk_count // size, size), bool)
+        struck.flat[list(fault.disk) if fault.disk else slice(None)] = True
+        disks = np.flatnonzero(struck.any(axis=0))
+        runs = struck.any(axis=1, keepdims=True) if fault.together else struck[:, disks]
         first = sources[-1].clocks.stop if sources else FIRST_FAULT
-        clock_of = np.full(settings.disk_count, -1)
+        clock_of = np.full(size, -1)
         clock_of[disks] = first + np.arange(len(disks))
-        sources.append(Source(number, fault, life, disks, first, clock_of))
+        sources.append(Source(number, fault, life, disks, runs, first, clock_of))
     return sources

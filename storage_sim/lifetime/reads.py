@@ -196,7 +196,7 @@ class ReadErrors:
 
     def _report_masked(self, walks: _Walks, reads: _Reads, count: Floats) -> None:
         expected = count * (self.tier.width - self._down(walks)) * self._masked[reads.erasures]
-        rebuilt = count[walks.kind == REBUILD].sum()
-        read_backs = rebuilt * self.plan.read_error * self.plan.verifies_writes
-        means = (expected[walks.kind == SCRUB].sum(), expected[walks.kind == REBUILD].sum())
-        self.observer.masked_reads(*(int(self.rng.poisson(mean)) for mean in (*means, read_backs)))
+        read_backs = count * self.plan.read_error * self.plan.verifies_writes
+        ours = walks.kind[:, None] == (SCRUB, REBUILD, REBUILD)
+        means = np.column_stack([expected, expected, read_backs]) * ours
+        self.observer.masked_reads(walks.trial, reads.time, means)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from storage_sim.campaign.access_rates import access_rates
 from storage_sim.campaign.layer_settings import (
     BOTTOM_TO_TOP,
     CarefulSettings,
@@ -18,8 +19,10 @@ from storage_sim.faults.media import Decay
 from storage_sim.faults.operations import UnrecoverableRead
 from storage_sim.lifetime import effort
 from storage_sim.lifetime.plan import Plan
+from storage_sim.workloads.synthetic import HotSpot, RandomWorkload
 
-MOST_FAULTS = 50_000
+MOST_FAULTS = 50_000  # in one group, where they come one after another
+MOST_FAULTS_IN_ALL = 2_000_000
 MOST_LATENT = 1000
 MOST_SPARES = 1000
 MOST_READ_ERRORS = 1e-3
@@ -54,12 +57,26 @@ def _cannot(what: str, fix: str = "Remove it") -> str:
 
 
 def _campaign(settings: Settings) -> Iterator[Finding]:
-    if settings.workload:
-        yield ("workload",), _cannot("a 'workload', since it moves no bytes")
+    yield from _workload(settings)
     if settings.timing:
         yield ("timing",), _cannot("'timing', since it has no operations to time")
     if settings.on_data_loss != "stop":
         yield ("on_data_loss",), _cannot(f"'on_data_loss: {settings.on_data_loss}'", "Use 'stop'")
+
+
+def _workload(settings: Settings) -> Iterator[Finding]:
+    if not (workload := settings.workload):
+        return
+    if not isinstance(workload, RandomWorkload | HotSpot):
+        yield (
+            ("workload",),
+            _cannot(f"the workload '{workload.name}'", "Use 'random' or 'hot_spot'"),
+        )
+    elif any(isinstance(fault, UnrecoverableRead) for fault in settings.faults):
+        what = "an 'unrecoverable_read' in the reads of a 'workload'"
+        yield ("workload",), _cannot(what, "Remove one of them")
+    elif any(isinstance(f, Decay) for f in settings.faults) and access_rates(settings) is None:
+        yield ("workload",), _cannot("a 'workload' over decay in a redundant outer array")
 
 
 def _layer(layer: LayerSettings) -> Iterator[Finding]:
@@ -97,7 +114,7 @@ def _decay(settings: Settings, fault: Decay) -> Iterator[Finding]:
     if fault.burst > 1:
         yield ("burst",), _cannot("a 'burst' of several sectors")
     if fault.sector == "written":
-        yield ("sector",), _cannot("'sector: written', since nothing is written")
+        yield ("sector",), _cannot("'sector: written', since it stores nothing")
     elif (fault.sector or 0) >= settings.disk.sector_count:
         yield ("sector",), _cannot("decay in a spare 'sector'", "Name a lower one")
     checks = settings.layer(FailFastSettings)
@@ -145,8 +162,13 @@ def _stack_over_bad_sectors(settings: Settings) -> Iterator[Finding]:
 
 def _excesses(plan: Plan) -> Iterator[Finding]:
     counts = {source.number: effort.strikes(plan, source) for source in plan.sources}
-    if (total := sum(counts.values())) > MOST_FAULTS:
-        message = f"A trial would have about {total:.3g} faults; the limit is {MOST_FAULTS:,}."
+    total = sum(counts.values())
+    in_all = sum(counts[s.number] * int(s.runs.any(axis=1).sum()) for s in plan.sources)
+    if total > MOST_FAULTS or in_all > MOST_FAULTS_IN_ALL:
+        what, most = "A trial" if plan.groups == 1 else "One group of a trial", MOST_FAULTS
+        if total <= most:
+            what, total, most = "A trial", in_all, MOST_FAULTS_IN_ALL
+        message = f"{what} would have about {total:.3g} faults; the limit is {most:,}."
         commonest = max(counts, key=lambda number: counts[number])
         yield ("faults", commonest), f"{message} Make this one rarer, or shorten the trial."
     elif (latent := effort.latent_decays(plan)) > MOST_LATENT:

@@ -15,6 +15,9 @@ copy also runs on until every such time that began since its fault has ended.
 
 Each generation of copies is thinned or multiplied to a fixed number, shared evenly among the
 degrees of strain. That keeps every weight's expectation, and leaves the trials uncorrelated.
+
+Each group of a trial is split by itself. They are independent, so the trial's score is one less the
+product of their chances of keeping their data.
 """
 
 import numpy as np
@@ -31,16 +34,16 @@ from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.outcomes.tally import PERIODS
 
-_COPIES_PER_TRIAL = 4
+_COPIES_PER_ROW = 4
 
 
 class Splitting:
-    def __init__(self, plan: Plan, rng: np.random.Generator, sums: Sums, trials: int) -> None:
+    def __init__(self, plan: Plan, rng: np.random.Generator, sums: Sums, rows: int) -> None:
         self.plan = plan
         self.rng = rng
         self.sums = sums
-        self.scores = np.zeros(trials)
-        self.population = _COPIES_PER_TRIAL * trials
+        self.scores = np.zeros(rows)
+        self.population = _COPIES_PER_ROW * rows
         self.sources = [source for source in plan.sources if source.has_hazard]
         self.strata = Strata(plan)
         self.tails = LongTails(plan)
@@ -66,18 +69,30 @@ class Splitting:
             sampler = CopySampler(self.rng, paths, self.tails)
             sampler.draw_afresh(self.plan)
             self._follow(Fleet(self.plan, paths.state, sampler, Observer()), paths)
-        self.sums.add("rare.trials", len(self.scores))
-        self.sums.add("rare.scored", np.count_nonzero(self.scores))
-        self.sums.add("rare.sum", self.scores.sum())
-        self.sums.add("rare.squares", np.square(self.scores).sum())
-        self.sums.add("rare.cubes", (self.scores**3).sum())
+        self._add_scores()
+
+    def _add_scores(self) -> None:
+        scores, groups = np.zeros(len(self.scores) // self.plan.groups), self.plan.groups
+        for score in self.scores.reshape(-1, groups).T:
+            scores += (1 - scores) * score
+        self.sums.add("rare.trials", len(scores))
+        self.sums.add("rare.scored", np.count_nonzero(scores))
+        self.sums.add("rare.sum", scores.sum())
+        self.sums.add("rare.squares", np.square(scores).sum())
+        self.sums.add("rare.cubes", (scores**3).sum())
         if self.plan.decays and self.plan.outer:
-            self.sums.add("rare.uneven", len(self.scores))
+            self.sums.add("rare.uneven", len(scores))
+        if not self.scores.any():
+            return
+        # A group's loss is its trial's first only if the others have lasted until then.
+        before = (self._by_period.cumsum() - self._by_period / 2) / len(self.scores)
+        by_period = self._by_period * (1 - before).clip(0.01) ** (groups - 1)
+        first = scores.sum() / self.scores.sum()
         for loss, cause in CAUSES.items():
-            self.sums.add(f"rare.cause.{cause}", self._by_cause[loss])
-        for number, score in enumerate(self._by_forced):
+            self.sums.add(f"rare.cause.{cause}", self._by_cause[loss] * first)
+        for number, score in enumerate(self._by_forced * first):
             self.sums.add(f"rare.forced.{number}", score)
-        for period, score in enumerate(self._by_period):
+        for period, score in enumerate(by_period * (scores.sum() / by_period.sum())):
             self.sums.add(f"rare.period.{period}", score)
 
     def _strain(self, state: State, which: Ints) -> Floats:
@@ -164,6 +179,7 @@ class Splitting:
         origin = state.origin[which, source.clocks]
         before = mode.cumulative_hazard(start[:, None] - origin)
         hazard = mode.cumulative_hazard(end[:, None] - origin) - before
+        hazard[~source.runs[state.group[which]]] = 0.0
         favour = np.ones(hazard.shape)
         if source.follows_disks:
             tier = self.plan.tiers[0]

@@ -1,4 +1,4 @@
-"""The state of many trials, a row for each."""
+"""The state of many groups of disks, a row for each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -26,6 +26,7 @@ SPOT = np.dtype(
         ("row", np.int64),
         ("since", np.float64),
         ("visited_at", np.float64),
+        ("rates", np.float32, 2),  # at which the workload finds it, and overwrites it
         ("visited_by", np.int8),
         ("is_hole", np.bool_),
     ],
@@ -36,7 +37,9 @@ SPOT = np.dtype(
 
 @dataclass
 class State:
+    group: Ints  # which of its trial's
     now: Floats
+    last_clock: Ints  # the one that went off then
     loss: Ints
     lost_row: Ints  # the first row to be lost, or -1 if too few disks were left
     lost_near: Ints  # a disk of the array in which it was
@@ -52,11 +55,15 @@ class State:
     spots: NDArray[Any]
 
     @classmethod
-    def new(cls, plan: Plan, count: int) -> "State":
+    def new(cls, plan: Plan, rows: Ints) -> "State":
+        """`rows` are numbered straight through the trials."""
+        count = len(rows)
         due = np.full((count, plan.end + 1), np.inf)
         due[:, plan.end] = plan.mission
         return cls(
+            group=rows % plan.groups,
             now=np.zeros(count),
+            last_clock=np.zeros(count, np.int32),
             loss=np.zeros(count, np.int8),
             lost_row=np.full(count, -1),
             lost_near=np.zeros(count, np.intp),
@@ -78,6 +85,11 @@ class State:
     def copy_of(self, trials: Ints) -> "State":
         return State(*(getattr(self, f.name).take(trials, axis=0) for f in fields(self)))
 
+    def put(self, trials: Ints, copy: "State") -> None:
+        copy.make_room(self.spots.shape[1])
+        for field in fields(self):
+            getattr(self, field.name)[trials] = getattr(copy, field.name)
+
     @classmethod
     def joined(cls, states: Sequence["State"]) -> "State":
         room = max(state.spots.shape[1] for state in states)
@@ -98,7 +110,7 @@ class State:
         """DISK_FAILURE where the group that holds the disk is not whole, and otherwise 0."""
         missing = np.zeros(len(trials), bool)
         for tier in plan.tiers[: 2 if plan.outer else 1]:
-            members = tier.first + spread(disk // plan.group, plan.group // tier.span)
+            members = tier.first + spread(disk // plan.neighbours, plan.neighbours // tier.span)
             missing |= (self.phase[trials[:, None], members] != WHOLE).any(axis=1)
         return np.where(missing, DISK_FAILURE, 0)
 

@@ -7,29 +7,32 @@ from numpy.typing import NDArray
 
 from storage_sim.lifetime.accounting import Accounting, mender
 from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
+from storage_sim.lifetime.groups import Trials
 from storage_sim.lifetime.losses import Losses
-from storage_sim.lifetime.plan import Flags, Ints, Plan, Source, Tier
+from storage_sim.lifetime.plan import Flags, Ints, Source, Tier
 from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
-from storage_sim.lifetime.sums import Sums
 from storage_sim.outcomes.story import Cause, Story
 from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, Timeline
 
 
-def story_of(accounting: Accounting, lost: Losses, index: int, trial: int) -> Story:
-    """The story of the fleet's trial `index`. Without a narrator, its events are the causes."""
-    state = accounting.state
-    timeline = accounting.timeline if isinstance(accounting, Narrator) else None
-    if not state.loss[index]:
+def story_of(accounting: Accounting, lost: Losses, number: int, trial: int) -> Story:
+    """The story of the block's trial `number`. Without a narrator, its events are the causes."""
+    state, plan = accounting.state, accounting.plan
+    timeline = accounting.timeline() if isinstance(accounting, Narrator) else None
+    ours = lost.trials[accounting.rows[lost.trials] // plan.groups == number]
+    if not ours.size:
         assert timeline is not None
         return Story(trial, None, None, (), 0, tuple(timeline.events), timeline.dropped)
+    index = int(ours[0])
+    first = int(state.group[index]) * plan.disks
     which, now = int(lost.trials.searchsorted(index)), float(state.now[index])
     row = int(state.lost_row[index])
     causes = [
-        Cause(float(accounting.failed_at[index, disk]), "disk_failure", disk, None)
+        Cause(float(accounting.failed_at[index, disk]), "disk_failure", first + disk, None)
         for disk in np.flatnonzero(lost.disks[which]).tolist()
     ]
     causes += [
-        Cause(float(spot["since"]), "decay", int(spot["disk"]), row)
+        Cause(float(spot["since"]), "decay", first + int(spot["disk"]), row)
         for spot in state.spots[index, lost.spots[which]]
         if spot["row"] == row
     ]
@@ -46,69 +49,88 @@ def story_of(accounting: Accounting, lost: Losses, index: int, trial: int) -> St
 class Narrator(Accounting):
     """Also writes down the events of one trial."""
 
-    def __init__(self, plan: Plan, state: State, sums: Sums, index: int) -> None:
-        super().__init__(plan, state, sums)
-        self.index = index
-        self.timeline = Timeline(EVENTS_KEPT)
+    def __init__(self, state: State, trials: Trials, rows: Ints, number: int) -> None:
+        super().__init__(state, trials, rows)
+        self._is_told = rows // self.plan.groups == number
+        self._events: list[Event] = []
+
+    def timeline(self) -> Timeline:
+        timeline = Timeline(EVENTS_KEPT)
+        timeline.events = sorted(self._events, key=lambda event: event.time)
+        timeline.catch_up()
+        return timeline
 
     def _ours(self, trials: Ints, *columns: NDArray[Any]) -> list[tuple[Any, ...]]:
-        return list(zip(*(c[trials == self.index].tolist() for c in columns), strict=True))
+        told = self._is_told[trials]
+        return list(zip(*(c[told].tolist() for c in (trials, *columns)), strict=True))
 
     def _tell(
-        self, kind: str, layer: str | None, disk: int, count: int, row: int | None, text: str
+        self,
+        index: int,
+        kind: str,
+        layer: str | None,
+        disk: int,
+        count: int,
+        row: int | None,
+        text: str,
     ) -> None:
-        now = float(self.state.now[self.index])
-        self.timeline.events.append(Event(now, kind, layer, disk, count, row, text))
-        self.timeline.catch_up()
+        now, first = float(self.state.now[index]), int(self.state.group[index]) * self.plan.disks
+        self._events.append(Event(now, kind, layer, first + disk, count, row, text))
 
-    def _tell_of(self, tier: Tier, member: int, kind: str, text: str) -> None:
-        self._tell(kind, tier.name, member * tier.span, tier.span, None, text)
+    def _tell_of(self, index: int, tier: Tier, member: int, kind: str, text: str) -> None:
+        self._tell(index, kind, tier.name, member * tier.span, tier.span, None, text)
 
     def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
         super().failed(source, trials, disk)
-        for (one,) in self._ours(trials, disk):
-            self._tell("fault", None, one, 1, None, "disk_failure")
+        for index, one in self._ours(trials, disk):
+            self._tell(index, "fault", None, one, 1, None, "disk_failure")
 
     def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
         super().decayed(source, trials, disk, row)
-        for one, sector in self._ours(trials, disk, row):
-            self._tell("fault", None, one, 1, sector, "decay")
+        for index, one, sector in self._ours(trials, disk, row):
+            self._tell(index, "fault", None, one, 1, sector, "decay")
 
     def mended(self, trials: Ints, spots: NDArray[Any]) -> None:
         super().mended(trials, spots)
-        for disk, row, by in self._ours(trials, spots["disk"], spots["row"], spots["visited_by"]):
+        for index, disk, row, by in self._ours(
+            trials, spots["disk"], spots["row"], spots["visited_by"]
+        ):
             layer = mender(self.plan, by)
             if by == GIVEN_UP:
-                self._tell("detected", layer, disk, 1, row, "its stripe cannot be rebuilt")
+                self._tell(index, "detected", layer, disk, 1, row, "its stripe cannot be rebuilt")
             elif by != OVERWRITTEN:
-                self._tell("masked", layer, disk, 1, row, "rewritten from the other members")
+                self._tell(index, "masked", layer, disk, 1, row, "rewritten from the other members")
 
     def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
         super().misread(trials, errors, in_scrub)
-        width, near = self.plan.tiers[0].width, int(self.state.lost_near[self.index])
-        for (count,) in self._ours(trials, errors):
-            row = int(self.state.lost_row[self.index])
+        width = self.plan.tiers[0].width
+        for index, count in self._ours(trials, errors):
+            near, row = int(self.state.lost_near[index]), int(self.state.lost_row[index])
             for _ in range(count):
-                self._tell("fault", None, near - near % width, width, row, "unrecoverable_read")
+                self._tell(
+                    index, "fault", None, near - near % width, width, row, "unrecoverable_read"
+                )
 
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         super().taken_out(tier, trials, member, masked)
-        for one, carries_on in self._ours(trials, member, masked) if tier.watches else ():
-            self._tell_of(tier, one, "detected", "has failed")
+        for index, one, carries_on in self._ours(trials, member, masked) if tier.watches else ():
+            self._tell_of(index, tier, one, "detected", "has failed")
             if carries_on:
-                self._tell_of(tier, one, "masked", "the array carries on without it")
+                self._tell_of(index, tier, one, "masked", "the array carries on without it")
 
     def reconfigured(self, tier: Tier, trials: Ints, member: Ints, down: int, works: Flags) -> None:
         super().reconfigured(tier, trials, member, down, works)
-        for (one,) in self._ours(trials[~works], member[~works]):
-            self._tell_of(tier, one, "note", "the reconfiguration fails, and the array with it")
+        for index, one in self._ours(trials[~works], member[~works]):
+            self._tell_of(
+                index, tier, one, "note", "the reconfiguration fails, and the array with it"
+            )
 
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         super().replacing(tier, trials, member)
-        for (one,) in self._ours(trials, member):
-            self._tell_of(tier, one, "note", "is replaced, and its rebuild begins")
+        for index, one in self._ours(trials, member):
+            self._tell_of(index, tier, one, "note", "is replaced, and its rebuild begins")
 
     def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
         super().rebuilt(tier, trials, member)
-        for (one,) in self._ours(trials, member):
-            self._tell_of(tier, one, "note", "is rebuilt")
+        for index, one in self._ours(trials, member):
+            self._tell_of(index, tier, one, "note", "is rebuilt")

@@ -46,7 +46,7 @@ def _known_times(plan: Plan) -> Floats:
     """When the faults with an `at` strike, and when fixed lifetimes first end."""
     known: list[float] = []
     for source in plan.sources:
-        ages = plan.ages[source.disks].tolist() if source.follows_disks else [0.0]
+        ages = plan.ages[:, source.disks][source.runs].tolist() if source.follows_disks else [0.0]
         fixed = [mode.value for mode in modes_of(source.life) if isinstance(mode, Fixed)]
         known += [value - age for value in fixed for age in set(ages)]
     return np.unique(np.array(known, float))

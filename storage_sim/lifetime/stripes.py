@@ -27,11 +27,11 @@ def scrub_order(scrub: ScrubSettings, rows: int, number: Ints, *, to_rows: bool)
     return np.where(piece < width * height, transposed, number)
 
 
-def data_index(array: DurableSettings, stripe: Ints) -> Ints:
-    """Along a new last axis, the number of each member's chunk in the stripe; -1 for parity."""
+def data_index(array: DurableSettings, stripe: Ints, member: Ints | slice = slice(None)) -> Ints:
+    """The number of a member's chunk in the stripe, -1 for parity. By default, a row of all."""
     rotation = None if array.raid in (1, 4) else array.layout
     table = _data_indexes(layout(array.disks, array.parities, 1, rotation))
-    return table[stripe // array.chunk % array.disks]
+    return table[stripe // array.chunk % array.disks, member]
 
 
 @cache

@@ -12,6 +12,9 @@ from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
 
 _BINS_PER_E = bin_of(10.0) / math.log(10)
 _LOWEST_BIN = bin_of(1e-46)  # below anything but zero, in single precision
+_MOST_WAITING = 500_000  # numbers, so that memory does not grow with a trial's faults
+_MOST_PARTS = 16
+_OVERHEAD = 100  # as many numbers as weigh what the arrays of one step do
 
 
 def _histogram(values: Floats) -> tuple[Ints, Ints]:
@@ -36,12 +39,19 @@ def _joined(parts: Sequence[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
+def _added(parts: Sequence[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
+    numbers, counts = map(np.concatenate, zip(*parts, strict=True))
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return distinct, np.bincount(index, counts).astype(np.int64)
+
+
 class Sums:
     """Arrays wait until `condense` or `total`, which go over those of one key in one pass."""
 
     def __init__(self, mission: float) -> None:
         self.mission = mission
         self._tally = Tally()
+        self._waiting = 0
         self._samples: dict[str, list[Floats]] = defaultdict(list)
         self._lives: dict[tuple[float, bool], list[Floats]] = defaultdict(list)
         self._margins: dict[int, list[tuple[Floats, Floats]]] = defaultdict(list)
@@ -56,10 +66,19 @@ class Sums:
 
     def count(self, prefix: str, numbers: Ints) -> None:
         """Add 1 to `PREFIX.N` for each N."""
-        self._counts[prefix, ""].append(np.unique(numbers, return_counts=True))
+        lowest = numbers.min(initial=0)
+        counts = np.bincount(numbers - lowest)
+        found = np.flatnonzero(counts)
+        self._counts[prefix, ""].append((found + lowest, counts[found]))
 
     def observe(self, key: str, values: Floats) -> None:
         self._samples[key].append(values)
+        self._note_waiting(values)
+
+    def _note_waiting(self, values: Floats) -> None:
+        self._waiting += len(values) + _OVERHEAD
+        if self._waiting > _MOST_WAITING:
+            self.condense()
 
     def observe_same(self, key: str, value: float, count: int) -> None:
         self.add(f"{key}.count", count)
@@ -101,16 +120,18 @@ class Sums:
             self._seconds[tolerated] += self._by_period(*map(_joined, zip(*spells, strict=True)))
         for waiting in (self._samples, self._lives, self._margins):
             waiting.clear()
+        self._waiting = 0
+        for counted in self._counts.values():
+            if len(counted) > _MOST_PARTS:
+                counted[:] = [_added(counted)]
 
     def total(self) -> Tally:
         self.condense()
         tally = Tally(self._tally)
         for (prefix, suffix), parts in self._counts.items():
-            numbers, counts = map(np.concatenate, zip(*parts, strict=True))
-            distinct, index = np.unique(numbers, return_inverse=True)
-            totals = np.bincount(index, counts).tolist()
-            for number, count in zip(distinct.tolist(), totals, strict=True):
-                tally.add(f"{prefix}.{number}{suffix}", int(count))
+            numbers, counts = _added(parts)
+            for number, count in zip(numbers.tolist(), counts.tolist(), strict=True):
+                tally.add(f"{prefix}.{number}{suffix}", count)
         for tolerated, seconds in self._seconds.items():
             for period in np.flatnonzero(seconds):
                 tally.add(f"margin.{tolerated}", float(seconds[period]))

@@ -76,6 +76,8 @@ def _untested(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]
 def _why_untested(key: str, tally: Tally) -> str | None:
     """Why the lifetime engine can meet an expectation without having tested it."""
     match [normal_name(word) for word in key.split(".")]:
+        case ["operations", "reads" | "writes" | "flushes" as name] if tally[f"operations.{name}"]:
+            return None
         case ["operations", _] | ["data_loss", "unnoticed"] | ["faults", _, "silent"]:
             return (
                 "The lifetime engine moves no bytes, so this is always 0 and tests nothing. "

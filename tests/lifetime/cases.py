@@ -66,6 +66,19 @@ CASES = {
         ],
     ),
     "raid 10": campaign(array(2, 1), {"raid": 0, "disks": 2}),
+    "isolated groups of old and new disks": campaign(
+        array(3, 1, "10d", {"exponential": "20d"}),
+        {"raid": 0, "disks": 4},
+        faults=[failures(lifetime=weibull(1.5, "450d"))],
+        age=["0d"] * 6 + ["50d"] * 5 + ["90d"],
+    ),
+    "groups with spares and read errors": campaign(
+        array(3, 1, spares=1, restock_after="30d"),
+        {"raid": 0, "disks": 3},
+        faults=[failures(mttf="500d"), failures(rate="3/y", disk=[1, 5]), read_errors(1e-3)],
+        scrub={"every": "10d", "pass_time": "9d"},
+        sectors=40,
+    ),
     "mirrored stripes": campaign({"raid": 0, "disks": 2}, array(2, 1)),
     "arrays of arrays": campaign(
         array(3, 1, "8d", spares=2, coverage=0.9),

@@ -41,14 +41,16 @@ def random_array(rng, *, parities):
     return array(disks, parity, days(5), days(20), coverage=coverage, **more)
 
 
-def timetable(seed):
+def timetable(seed, *, striped=False):
     rng = Random(seed)
     arrays = [random_array(rng, parities=[1, 2, 2, 3])]
     if seed % 3 == 0:
         arrays = [random_array(rng, parities=[0, 1, 1]) for _ in range(2)]
+    if striped:
+        arrays.append({"raid": 0, "disks": 3})
     disks = math.prod(one["disks"] for one in arrays)
     faults = []
-    for _ in range(rng.randrange(2, 14)):
+    for _ in range(rng.randrange(2, 14) * (1 + striped)):
         when = {"at": f"{rng.uniform(0, 100):.5f}d", "disk": rng.randrange(disks)}
         if seed % 2 and rng.random() < 0.6:
             faults.append(decay(sector=rng.randrange(0, 16, 5), **when))
@@ -57,16 +59,18 @@ def timetable(seed):
     if rng.random() < 0.3:
         both = sorted(rng.sample(range(disks), 2))
         faults.append(failures(at="50.5d", disk=both, together=True))
+    if striped:  # At one moment, in different groups.
+        faults.append(failures(at="60.5d", disk=sorted(rng.sample(range(disks), 3))))
     slow = {"every": "13d", "pass_time": "11d", "order": "staggered"}
     scrub = rng.choice([None, {"every": "17d"}, slow])
     return campaign(*arrays, faults=faults, scrub=scrub, age=rng.choice(["0d", "30d"]))
 
 
-@pytest.mark.parametrize("first", range(0, 240, 40))
+@pytest.mark.parametrize("first", range(0, 320, 40))
 def test_a_timetable_gives_the_same_tally_and_causes(first):
     causes = set()
     for seed in range(first, first + 40):
-        document = timetable(seed)
+        document = timetable(seed, striped=seed >= 240)
         machine = run_trial(settings_of(document, engine="bytes"), 0)
         settings = settings_of(document)
         block = run_block(settings, range(1))

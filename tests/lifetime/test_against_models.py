@@ -187,9 +187,10 @@ def assert_near(tally, exact, *, within):
 
 def split(settings, trials, seed=0):
     plan, rng = Plan(settings), np.random.default_rng(seed)
-    fleet, sums = Fleet(plan, State.new(plan, trials), Sampler(rng), Observer()), Sums(plan.mission)
+    state, sums = State.new(plan, np.arange(trials * plan.groups)), Sums(plan.mission)
+    fleet = Fleet(plan, state, Sampler(rng), Observer())
     fleet.start()
-    Splitting(plan, rng, sums, trials).run(fleet)
+    Splitting(plan, rng, sums, len(state)).run(fleet)
     return sums.total()
 
 

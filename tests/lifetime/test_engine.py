@@ -31,7 +31,7 @@ def test_a_block_depends_on_the_seed_and_its_number_alone():
 
 def test_a_range_has_to_begin_a_block():
     with pytest.raises(ValueError, match="does not begin a block"):
-        run_block(settings_of(CASES["isolated"]), range(1, 5))
+        run_block(settings_of(CASES["isolated"], trials=10), range(1, 5))
 
 
 @pytest.mark.parametrize(

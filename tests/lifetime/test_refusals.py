@@ -14,6 +14,7 @@ from tests.lifetime.cases import (
 )
 
 RAID5, DECAY = array(4, 1), decay(rate="9/y")
+BUSY = {"random": {"rate": "1/d"}}
 
 
 def stacked(*layers, faults=(FAILURES,)):
@@ -25,7 +26,10 @@ def with_fault(fault):
 
 
 REFUSED = [
-    ("workload", campaign(RAID5, workload={"random": {"rate": "1/d"}})),
+    ("workload 'sequential'", campaign(RAID5, workload={"sequential": {"rate": "1/d"}})),
+    ("reads of a 'workload'", campaign(RAID5, faults=[read_errors(1e-9)], workload=BUSY)),
+    ("'workload' over decay", campaign(RAID5, array(2, 1), faults=[DECAY], workload=BUSY)),
+    ("One group", campaign(RAID5, {"raid": 0, "disks": 2}, faults=[decay(rate="1/s")])),
     ("timing", campaign(RAID5, timing={})),
     ("on_data_loss", campaign(RAID5, on_data_loss="restore")),
     ("cache", stacked("cache")),
