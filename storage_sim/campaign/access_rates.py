@@ -1,4 +1,4 @@
-"""How often a workload reads and overwrites the sectors of the disks under one array.
+"""How often a workload reads and overwrites the sectors under one array, or several striped.
 
 A write to a parity array also reads: the old data and parity, or the rest of the stripe. So it
 finds some latent errors, and erases others unseen.
@@ -6,6 +6,7 @@ finds some latent errors, and erases others unseen.
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from storage_sim.campaign.layer_settings import DurableSettings
@@ -35,21 +36,25 @@ def access_rates(settings: Settings) -> list[Access] | None:
     return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
 
 
-def _under(array: DurableSettings, region: Region) -> list[Access]:
+def _under(
+    array: DurableSettings, region: Region, above: Sequence[DurableSettings] = ()
+) -> list[Access]:
     """For the data sectors, and for the parities."""
     data, parity = array.data_disks, array.parities
     if data == 1:
         return [Access(1, _in_turn(region, 1 if array.vote else array.disks), region.writes)]
     # For each sector that the host writes: the sectors read, and those overwritten unread.
     data_read = data_blind = parity_read = parity_blind = 0.0
-    for new, stripes in _stripes_written(array, region.length).items():
+    for touched, stripes in _stripes_written(array, region.length, above).items():
+        new = 1 if above else touched  # Striping hands its members one sector at a time.
         if new < data and array.check_before_update:
             data_read, parity_read = data_read + stripes * data, parity_read + stripes
         elif parity and new + parity < data - new:  # read-modify-write
-            data_read, parity_read = data_read + stripes * new, parity_read + stripes
+            data_read, parity_read = data_read + stripes * touched, parity_read + stripes
         else:
             data_read += stripes * (data - new) * bool(parity)
-            data_blind, parity_blind = data_blind + stripes * new, parity_blind + stripes
+            blind = new if parity else touched
+            data_blind, parity_blind = data_blind + stripes * blind, parity_blind + stripes
     writes, share = region.writes, data / array.disks
     return [
         Access(share, region.reads + writes * data_read, writes * data_blind),
@@ -66,14 +71,23 @@ def _in_turn(region: Region, copies: int) -> float:
     return region.writes * found / (1 - found)
 
 
-def _stripes_written(array: DurableSettings, length: int) -> dict[int, float]:
+def _stripes_written(
+    array: DurableSettings, length: int, above: Sequence[DurableSettings]
+) -> dict[int, float]:
     """For each sector written, the stripes that get so many new sectors in one operation."""
     turn = array.data_disks * array.chunk
-    operations = max(1, min(math.lcm(length, turn), _MOST_SAMPLED) // length)
-    stripes = Counter(
-        (sector // length, sector // turn, sector % array.chunk)
-        for sector in range(operations * length)
-    )
+    period = math.prod(outer.disks * outer.chunk for outer in above) * turn
+    operations = max(1, min(math.lcm(length, period), _MOST_SAMPLED) // length)
+
+    def stripe_of(sector: int) -> tuple[int, ...]:
+        members = []
+        for outer in reversed(above):
+            piece, offset = divmod(sector, outer.chunk)
+            members.append(piece % outer.disks)
+            sector = piece // outer.disks * outer.chunk + offset
+        return (*members, sector // turn, sector % array.chunk)
+
+    stripes = Counter((n // length, stripe_of(n)) for n in range(operations * length))
     return {new: n / (operations * length) for new, n in Counter(stripes.values()).items()}
 
 
@@ -85,6 +99,4 @@ def region_rates(settings: Settings) -> list[tuple[Region, list[Access]]] | None
         return None
     if not arrays:
         return [(region, [Access(1, region.reads, region.writes)]) for region in regions]
-    if arrays[1:]:  # Striping hands its members one sector at a time.
-        regions = [region._replace(length=1) for region in regions]
-    return [(region, _under(arrays[0], region)) for region in regions]
+    return [(region, _under(arrays[0], region, arrays[1:])) for region in regions]

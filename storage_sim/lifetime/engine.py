@@ -129,7 +129,8 @@ def _random(plan: Plan, stream: int, trials: range) -> np.random.Generator:
 def _method(plan: Plan) -> _Method:
     plain = _plain(plan)
     if not plan.settings.precision:  # At least two blocks, for `outcomes/halves.py`.
-        return _Method(plain.name, min(plain.block_size, -(-plan.settings.trials // 2)))
+        half = -(-plan.settings.trials // 2) if plan.settings.trials > 1 else plain.block_size
+        return _Method(plain.name, min(plain.block_size, half))
     can_be_forced = plan.read_error or any(source.has_hazard for source in plan.sources)
     if not can_be_forced:
         return plain

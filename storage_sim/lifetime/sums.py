@@ -12,9 +12,9 @@ from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
 
 _BINS_PER_E = bin_of(10.0) / math.log(10)
 _LOWEST_BIN = bin_of(1e-46)  # below anything but zero, in single precision
-_MOST_WAITING = 500_000  # numbers, so that memory does not grow with a trial's faults
+_MOST_WAITING = 100_000  # numbers, so that memory does not grow with a trial's faults
 _MOST_PARTS = 16
-_OVERHEAD = 100  # as many numbers as weigh what the arrays of one step do
+_OVERHEAD = 300  # as many numbers as weigh what the arrays of one step do
 
 
 def _histogram(values: Floats) -> tuple[Ints, Ints]:

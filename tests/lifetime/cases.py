@@ -75,9 +75,9 @@ CASES = {
     "groups with spares and read errors": campaign(
         array(3, 1, spares=1, restock_after="30d"),
         {"raid": 0, "disks": 3},
-        faults=[failures(mttf="500d"), failures(rate="3/y", disk=[1, 5]), read_errors(1e-3)],
-        scrub={"every": "10d", "pass_time": "9d"},
-        sectors=40,
+        faults=[failures(mttf="200d"), failures(rate="5/y", disk=[1, 5]), read_errors(1e-3)],
+        scrub={"every": "25d", "pass_time": "20d"},
+        sectors=20,
     ),
     "mirrored stripes": campaign({"raid": 0, "disks": 2}, array(2, 1)),
     "arrays of arrays": campaign(

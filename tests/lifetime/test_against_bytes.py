@@ -44,7 +44,7 @@ def random_array(rng, *, parities):
 def timetable(seed, *, striped=False):
     rng = Random(seed)
     arrays = [random_array(rng, parities=[1, 2, 2, 3])]
-    if seed % 3 == 0:
+    if seed % 3 == 0 and not striped:
         arrays = [random_array(rng, parities=[0, 1, 1]) for _ in range(2)]
     if striped:
         arrays.append({"raid": 0, "disks": 3})

@@ -31,15 +31,15 @@ def test_a_block_depends_on_the_seed_and_its_number_alone():
 
 def test_a_range_has_to_begin_a_block():
     with pytest.raises(ValueError, match="does not begin a block"):
-        run_block(settings_of(CASES["isolated"], trials=10), range(1, 5))
+        run_block(settings_of(CASES["isolated"]), range(1, 5))
 
 
 @pytest.mark.parametrize(
     "name", ["isolated", "together", "decay in arrays of arrays", "read errors in raid 5"]
 )
 def test_retelling_a_lost_trial_gives_its_causes_among_all_its_events(name):
-    settings = settings_of(CASES[name], trials=60)
-    stories = run_block(settings, range(60)).stories
+    settings = settings_of(CASES[name], trials=200)
+    stories = run_block(settings, range(block_size(settings))).stories
     assert len(stories) == STORIES_PER_BLOCK
     stored = stories[-1]
     told = retell(settings, stored.trial)

@@ -88,20 +88,26 @@ def test_the_shortcut_counts_quiet_groups_as_a_fleet_would(monkeypatch):
 
 @pytest.mark.parametrize("age", [0, 200])
 def test_drawing_only_the_lives_that_end_gives_their_distribution(age):
-    life = {"competing": [weibull(0.6, "4000d"), weibull(3, "600d")]}
+    life = {
+        "bathtub": {
+            "infant": {"shape": 0.6, "scale": "4000d"},
+            "mttf": "9000d",
+            "wear_out": {"shape": 3, "scale": "600d"},
+        }
+    }
     document = campaign(array(4, 1), faults=[failures(lifetime=life)], age=["0d", f"{age}d"] * 2)
     sparse, rows = Plan(settings_of(document)), 50_000
     assert isolated_failures._few_fail(sparse)
     bay, life = isolated_failures._first_failures(sparse, np.random.default_rng(0), rows)
     for days in (1, 30, MISSION):
-        hazard = [(t / 4000) ** 0.6 + (t / 600) ** 3 for t in (age, age + days)]
+        hazard = [(t / 4000) ** 0.6 + t / 9000 + (t / 600) ** 3 for t in (age, age + days)]
         exact = -2 * rows * math.expm1(hazard[0] - hazard[1])
         assert abs(np.sum(life[bay % 2 == 1] <= days * DAY) - exact) < 4 * math.sqrt(exact)
 
 
 def test_a_thousand_disks_lose_data_and_margin_as_the_chain_says():
     document = failing(memoryless(10, 1, 2), striping(100), mttf=20_000)
-    tally = run_block(settings_of(document, trials=40_000), range(20_000)).tally
+    tally = run_block(settings_of(document, trials=40_000), range(40_000)).tally
     assert_near(tally, 1 - (1 - k_plus_m(10, 1, 20_000, 2)) ** 100, within=0.4)
     down = 2 / 20_002 * -np.expm1(-np.linspace(0, MISSION, 1001) / 2)
     share = tally["margin.0"] / tally["time.total"]
