@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from storage_sim.campaign.access_rates import region_rates
 from storage_sim.lifetime.plan import Floats, Ints, Plan, Tier
 from storage_sim.lifetime.stripes import data_index
 from storage_sim.lifetime.sums import Sums
@@ -14,7 +13,7 @@ _MOST_POISSON = 1e18  # numpy draws none with a mean much beyond this
 class Accesses:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        regions = region_rates(plan.settings) or []
+        regions = plan.regions
         self._stops = np.array([region.sectors.stop for region, _ in regions])
         # By region, with a last one for the sectors beyond: for data, and for parity.
         self._rates = np.zeros((len(regions) + 1, 2, 2))
@@ -32,7 +31,8 @@ class Accesses:
         in_stripe = self._rates[self._stops.searchsorted(sectors, side="right")]
         index = data_index(inner.array, row, disk % inner.width)
         of_data = in_stripe[np.arange(len(row)), index.clip(0), 0]
-        return np.where(index[:, None] >= 0, of_data, in_stripe[:, :, 1].mean(axis=1))
+        rates: Floats = np.where(index[:, None] >= 0, of_data, in_stripe[:, :, 1].mean(axis=1))
+        return rates
 
 
 def _above(tier: Tier, stripe: Ints, index: Ints) -> Ints:

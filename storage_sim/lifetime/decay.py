@@ -27,7 +27,7 @@ class Spots:
         self.stripes = Stripes(plan, state)
         self.inner = plan.tiers[0]
         self.rng = rng
-        self.accesses = Accesses(plan) if plan.settings.workload and plan.decays else None
+        self.accesses = Accesses(plan) if plan.regions else None
 
     def add(self, trials: Ints, disk: Ints, row: Ints, *, is_hole: bool = False) -> None:
         """One new spot in each of these trials."""

@@ -6,7 +6,6 @@ first loss ends all of them.
 """
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +94,7 @@ def _sorted(*parts: Moments) -> Moments:
     return np.sort(np.concatenate(parts), kind="stable")
 
 
-def _union(starts: Any, ends: Any) -> tuple[Moments, Moments]:
+def _union(starts: Moments, ends: Moments) -> tuple[Moments, Moments]:
     """Of intervals whose starts and ends have each been sorted."""
     opens = np.ones(len(starts), bool)
     opens[1:] = starts[1:] > ends[:-1]

@@ -195,8 +195,10 @@ class _Batch:
         else:
             repair = np.full(len(start), self.repair)
             sums.observe_same(key, self.repair, len(start))
-        rows = self.row[ours] + first
-        trials.margin(plan.most_tolerated - 1, rows, start, start + repair)
+        if plan.groups == 1:  # As `trials.margin` would, without finding the rows.
+            sums.margin(plan.most_tolerated - 1, start, repair)
+        else:
+            trials.margin(plan.most_tolerated - 1, self.row[ours] + first, start, start + repair)
         self._count_lives(sums, quiet, ours)
         had_failure = np.zeros(len(quiet), bool)
         had_failure[self.row[: len(self.opened)]] = True

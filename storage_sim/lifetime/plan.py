@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.analysis.distributions import Bathtub, Competing, Distribution, Exponential, Fixed
+from storage_sim.campaign.access_rates import region_rates
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.faults.fault import Fault
@@ -139,6 +140,8 @@ class Plan:
         """The tiers above the groups."""
         self.sources = _sources(settings, self.disks)
         self.decays = any(source.fault.kind == "decay" for source in self.sources)
+        self.regions = (self.decays and region_rates(settings)) or []
+        """Where the workload meets decay, and how often."""
         self.outer = self.tiers[1] if self.tiers[1:] and self.tiers[1].parities else None
         """The arrays that can make up for a broken stripe of the innermost ones."""
         self.neighbours = self.tiers[0].width * (self.outer.width if self.outer else 1)
@@ -194,7 +197,7 @@ def _sources(settings: Settings, size: int) -> list[Source]:
         struck = np.zeros((settings.disk_count // size, size), bool)
         struck.flat[list(fault.disk) if fault.disk else slice(None)] = True
         disks = np.flatnonzero(struck.any(axis=0))
-        runs = struck.any(axis=1, keepdims=True) if fault.together else struck[:, disks]
+        runs = struck[:, disks[:1] if fault.together else disks]
         first = sources[-1].clocks.stop if sources else FIRST_FAULT
         clock_of = np.full(size, -1)
         clock_of[disks] = first + np.arange(len(disks))

@@ -9,7 +9,7 @@ from storage_sim.lifetime import isolated_failures, plan
 from storage_sim.lifetime.engine import retell, run_block
 from storage_sim.lifetime.plan import Plan
 from storage_sim.outcomes.loss_estimate import loss_probability
-from tests.lifetime.cases import CASES, array, campaign, failures, settings_of, weibull
+from tests.lifetime.cases import CASES, array, campaign, failures, settings_of
 from tests.lifetime.test_against_models import (
     MISSION,
     assert_near,

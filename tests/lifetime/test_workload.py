@@ -8,10 +8,11 @@ from storage_sim.emulator.engine import run_trial
 from storage_sim.lifetime.engine import run_block
 from storage_sim.outcomes.tally import Tally
 from tests.lifetime.cases import array, campaign, decay, failures, settings_of
+from tests.lifetime.test_against_models import assert_near, split
 
 
-def busy(*arrays, workload, sectors=10**6, more=()):
-    faults = [decay(rate="0.05/d"), *more]
+def busy(*arrays, workload, sectors=10**6):
+    faults = [decay(rate="0.05/d")]
     scrub = {"every": "10d", "pass_time": "0s"}
     return campaign(*arrays, faults=faults, scrub=scrub, sectors=sectors, workload=workload)
 
@@ -60,6 +61,15 @@ def test_the_fates_are_those_of_the_bytes_engine(arrays, workload):
         per_second = (tally[key] / tally["time.total"] for tally in (ours, real))
         assert next(per_second) == pytest.approx(next(per_second), rel=0.01)
     assert ours["layers.durable.masked"] == ours["fates.decay.masked.durable"] > 0
+
+
+def test_splitting_finds_the_rare_loss_that_overwriting_leaves():
+    """Either of two mirrors fails while the other has decay, which lasts two days on average."""
+    faults = [failures(mttf="1e5d"), decay(rate="1e-4/d")]
+    writing = {"random": {"rate": "1.5e6/d", "reads": 0}}
+    arrays = array(2, 1, "0s", "0s"), {"raid": 0, "disks": 3}
+    settings = settings_of(campaign(*arrays, faults=faults, sectors=10**6, workload=writing))
+    assert_near(split(settings, 1000), 6 * 1e-5 * 1e-4 * 2 * (100 - 2), within=0.2)
 
 
 def test_nothing_reads_a_dead_disk():
