@@ -4,6 +4,7 @@ It takes about 10 minutes of one core. Words as arguments choose the campaigns t
 in their names.
 """
 
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,18 @@ SEEDS = 200
 TARGET = 0.92
 
 
+def striped(name: str, groups: int) -> tuple[dict[str, Any], float]:
+    document, exact = CAMPAIGNS[name]()
+    stack = [*document["stack"], {"durable": {"raid": 0, "disks": groups}}]
+    return document | {"stack": stack}, -math.expm1(groups * math.log1p(-exact))
+
+
+STUDIES = CAMPAIGNS | {
+    "20 groups of 6+2, 2 spares": lambda: striped("6+2, 2 spares", 20),
+    "100 groups of 6+2, repairs with sigma 2": lambda: striped("6+2, repairs with sigma 2", 100),
+}
+
+
 def estimate(document: dict[str, Any], seed: int) -> Estimate:
     settings = load_campaign(document | {"precision": "20%", "seed": seed}).points[0].settings
     size, tally = block_size(settings), Tally()
@@ -31,7 +44,7 @@ def estimate(document: dict[str, Any], seed: int) -> Estimate:
 
 
 def study(name: str) -> None:
-    document, exact = CAMPAIGNS[name]()
+    document, exact = STUDIES[name]()
     found = [estimate(document, seed) for seed in range(SEEDS)]
     held, too_high = sum(e.covers(exact) for e in found), sum(e.low > exact for e in found)
     ratio = sum(e.value or 0.0 for e in found) / SEEDS / exact
@@ -44,6 +57,6 @@ def study(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in CAMPAIGNS:
+    for name in STUDIES:
         if any(word in name for word in sys.argv[1:] or [""]):
             study(name)

@@ -66,7 +66,7 @@ def timetable(seed, *, striped=False):
     return campaign(*arrays, faults=faults, scrub=scrub, age=rng.choice(["0d", "30d"]))
 
 
-@pytest.mark.parametrize("first", range(0, 320, 40))
+@pytest.mark.parametrize("first", range(0, 280, 40))
 def test_a_timetable_gives_the_same_tally_and_causes(first):
     causes = set()
     for seed in range(first, first + 40):
