@@ -30,7 +30,6 @@ def striped(name: str, groups: int) -> tuple[dict[str, Any], float]:
 
 STUDIES = CAMPAIGNS | {
     "20 groups of 6+2, 2 spares": lambda: striped("6+2, 2 spares", 20),
-    "100 groups of 6+2, repairs with sigma 2": lambda: striped("6+2, repairs with sigma 2", 100),
 }
 
 
