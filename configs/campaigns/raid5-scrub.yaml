@@ -1,7 +1,8 @@
 # Eight 4 TB disks in RAID 5 for ten years: how much does the scrub period matter?
 #
 # A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
-# shortens the time for which it lies in wait.
+# shortens the time for which it lies in wait. The workload finds some too, but at 200 operations a
+# second it comes to each sector only about once a year.
 seed: 7
 trials: 400
 duration: 10y
@@ -17,13 +18,13 @@ stack:
   - end_to_end
 
 workload:
-  random: {rate: 2/y, reads: 70%, working_set: 7}
+  random: {rate: 200/s, reads: 70%}
 
 faults:
   - {kind: disk_failure, mttf: 100000h}
   - {kind: decay, rate: 0.1/y}
   - {kind: soft_read, rate: 0.02/y}
-  - {kind: bad_spot, at: 3y, disk: 0, sector: 17}
+  - {kind: bad_spot, rate: 0.01/y}
 
 sweep:
   stack.scrub.every: [1w, 4w, 26w]

@@ -26,14 +26,22 @@ class Access(NamedTuple):
 
 def access_rates(settings: Settings) -> list[Access] | None:
     """The shares add up to 1. None where `region_rates` is."""
+    if (regions := access_by_region(settings)) is None:
+        return None
+    found = [part for parts in regions for part in parts if part.share]
+    idle = 1 - sum(each.share for each in found)
+    return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
+
+
+def access_by_region(settings: Settings) -> list[list[Access]] | None:
+    """For each of the workload's regions: its data sectors, and its parities if they differ."""
     if (regions := region_rates(settings)) is None:
         return None
     found = []
     for region, parts in regions:
         share = len(region.sectors) / settings.sectors
-        found += [part._replace(share=part.share * share) for part in parts if part.share]
-    idle = 1 - sum(each.share for each in found)
-    return found + [Access(idle, 0.0, 0.0)] * (idle > 1e-12)
+        found.append([part._replace(share=part.share * share) for part in parts])
+    return found
 
 
 def _under(

@@ -32,6 +32,9 @@ class Countdown:
         reads = work.reads + work.read_backs if self.fits & READ else 0
         return reads + work.writes if self.fits & WRITE else reads
 
+    def count_rows(self, rows: int, work: Work) -> None:
+        self.left -= rows * self.per_row(work)
+
 
 class Countdowns(list[Countdown]):
     def tick(self, operation: int = ANY, sector: int | None = None) -> list[Injection]:
@@ -84,4 +87,4 @@ class Countdowns(list[Countdown]):
 
     def count_rows(self, rows: int, work: Work) -> None:
         for countdown in self:
-            countdown.left -= rows * countdown.per_row(work)
+            countdown.count_rows(rows, work)

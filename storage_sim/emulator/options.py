@@ -15,7 +15,8 @@ class Options:
     on_data_loss: str = "continue"
     restarts_itself: bool = False
     waits_for_writes: bool = False  # whether a power failure waits to cut a write short
-    most_faults: float = math.inf
+    most_faults: float = math.inf  # that are kept
+    keeps_faults: bool = True  # Otherwise those that are over become sums. That needs an `end`.
     keep_events: int = EVENTS_KEPT
     bulk: dict[str, float] | None = None  # if the workload runs in bulk, its `cache_hits`
     oracle: type[Oracle] = Oracle

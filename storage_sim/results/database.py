@@ -19,8 +19,11 @@ from storage_sim.outcomes.tally import Tally
 from storage_sim.outcomes.timeline import Event
 from storage_sim.results.folder import DATABASE, refusal
 from storage_sim.results.retention import Allowance, Examples, Quota
+from storage_sim.workloads.synthetic import Synthetic
+from storage_sim.workloads.trace import Trace
 
-FORMAT = 1
+FORMAT = 2
+"""The tables are those of format 1, whose workloads never ran in bulk."""
 
 TABLES = (
     """CREATE TABLE campaign (
@@ -72,8 +75,7 @@ class Database:
 
     def header(self) -> Header | None:
         """None if the run was stopped before it had stored anything."""
-        (found,) = self.connection.execute("PRAGMA user_version").fetchone()
-        if found > FORMAT:
+        if (found := self.format()) > FORMAT:
             raise later_format(self.folder, found)
         if not self.connection.execute("SELECT 1 FROM sqlite_master").fetchone():
             return None
@@ -92,7 +94,14 @@ class Database:
             )
             raise refusal(self.folder, message)
         document = Document(json.loads(header.document), Place(header.source))
-        return [Point(values, validate(Settings, each)) for values, each in sweep_points(document)]
+        points = [
+            Point(values, validate(Settings, each)) for values, each in sweep_points(document)
+        ]
+        return points if self.format() > 1 else list(map(_without_bulk, points))
+
+    def format(self) -> int:
+        found: int = self.connection.execute("PRAGMA user_version").fetchone()[0]
+        return found
 
     def parameters(self) -> list[dict[str, object]]:
         rows = self.connection.execute("SELECT parameters FROM points ORDER BY point")
@@ -152,6 +161,14 @@ class Database:
             f"The counts cover all {run:,} trials, but what {DATABASE} stores is capped, and "
             f"leaves out {' and '.join(left_out)}. `replay` tells any trial in full."
         ]
+
+
+def _without_bulk(point: Point) -> Point:
+    workload = point.settings.workload
+    if not (isinstance(workload, Synthetic | Trace) and workload.wants_bulk is None):
+        return point
+    changed = {"workload": workload.model_copy(update={"bulk": False})}
+    return replace(point, settings=point.settings.model_copy(update=changed))
 
 
 def fingerprint(point: Point) -> str | None:

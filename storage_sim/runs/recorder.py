@@ -107,7 +107,7 @@ class Recorder:
     def _refuse_changes(self, stored: Header, new: Header, points: Sequence[Point]) -> None:
         if not stored.replayable:
             why = "This folder records a server's session, and not a run"
-        elif stored.version != new.version:
+        elif stored.version != new.version or self._database.format() != database.FORMAT:
             why = f"This run began under storage-sim {stored.version}, and this is {new.version}"
         elif stored.document != new.document and (changes := self._changes(stored, points)):
             why = f"The campaign has changed since this run began (in {', '.join(changes)})"
