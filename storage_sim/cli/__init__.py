@@ -4,6 +4,7 @@ import typer
 
 from storage_sim.cli import (
     check,
+    crash,
     export,
     fit,
     inject,
@@ -39,6 +40,7 @@ app.command()(model.model)
 app.command()(report.report)
 app.command()(export.export)
 app.command()(fit.fit)
+app.command()(crash.crash)
 app.command()(serve.serve)
 app.command()(inject.inject)
 app.command()(status.status)

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from storage_sim.testing.crash.exploring import CrashFailure, SampledWarning
     from storage_sim.testing.crash.states import CrashState, CrashStates, crash_states
     from storage_sim.testing.disk_file import DiskFile
+    from storage_sim.testing.file_crash.states import FileCrashState, file_crash_states
+    from storage_sim.testing.file_crash.sweep import FileErrorCase, file_error_sweep
     from storage_sim.testing.files import Files
     from storage_sim.testing.littlefs import mount_littlefs
     from storage_sim.testing.machines import DiskMachine, StackMachine
@@ -24,6 +26,8 @@ __all__ = [
     "DiskFile",
     "DiskMachine",
     "ErrorCase",
+    "FileCrashState",
+    "FileErrorCase",
     "Files",
     "LayerReport",
     "SampledWarning",
@@ -34,6 +38,8 @@ __all__ = [
     "crash_states",
     "error_sweep",
     "fault_schedules",
+    "file_crash_states",
+    "file_error_sweep",
     "mount_littlefs",
     "stacks",
 ]
@@ -46,6 +52,8 @@ _HOMES = {
     "DiskFile": "disk_file",
     "DiskMachine": "machines",
     "ErrorCase": "sweep",
+    "FileCrashState": "file_crash.states",
+    "FileErrorCase": "file_crash.sweep",
     "Files": "files",
     "LayerReport": "conformance.report",
     "SampledWarning": "crash.exploring",
@@ -56,6 +64,8 @@ _HOMES = {
     "crash_states": "crash.states",
     "error_sweep": "sweep",
     "fault_schedules": "strategies",
+    "file_crash_states": "file_crash.states",
+    "file_error_sweep": "file_crash.sweep",
     "mount_littlefs": "littlefs",
     "stacks": "strategies",
 }

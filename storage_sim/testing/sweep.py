@@ -13,7 +13,7 @@ from storage_sim.faulty_disk import Emulator, machine_of, span_on
 from storage_sim.layers.errors import DiskError
 
 _OPERATIONS = ("get", "put", "flush")
-_MODES = ("once", "from_then_on")
+MODES = ("once", "from_then_on")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +33,10 @@ class ErrorCase:
     """As the workload left it, and working again."""
 
     def __str__(self) -> str:
-        return _story(self.number, self.operation, self.mode)
+        return failure_story(self.number, self.operation, self.mode)
 
 
-def _story(number: int, operation: str, mode: str) -> str:
+def failure_story(number: int, operation: str, mode: str) -> str:
     then = "once" if mode == "once" else "and so did those after it"
     return f"operation {number} ({operation}) failed {then}"
 
@@ -47,7 +47,7 @@ def error_sweep(
     *,
     setup: Callable[[Emulator], object] | None = None,
     operations: Collection[str] = _OPERATIONS,
-    modes: Collection[str] = _MODES,
+    modes: Collection[str] = MODES,
     failed_puts_land: bool = False,
 ) -> Iterator[ErrorCase]:
     """Run `workload` on a new disk for each of its `operations`, making that one fail.
@@ -57,7 +57,7 @@ def error_sweep(
     is the workload's bug: it ends the sweep, with a note of the case.
     """
     operations = _chosen("operations", operations, _OPERATIONS)
-    modes = _chosen("modes", modes, _MODES)
+    modes = _chosen("modes", modes, MODES)
     settings = load_single(campaign).with_cache(CacheSettings())
 
     def prepared() -> _FailingDisk:
@@ -97,7 +97,9 @@ def _run(
         result = workload(disk)
     except Exception as raised:
         if disk.first_failed:
-            raised.add_note(f"In the error sweep, {_story(number, disk.first_failed, mode)}.")
+            raised.add_note(
+                f"In the error sweep, {failure_story(number, disk.first_failed, mode)}."
+            )
         if not _stems_from_disk_error(raised):
             raise
         error = raised

@@ -1,0 +1,139 @@
+"""Putting states on disk, at a cost that does not grow with the size of their files."""
+
+import os
+import stat
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+
+from storage_sim.testing.file_crash.content import BLOCK, SMALL, Content
+from storage_sim.testing.file_crash.tree import Listing, Node, Scratch, remove
+
+_ROOM = 32 << 20  # bytes to write before the folders of states that are gone are used again
+_SHARED_FROM = 1 << 20  # bytes; a file so large that is as it was is linked, and not copied
+
+_Stamp = tuple[int, int, int, int]
+
+
+def _stamp(status: os.stat_result) -> _Stamp:
+    return status.st_ino, status.st_mode, status.st_size, status.st_mtime_ns
+
+
+@dataclass
+class Copy:
+    """A root on disk, and what was put there. A stamp shows whether a file has changed since."""
+
+    path: str
+    files: dict[str, tuple[Node, _Stamp]] = field(default_factory=dict)
+
+    def is_untouched(self, name: str) -> bool:
+        placed = self.files.get(name)
+        return placed is not None and placed[1] == _stamp(os.lstat(f"{self.path}/{name}"))
+
+
+class Folders:
+    def __init__(self, *, sharing: bool) -> None:
+        self.spare: deque[Copy] = deque()
+        self._scratch = Scratch()
+        self._sharing = sharing
+        self._shared: dict[int, tuple[str, _Stamp]] = {}
+        self._numbers = count()
+        self._written = 0
+        # In the past, so that any later write shows, however coarse the file system's clock is.
+        self._mtime_ns = time.time_ns() - 2 * 10**9
+
+    def place(self, wanted: Listing) -> Copy:
+        copy, intact = Copy(self._new_path()), {}
+        if self.spare and self._written > _ROOM:
+            old = self.spare.popleft()
+            try:
+                os.rename(old.path, copy.path)
+                intact = self._pruned(Copy(copy.path, old.files), wanted, "")
+            except OSError:  # A check may have left anything.
+                copy = Copy(self._new_path())
+        if not intact:
+            os.makedirs(copy.path, exist_ok=True)
+        first_names: dict[int, str] = {}
+        for name, node in wanted.items():
+            path = f"{copy.path}/{name}"
+            if node.content is not None:
+                first = first_names.setdefault(node.inode, path)
+                had, stamp = intact.get(name, (None, None))
+                if first != path:
+                    with suppress(FileNotFoundError):
+                        os.unlink(path)
+                    os.link(first, path)
+                elif had == node and stamp:
+                    copy.files[name] = node, stamp
+                else:
+                    copy.files[name] = node, self._put(path, node, had)
+            elif node.target:
+                os.symlink(node.target, path)
+            elif name not in intact:
+                os.mkdir(path, 0o700)
+                self._written += BLOCK
+        for name, node in reversed(wanted.items()):
+            if stat.S_ISDIR(node.mode):
+                os.chmod(f"{copy.path}/{name}", stat.S_IMODE(node.mode))
+        return copy
+
+    def _new_path(self) -> str:
+        return f"{self._scratch.path}/{next(self._numbers)}"
+
+    def _pruned(self, old: Copy, wanted: Listing, prefix: str) -> dict[str, tuple[Node, _Stamp]]:
+        """Remove all that cannot serve again, and give the rest."""
+        intact = {}
+        for entry in list(os.scandir(f"{old.path}/{prefix}")):
+            name = prefix + entry.name
+            node, status = wanted.get(name), _stamp(entry.stat(follow_symlinks=False))
+            had, stamp = old.files.get(name, (None, None))
+            if node and stat.S_ISDIR(node.mode) and entry.is_dir(follow_symlinks=False):
+                os.chmod(entry.path, 0o700)
+                intact[name] = node, status
+                intact |= self._pruned(old, wanted, f"{name}/")
+            elif node and had and stamp == status and (had == node or self._mendable(had, node)):
+                intact[name] = had, status
+            else:
+                remove(entry.path)
+        return intact
+
+    def _mendable(self, had: Node, node: Node) -> bool:
+        if not (had.content and node.content and had.mode & stat.S_IWUSR):
+            return False
+        same_base = had.inode == node.inode and had.content.kept == node.content.kept
+        return same_base and node.content.size > SMALL and not self._is_shared(had.content)
+
+    def _is_shared(self, content: Content) -> bool:
+        return self._sharing and content.is_source and content.size >= _SHARED_FROM
+
+    def _put(self, path: str, node: Node, had: Node | None) -> _Stamp:
+        assert node.content is not None
+        if had or not self._is_shared(node.content):
+            return self._write(path, node, had)
+        shared, stamp = self._shared.get(node.inode, ("", None))
+        if not stamp or stamp != _stamp(os.lstat(shared)) or stamp[1] != node.mode:
+            if shared:
+                os.unlink(shared)
+            shared = self._new_path()
+            stamp = self._write(shared, node, None)
+            self._shared[node.inode] = shared, stamp
+        os.link(shared, path)
+        return stamp
+
+    def _write(self, path: str, node: Node, had: Node | None) -> _Stamp:
+        content = node.content
+        assert content is not None
+        file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+        try:
+            content.write(file, had.content if had else None)
+            mtime = (
+                content.source.mtime_ns if content.source and content.is_source else self._mtime_ns
+            )
+            os.utime(file, ns=(mtime, mtime))
+            os.fchmod(file, stat.S_IMODE(node.mode))
+            self._written += BLOCK + content.size
+            return _stamp(os.fstat(file))
+        finally:
+            os.close(file)
