@@ -57,7 +57,13 @@ def test_a_good_file_has_its_files_name_and_no_warning(load):
         ("rate: 1/y", "rate: 1/y, sector: 64", 11, "faults.0.sector", "no sector 64"),
         (", rate: 1/y", "", 11, "faults.0", "no trigger"),
         ("rate: 1/y", "rate: 1/s", 11, "faults.0", "about 126,144,000 faults"),
-        ("rate: 1/w", "rate: 1000/s", 8, "workload", "about 31,536,000,000 operations"),
+        (
+            "rate: 1/w",
+            "rate: 1000/s, bulk: false",
+            8,
+            "workload",
+            "about 31,536,000,000 operations",
+        ),
         ("random: {rate: 1/w}", "script: [get: 192]", 9, "workload.script.get", "0 to 191"),
         ("operations.silent", "operations.silnt", 13, "expect.operations.silnt", "'silent'"),
         (

@@ -30,7 +30,8 @@ def test_it_opens_with_the_numbers_that_it_was_saved_with(folder):
 
 
 def test_it_gives_a_report(folder):
-    assert "format-1" in render(open_results(folder), folder)
+    results = open_results(folder)
+    assert results["name"] in render(results, folder)
 
 
 def test_it_exports(folder):

@@ -73,7 +73,7 @@ def with_format_2(path):
         (lambda run: query(run, "DROP TABLE trials"), "sqlite is damaged"),
         (lambda run: query(run, "DELETE FROM points"), "sqlite is damaged"),
         (lambda run: query(run, "UPDATE points SET tally = '{'"), "sqlite is damaged"),
-        (lambda run: query(run, "PRAGMA user_version = 2"), "format 2.*newer"),
+        (lambda run: query(run, "PRAGMA user_version = 3"), "format 3.*newer"),
         (lambda run: (run / "summary.json").unlink(), "json is damaged"),
         (lambda run: cut_short(run / "summary.json"), "json is damaged"),
         (lambda run: with_format_2(run / "summary.json"), "format 2.*newer"),

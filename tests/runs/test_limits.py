@@ -10,7 +10,6 @@ from pytest import approx
 
 from storage_sim import InputError, load_campaign, run_campaign
 from storage_sim.campaign.cost import cost_of
-from storage_sim.campaign.settings import Settings
 from storage_sim.errors import RunError
 from storage_sim.report.progress import progress_bar
 from storage_sim.results.retention import Quota
@@ -33,8 +32,8 @@ YEAR = 8760 * 3600
 RAID_6 = ["raw", "fail_fast", "careful", {"durable": {"raid": 6, "disks": 8}}]
 
 
-def busy(rate="5/s", working_set=None, **more):
-    load = {"rate": rate} | ({"working_set": working_set} if working_set else {})
+def busy(rate="5/s", working_set=None, bulk=False, **more):
+    load = {"rate": rate, "bulk": bulk} | ({"working_set": working_set} if working_set else {})
     return {"disk": {"size": "4TB"}, "stack": RAID_6, "workload": {"random": load}, **more}
 
 
@@ -43,8 +42,7 @@ def settings_of(campaign):
 
 
 @pytest.fixture(autouse=True)
-def every_operation_on_a_small_machine(monkeypatch):
-    monkeypatch.setattr(Settings, "is_bulk", False)
+def on_a_small_machine(monkeypatch):
     monkeypatch.setattr(loading, "usable_memory", lambda: 8e9)
 
 
@@ -89,12 +87,13 @@ def test_memory_is_the_distinct_sectors_with_their_parities_and_the_oracle():
     assert sectors_held(working_set=10_000) == approx(4 * 10_000 * (1 - 1 / math.e), rel=0.05)
 
 
-def test_in_bulk_only_the_faults_cost(monkeypatch):
-    monkeypatch.setattr(Settings, "is_bulk", True)
-    slow, fast = (cost_of(settings_of(busy(rate))) for rate in ("5/s", "5000/s"))
+def test_in_bulk_only_the_faults_cost():
+    slow, fast = (cost_of(settings_of(busy(rate, bulk=True))) for rate in ("5/s", "5000/s"))
     assert (slow.seconds, slow.memory) == (fast.seconds, fast.memory)
     with pytest.raises(InputError, match="faults of the kind lost_write"):
-        load_campaign(busy("5000/s", faults=[{"kind": "lost_write", "probability": 1e-3}]))
+        load_campaign(
+            busy("5000/s", bulk=True, faults=[{"kind": "lost_write", "probability": 1e-3}])
+        )
 
 
 WALKED = {"disk": {"sectors": 10**7}, "stack": [*RAID_6, {"scrub": {"every": "1y"}}]}

@@ -23,7 +23,7 @@ class Diary:
         if time > self.end:
             raise TrialOver
 
-    def put(self, sector, blocks):
+    def put(self, sector, blocks, *, force=False):
         self.calls.append(sector)
         if sector == 1:
             raise DiskError
