@@ -1,5 +1,6 @@
 """The bytes of a file, as changes to a stored file, so that a large one is cheap to describe."""
 
+import errno
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -92,8 +93,14 @@ def _write_all(file: int, data: bytes, offset: int) -> None:
 
 def _copy(path: str, file: int, size: int) -> None:
     """Holes stay holes."""
-    with open(path, "rb") as source:
-        for offset in range(0, size, _CHUNK):
-            data = source.read(min(_CHUNK, size - offset))
-            if data != bytes(len(data)):
-                _write_all(file, data, offset)
+    with open(path, "rb", buffering=0) as source:
+        offset = 0
+        while offset < size:
+            try:
+                offset = source.seek(offset, os.SEEK_DATA)
+            except OSError as error:
+                if error.errno == errno.ENXIO:  # The rest is a hole.
+                    return
+                raise
+            _write_all(file, source.read(max(min(_CHUNK, size - offset), 0)), offset)
+            offset = max(source.tell(), offset + 1)

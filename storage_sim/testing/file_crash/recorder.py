@@ -10,9 +10,10 @@ import select
 import stat
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from storage_sim.errors import InputError
-from storage_sim.testing.file_crash.calls import COPIES, SYNCS, TRACED, WRITES, Call
+from storage_sim.testing.file_crash.calls import COPIES, OPENS, SYNCS, TRACED, WRITES, Call
 from storage_sim.testing.file_crash.operations import Mark, Operation
 from storage_sim.testing.file_crash.strace import Result, Strace
 from storage_sim.testing.file_crash.supervisor import Supervisor
@@ -62,7 +63,7 @@ class Recorder(Supervisor):
         elif any(is_within(path, self.root) for path in call.paths):
             if call.name == "mmap":
                 self._mapped(call)
-            elif call.changes_data:
+            elif call.changes_data and not _may_block(call):
                 self._await_change()
                 call = Call(call.held)  # That change may have given a path another meaning.
                 self._running[call.pid] = self.translation.change(call)
@@ -99,6 +100,13 @@ class Recorder(Supervisor):
                 "memory cannot be recorded, so its crash states are unknown. Have it use write "
                 "calls, as most libraries can."
             )
+
+
+def _may_block(call: Call) -> bool:
+    """A named pipe holds no data, and waits for its other end."""
+    with suppress(OSError):
+        return call.name in (*OPENS, *WRITES) and stat.S_ISFIFO(os.stat(call.handles[0]).st_mode)
+    return False
 
 
 def _is_rebuilt(path: str) -> bool:
