@@ -1,11 +1,13 @@
 """The default text output of Linux's blkparse.
 
 A request shows as several events. Only one kind is replayed: by default Q, as the request was
-queued, before the kernel merged it with others.
+queued, before the kernel merged it with others. A request that the driver hands back (R) is
+issued (D) again later, and only that issue reaches the device.
 """
 
 import re
-from collections.abc import Iterator
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
 
 from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.traces.request import BLOCK, Action, Reading, Request, lines_of, unreadable
@@ -23,27 +25,72 @@ _NO_RANGE = re.compile(r"(?:\d+\s+)?(?:\([^)]*\)\s*)*\[.*\]", re.ASCII)
 _SUMMARY = re.compile(
     r"(CPU\d+|Total|Events) \(.*\):|(PC )?(Reads?|Writes?) [\w. ]+:|(IO|Timer) unplugs:"
     r"|Throughput \(R/W\):|Skips:|Input file .* added|Trace started at "
+    # Under -s: a process's name, of at most 16 characters, with its id; and its waits.
+    r"|(.{1,16} )?\(\d+(, \.\.\.)?\)$|(Allocation|Dispatch|Completion) wait:"
 )
 _ACTIONS: dict[str, Action] = {"R": "read", "W": "write", "D": "trim", "N": "other"}
 _EXPECTED = "a blkparse event, such as '8,0 1 7 0.25 90 Q W 2048 + 8 [dd]'"
+_MOST_HELD = 100_000  # Issues that may come between a request's own and its requeue.
+
+_Event = tuple[str, list[Request]]
 
 
 def read(source: TraceSource) -> Reading:
-    return Reading(_requests(source), tick=1.0)
+    if source.event == "D":
+        return Reading(_not_requeued(_events(source, ("D", "R", "C"))), tick=1.0)
+    events = _events(source, (source.event,))
+    return Reading((request for _, requests in events for request in requests), tick=1.0)
 
 
-def _requests(source: TraceSource) -> Iterator[Request]:
+def _events(source: TraceSource, kinds: tuple[str, ...]) -> Iterator[_Event]:
     with Mistakes() as mistakes:
         for line, text in lines_of(source.file):
             event = EVENT.fullmatch(text)
             if event is None:
                 if not _SUMMARY.match(text):
                     mistakes.add(unreadable(source.file, line, text, _EXPECTED))
-            elif event["event"] == source.event:
-                if (requests := _in_event(line, event)) is None:
+            elif (kind := event["event"]) in kinds:
+                requests = _in_event(line, event)
+                if requests is None and kind == source.event:
                     mistakes.add(unreadable(source.file, line, text, _EXPECTED))
-                elif not mistakes:
-                    yield from requests
+                elif requests and not mistakes:
+                    yield kind, requests
+
+
+def _not_requeued(events: Iterable[_Event]) -> Iterator[Request]:
+    """Holds each issue back until it has completed, since a requeue would withdraw it."""
+    held: OrderedDict[int, list[Request]] = OrderedDict()
+    under_way: dict[tuple[object, ...], list[int]] = {}  # the lines of their issues
+
+    def leave(request: Request, at: int) -> int:
+        lines = under_way[_identity(request)]
+        if len(lines) == 1:
+            del under_way[_identity(request)]
+        return lines.pop(at)
+
+    for kind, requests in events:
+        request = requests[-1]
+        if kind == "D":
+            held[request.line] = requests
+            under_way.setdefault(_identity(request), []).append(request.line)
+        elif _identity(request) in under_way:  # A request can be requeued before any issue.
+            if kind == "R":
+                del held[leave(request, -1)]
+            else:
+                leave(request, 0)
+        while held:
+            oldest = next(iter(held.values()))[-1]
+            if under_way.get(_identity(oldest), [])[:1] == [oldest.line]:
+                if len(held) <= _MOST_HELD:
+                    break
+                leave(oldest, 0)
+            yield from held.pop(oldest.line)
+    for requests in held.values():
+        yield from requests
+
+
+def _identity(request: Request) -> tuple[object, ...]:
+    return request.device, request.action, request.offset, request.size
 
 
 def _in_event(line: int, event: re.Match[str]) -> list[Request] | None:

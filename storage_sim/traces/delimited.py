@@ -8,8 +8,16 @@ from itertools import islice, takewhile
 from storage_sim.errors import InputError
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.tables import Table, open_table
-from storage_sim.traces.layouts import NAMES, Layout, is_header, layout_of
-from storage_sim.traces.request import Action, Reading, Request, is_comment, lines_of, unreadable
+from storage_sim.traces.layouts import NAMES, PUBLISHED, Layout, is_header, layout_of, names_bytes
+from storage_sim.traces.request import (
+    BLOCK,
+    Action,
+    Reading,
+    Request,
+    is_comment,
+    lines_of,
+    unreadable,
+)
 from storage_sim.traces.source import TraceSource
 
 _LINES_SEARCHED = 50
@@ -23,6 +31,10 @@ _WORDS: dict[Action, str] = {
 }
 _FORCED = "fua"
 _MEND = "Mend or remove the line."
+_AS_TENCENT = (
+    "It is read as Tencent's layout, which counts 512-byte sectors and has 0 for a read. "
+    "Set 'format: tencent' to be sure, or else 'offset_unit' and 'size_unit'."
+)
 
 
 def cells_of(text: str) -> list[str]:
@@ -39,9 +51,12 @@ def has_header(source: TraceSource) -> bool:
 
 def read(source: TraceSource, format: str) -> Reading:
     header = has_header(source)
+    with closing(lines_of(source.file)) as lines:
+        head = list(islice(lines, _LINES_SEARCHED))
     with _opened(source, header) as table:
-        layout = layout_of(table, source, format)
-        _refuse_rows_above(source, table)
+        rows = [cells_of(text) for line, text in head if line > table.header_line]
+        layout = layout_of(table, source, format, rows)
+        _refuse_rows_above(source, table, head)
     units = (
         ("time", layout.tick, "seconds"),
         ("offset", layout.offset_unit, "bytes"),
@@ -52,7 +67,17 @@ def read(source: TraceSource, format: str) -> Reading:
         for role, known, unit in units
         if role in layout.columns and not known
     ]
-    return Reading(_requests(source, header, layout), layout.tick or 1.0, assumed)
+    size = layout.columns["size"]
+    if layout.header == PUBLISHED["tencent"].header and not (source.format or source.size_unit):
+        sizes = (cell for row in rows for cell in row[size:][:1])
+        if not header or all(_could_be_bytes(cell) for cell in sizes):
+            assumed.append(_AS_TENCENT)
+    guessed = layout.size_unit in (None, 1) and not (source.size_unit or names_bytes(table, size))
+    return Reading(_requests(source, header, layout), layout.tick or 1.0, assumed, guessed)
+
+
+def _could_be_bytes(size: str) -> bool:
+    return size.isdecimal() and len(size) <= 20 and int(size) % BLOCK == 0
 
 
 def _expected(source: TraceSource) -> list[str]:
@@ -64,32 +89,34 @@ def _opened(source: TraceSource, header: bool) -> AbstractContextManager[Table]:
     return open_table(source.file, expected=_expected(source), header=header)
 
 
-def _refuse_rows_above(source: TraceSource, table: Table) -> None:
+def _refuse_rows_above(source: TraceSource, table: Table, head: list[tuple[int, str]]) -> None:
     """A table may have a title, but what is passed over as one must not be a request."""
-    with closing(lines_of(source.file)) as lines:
-        above = takewhile(lambda line: line[0] < table.header_line, islice(lines, _LINES_SEARCHED))
-        for line, text in above:
-            cells = list(filter(None, cells_of(text)))
-            numbers = sum(cell.isdigit() for cell in cells)
-            if cells and (numbers >= 2 or not (table.header or text.lower().startswith("sep="))):
-                expected = "a title or the header" if table.header else "a request"
-                raise unreadable(source.file, line, text, expected)
+    for line, text in takewhile(lambda line: line[0] < table.header_line, head):
+        cells = list(filter(None, cells_of(text)))
+        numbers = sum(cell.isdigit() for cell in cells)
+        if cells and (numbers >= 2 or not (table.header or text.lower().startswith("sep="))):
+            expected = "a title or the header" if table.header else "a request"
+            raise unreadable(source.file, line, text, expected)
 
 
-def _actions(source: TraceSource) -> dict[str, Action]:
+def _actions(source: TraceSource, layout: Layout) -> dict[str, Action]:
     actions = {
         word: action
         for action, words in _WORDS.items()
         for code in _SCSI[action].split()
         for word in (*words.split(), code, f"0x{code}")
     }
+    if source.read or source.write:  # Half of the campaign's codes and half of ours could clash.
+        actions.update(code for code in layout.codes if code[1] == "unknown")
+    else:
+        actions.update(layout.codes)
     actions.update((word.lower(), "read") for word in source.read)
     actions.update((word.lower(), "write") for word in source.write)
     return actions
 
 
 def _requests(source: TraceSource, header: bool, layout: Layout) -> Iterator[Request]:
-    actions, width = _actions(source), max(layout.columns.values()) + 1
+    actions, width = _actions(source, layout), max(layout.columns.values()) + 1
     with _opened(source, header) as table:
         for line, cells in table.rows(padded=False):
             if is_comment(cells[0]):
@@ -116,9 +143,9 @@ def _request(
 ) -> Request:
     columns = layout.columns
     word = cells[columns["operation"]].lower()
-    if not word:
-        raise table.refusal(line, f"This cell is empty. {_MEND}", "operation")
     if word not in actions:
+        if not word:
+            raise table.refusal(line, f"This cell is empty. {_MEND}", "operation")
         message = f"Unknown operation {quoted(word)}. Give it under 'read' or 'write'."
         raise table.refusal(line, message)
     time = _number(table, line, cells[columns["time"]], "time") if "time" in columns else 0

@@ -17,12 +17,15 @@ _ROWS: dict[Format, re.Pattern[str]] = {
     "msr": re.compile(rf"{_N} .+ {_N} (read|write) {_N} {_N}( |$)", re.IGNORECASE),
     "spc": re.compile(rf"{_N} {_N} {_N} [rw] {_N}( |$)", re.IGNORECASE),
     "alibaba": re.compile(rf"{_N} [rw] {_N} {_N} \d{{16}}$", re.IGNORECASE),
+    "tencent": re.compile(r"\d{10} \d+ \d+ [01] \d+$"),
+    "systor": re.compile(rf"\d{{10}}\.\d+ ({_N})? [rw]? \d+ \d+ \d+$", re.IGNORECASE),
 }
+_TABLES = ("csv", *_ROWS)
 _ONLY_FOR = {
     "event": ("blkparse",),
-    "offset_unit": ("csv", "msr", "spc", "alibaba", "disksim"),
-    "size_unit": ("csv", "msr", "spc", "alibaba", "disksim"),
-} | dict.fromkeys(("columns", "read", "write"), ("csv", "msr", "spc", "alibaba"))
+    "offset_unit": (*_TABLES, "disksim"),
+    "size_unit": (*_TABLES, "disksim"),
+} | dict.fromkeys(("columns", "read", "write"), _TABLES)
 
 
 def detect(source: TraceSource) -> Format:
@@ -41,6 +44,9 @@ def detect(source: TraceSource) -> Format:
     votes["disksim"] = sum(bool(disksim.LINE.fullmatch(text)) for text in head)
     for name, pattern in _ROWS.items():
         votes[name] = sum(bool(pattern.match(" ".join(row).strip())) for row in rows)
+    if votes["tencent"] and all(row[3:4] in (["0"], ["1"]) for row in rows):
+        # With tabs it looks like DiskSim's, but its reads would be requests for no blocks.
+        votes["disksim"] -= sum(row[3] == "0" for row in rows)
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     if len(rows[-1]) >= 3:

@@ -14,7 +14,7 @@ from storage_sim.inputs.text import open_text
 BLOCK = 512
 """The bytes in what traces call a sector, whatever the disk's own are."""
 
-Action = Literal["read", "write", "flush", "trim", "other"]
+Action = Literal["read", "write", "flush", "trim", "other", "unknown"]
 REPLAYED: tuple[Action, ...] = ("read", "write", "flush")
 
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)(?=[,;\t|]|$)")
@@ -37,11 +37,14 @@ class Reading:
     """A trace's requests in order, the seconds in a tick, and what had to be assumed of it.
 
     No request comes after an unreadable line: the rest is only searched for further mistakes.
+    `assumed` is complete once all the requests have been read. `guessed_bytes` says that sizes are
+    taken as bytes, though neither the file nor the campaign names their unit.
     """
 
     requests: Iterator[Request]
     tick: float
     assumed: list[str] = field(default_factory=list)
+    guessed_bytes: bool = False
 
 
 def is_comment(text: str) -> bool:

@@ -12,7 +12,7 @@ from storage_sim.inputs.quantities import PositiveDuration, Size
 from storage_sim.inputs.schema import Section
 from storage_sim.inputs.variants import one_or_many
 
-Format = Literal["blkparse", "fio", "disksim", "csv", "msr", "spc", "alibaba"]
+Format = Literal["blkparse", "fio", "disksim", "csv", "msr", "spc", "alibaba", "tencent", "systor"]
 
 
 def _as_text(value: object) -> object:

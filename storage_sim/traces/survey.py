@@ -11,7 +11,7 @@ from pathlib import Path
 from storage_sim.errors import InputError
 from storage_sim.inputs.text import open_text
 from storage_sim.traces.reader import is_chosen, open_trace, requests_of
-from storage_sim.traces.request import REPLAYED, Request
+from storage_sim.traces.request import BLOCK, REPLAYED, Request
 from storage_sim.traces.source import TraceSource
 
 _MOST_KEPT = 100_000
@@ -22,9 +22,10 @@ _NONE = Request(0, 0, "", "read")
 
 @dataclass
 class Survey:
-    """All but `devices` concern only the chosen devices' requests."""
+    """All but `devices` and `largest_size` concern only the chosen devices' requests."""
 
     assumed: list[str]
+    guessed_bytes: bool
     actions: Counter[str] = field(default_factory=Counter)
     bytes: Counter[str] = field(default_factory=Counter)
     devices: dict[str, None] = field(default_factory=dict)
@@ -32,6 +33,8 @@ class Survey:
     farthest: Request = _NONE
     largest: Request = _NONE
     out_of_order: int = 0
+    under_a_block: int = 0
+    largest_size: int = 0
 
     @property
     def requests(self) -> int:
@@ -89,13 +92,15 @@ def _survey_or_error(source: TraceSource, version: tuple[int, ...]) -> Survey | 
 
 def _survey(source: TraceSource) -> Survey:
     reading = open_trace(source)
-    found = Survey(reading.assumed)
+    found = Survey(reading.assumed, reading.guessed_bytes)
     first: float | None = None
     latest: float = 0
     for request in reading.requests:
         chosen = is_chosen(source, request)
         if chosen or len(found.devices) < _MOST_DEVICES:
             found.devices[request.device] = None
+        if request.action in ("read", "write"):
+            found.largest_size = max(found.largest_size, request.size)
         if not chosen:
             continue
         found.actions[request.action] += 1
@@ -106,6 +111,7 @@ def _survey(source: TraceSource) -> Survey:
         latest = max(latest, request.time - first)
         if request.action != "flush":
             found.bytes[request.action] += request.size
+            found.under_a_block += 0 < request.size < BLOCK
             if end_of(request) > end_of(found.farthest):
                 found.farthest = request
             if request.size > found.largest.size:

@@ -17,7 +17,7 @@ from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.quantities import Flag, Positive, PositiveCount, PositiveNumber, Rate
 from storage_sim.inputs.units import format_duration, format_size
 from storage_sim.traces.reader import detect
-from storage_sim.traces.request import Request, refusal
+from storage_sim.traces.request import BLOCK, Request, refusal
 from storage_sim.traces.source import TraceSource
 from storage_sim.traces.survey import Survey, digest, end_of, replayed, survey
 from storage_sim.workloads.streams import FLUSH, Kind, Operation, Stream
@@ -29,6 +29,15 @@ if TYPE_CHECKING:
 
 _LARGEST_REQUEST = 2**28
 _MUCH_MEMORY = 2**31
+_WHICH_UNIT = (
+    "If its sizes count 512-byte sectors, set 'size_unit: 512', and 'offset_unit: 512' if its "
+    "offsets do too. If they are bytes, set 'size_unit: 1'."
+)
+_NOT_REPLAYED = {
+    "trim": "trims",
+    "other": "commands that move no sectors",
+    "unknown": "rows without an operation",
+}
 
 
 def _with_key(value: object) -> object:
@@ -185,6 +194,10 @@ class Trace(TraceSource, Workload):
             yield ("loop",), "The trace takes no time, so this would never end. Set a 'rate'."
         elif not math.isfinite(self.length()):
             yield (), "The trace would take for ever. Check 'speed', 'rate' and 'time_unit'."
+        # Counts of sectors come in eights, which are pages of 4 KiB. Others get only a warning.
+        if found.guessed_bytes and found.largest_size in range(8, min(BLOCK, setup.sector_size), 8):
+            largest = f"the largest has {found.largest_size} bytes"
+            yield (), f"Is every request smaller than a sector? As read, {largest}. {_WHICH_UNIT}"
         for request in (found.largest, found.farthest):
             if mistake := self._misfit(request, setup.sectors, setup.sector_size):
                 yield ("file",), str(refusal(self.file, request.line, mistake))
@@ -199,6 +212,10 @@ class Trace(TraceSource, Workload):
         found = survey(self._source)
         for text in (*found.assumed, *self._oddities(found)):
             yield (), text
+        is_doubtful = found.guessed_bytes or (self.size_unit or 1) > 1
+        are_small = 2 * found.under_a_block > found.actions["read"] + found.actions["write"]
+        if is_doubtful and are_small and setup.sector_size >= BLOCK:
+            yield (), f"As read, most of its requests are smaller than a sector. {_WHICH_UNIT}"
         if setup.duration and self.length() > setup.duration:
             length = format_duration(self.length())
             yield (), f"It takes {length}, so the 'duration' ends before its last requests."
@@ -216,7 +233,7 @@ class Trace(TraceSource, Workload):
                 f"Its {len(found.devices):,} devices are all replayed on the same addresses. "
                 f"Set 'device' to choose, such as {quoted(next(iter(found.devices)))}."
             )
-        for action, what in (("trim", "trims"), ("other", "commands that move no sectors")):
+        for action, what in _NOT_REPLAYED.items():
             if found.actions[action]:
                 yield f"Its {what} are not replayed: {found.actions[action]:,} of them."
         if self.rate:

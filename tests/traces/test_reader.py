@@ -31,7 +31,7 @@ Skips: 0 forward (0 -   0.0%)
 SAMPLES = {
     "blkparse": BLKPARSE,
     "fio 2": "fio version 2 iolog\n/f add\n/f open\n/f write 1048576 4096\n"
-    "/f wait 200000 0\n/f wait 50000 0\n/f read 8192 1024\n/f close\n",
+    "/f wait 200 0\n/f wait 250 0\n/f wait 50 0\n/f read 8192 1024\n/f close\n",
     "fio 3": "fio version 3 iolog\n1 f add\n2 f open\n10 f write 1048576 4096\n"
     "250010 f read 8192 1024\n",
     "disksim": "1.5 0 2048 8 0\n251.5 0 16 2 1\n",
@@ -40,6 +40,8 @@ SAMPLES = {
     "128166372005561629,hm,1,Read,8192,1024,70\n",
     "spc": "0,2048,4096,w,0.5\n0,16,1024,R,0.75,extra\n",
     "alibaba": "3,W,1048576,4096,1577808000000046\n3,R,8192,1024,1577808000250046\n",
+    "systor": "1500000000.5,0.0005,W,2,1048576,4096\n1500000000.6,,,2,0,512\n"
+    "1500000000.75,,R,2,8192,1024\n",
     "csv of MSR's": "Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime\n"
     "0,hm,1,Write,1048576,4096,90\n2500000,hm,1,Read,8192,1024,70\n",
     "csv of SCSI codes": "version,time,op,size,lbn\n1,5,2a,4096,2048\n1,5.25,28,1024,16\n",
