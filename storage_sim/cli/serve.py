@@ -40,7 +40,7 @@ def serve(
         Path | None, _option("DIR", "A new folder for the results. [default: results/NAME]")
     ] = None,
     speed: Annotated[float, _option("FACTOR", "Emulated seconds in a real second.")] = 1.0,
-    load: Annotated[Path | None, _option("IMAGE", "Start from this raw image.")] = None,
+    load: Annotated[Path | None, _option("IMAGE", "Start from a raw image or recording.")] = None,
     save: Annotated[Path | None, _option("IMAGE", "Write a raw image on exit.")] = None,
     record: Annotated[
         Path | None, _option("FILE", "Record the writes and flushes, for crash_states.")

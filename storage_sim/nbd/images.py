@@ -15,6 +15,8 @@ from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError, Problem
 from storage_sim.layers.errors import PowerFailure
 from storage_sim.nbd.touched import touched_sectors
+from storage_sim.testing.crash.operations import recorded
+from storage_sim.testing.recording import Recording, is_recording
 
 _SECTORS_AT_ONCE = 256
 
@@ -28,11 +30,17 @@ class Flaws:
 
 
 def load_image(machine: Machine, path: Path) -> None:
-    """Fill a new machine. An image that is shorter than the disk is followed by zeros."""
+    """Fill a new machine from an image, or with what a recording's writes left.
+
+    An image that is shorter than the disk is followed by zeros.
+    """
     size = machine.sectors * machine.sector_size
     try:
         if not (path.is_block_device() or stat.S_ISREG(path.stat().st_mode)):
             raise InputError(Problem("This is not a file. Give a raw disk image.", str(path)))
+        if is_recording(path):
+            machine.written.load(_left_by(Recording(path), machine))
+            return
         with path.open("rb") as file:
             if (length := file.seek(0, os.SEEK_END)) > size:
                 message = f"The image has {length:,} bytes, and the stack holds only {size:,}."
@@ -42,6 +50,15 @@ def load_image(machine: Machine, path: Path) -> None:
     except OSError as error:
         message = f"Cannot read the image: {error.strerror}. Check its path."
         raise InputError(Problem(message, str(path))) from None
+
+
+def _left_by(recording: Recording, machine: Machine) -> dict[int, bytes]:
+    """A last record that was cut off is left out: no client was told that it had succeeded."""
+    content, operations = recorded(recording, machine.settings)
+    for operation in operations:
+        if operation.name == "put":
+            content.update(operation.blocks(machine.sector_size))
+    return {sector: data for sector, data in content.items() if data != machine.oracle.zeros}
 
 
 def _content(file: BufferedReader, size: int) -> Iterator[dict[int, bytes]]:
@@ -69,7 +86,9 @@ def check_can_save(path: Path, size: int) -> None:
     if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):  # noqa: PTH110
         raise InputError(Problem("This is not a file that can be replaced. Name one.", str(path)))
     with _draft(path, size):
-        pass
+        if os.access(path, os.R_OK) and is_recording(path):
+            message = "This is a recording, which an image would replace. Choose a new name."
+            raise InputError(Problem(message, str(path)))
 
 
 def save_image(machine: Machine, path: Path) -> Flaws:

@@ -30,6 +30,27 @@ def command(folder, monkeypatch, capsys):
     return type_in
 
 
+def test_a_killed_servers_writes_come_back_from_its_recording(serve_command, command, folder):
+    (folder / "c.json").write_text(json.dumps(raid5("cache")), encoding="utf-8")
+    (folder / "image").write_bytes(A * 4)
+    running = serve_command("c.json", "--load", "image", "--save", "image", "--record", "log")
+    client = running.connect()
+    client.write(SECTOR, B * 2)
+    client.command(nbd.TRIM, 2 * SECTOR, SECTOR)
+    client.write(9 * SECTOR + 1, b"b")
+    client.command(nbd.FLUSH)
+    running.stop(signal.SIGKILL)
+    assert (folder / "image").read_bytes() == A * 4
+    with (folder / "log").open("ab") as log:
+        log.write(b"\x01\x00")  # as if it had been killed within a record
+
+    status, _, err = command("serve c.json --unix disk --load log --save log")
+    assert status == 2 and "This is a recording" in err
+    assert serve_command("c.json", "--load", "log", "--save", "image").stop(signal.SIGINT)[0] == 0
+    image = A + B + bytes(SECTOR) + A + bytes(5 * SECTOR + 1) + b"b"
+    assert (folder / "image").read_bytes() == image.ljust(192 * SECTOR, b"\0")
+
+
 def test_a_whole_session(serve_command, command, folder):
     campaign = raid5("cache", sweep={"seed": [1, 2]}, workload={"random": {"rate": "1/s"}})
     (folder / "c.json").write_text(json.dumps(campaign), encoding="utf-8")
