@@ -78,7 +78,7 @@ class Packer:
 
 
 def run_parcel(parcel: Parcel, tell: Tell = tell_nobody) -> Outcome:
-    settings = _unpacked(parcel.settings)
+    settings = unpacked(parcel.settings)
     return _run(settings, parcel.trials, parcel.quota.copy(), parcel.deadline, tell)
 
 
@@ -91,7 +91,7 @@ def _run(settings: Settings, trials: range, quota: Quota, deadline: float, tell:
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(packed: bytes) -> Settings:
+def unpacked(packed: bytes) -> Settings:
     try:
         settings: Settings = pickle.loads(packed)
     except (ImportError, AttributeError) as error:
