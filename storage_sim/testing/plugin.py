@@ -1,9 +1,15 @@
-"""The pytest plugin. pytest loads it in every suite, so it imports nothing until it is used."""
+"""The pytest plugin. pytest loads it in every suite, so it imports nothing until it is used.
+
+It loads into whichever pytest is installed beside us, so it uses only what pytest 6 has.
+"""
+
+from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator, Iterator
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import pytest
 
@@ -21,7 +27,7 @@ class _Made:
         self.disks: list[Emulator] = []
         self.example: object = None
 
-    def add(self, disk: "Emulator") -> None:
+    def add(self, disk: Emulator) -> None:
         example = _running_example()
         earlier = self.disks[1 - _MOST_SHOWN :] if example is self.example else []
         self.disks, self.example = [*earlier, disk], example
@@ -34,40 +40,39 @@ def _running_example() -> object:
     return control.current_build_context()
 
 
-_MADE = pytest.StashKey[_Made]()
+_MADE: WeakKeyDictionary[pytest.Config, _Made] = WeakKeyDictionary()
 
 
 # It holds no disk that two tests could share. The wide scope lets Hypothesis accept it.
 @pytest.fixture(scope="session")
-def emulator(pytestconfig: pytest.Config) -> "Callable[..., Emulator]":
+def emulator(pytestconfig: pytest.Config) -> Callable[..., Emulator]:
     """Call it with a campaign, and perhaps `seed` or `trial`, for a new storage_sim.Emulator.
 
     If the test fails, its report shows the seed and the timeline of operations and faults.
     """
     from storage_sim.testing.narrated import NarratedDisk
 
-    def make(campaign: "Source", *, seed: int | None = None, trial: int = 0) -> "Emulator":
+    def make(campaign: Source, *, seed: int | None = None, trial: int = 0) -> Emulator:
         disk = NarratedDisk(campaign, seed=seed, trial=trial)
-        pytestconfig.stash.setdefault(_MADE, _Made()).add(disk)
+        _MADE.setdefault(pytestconfig, _Made()).add(disk)
         return disk
 
     return make
 
 
-# The older kind of wrapper: this loads into whichever pytest is installed beside us.
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, Any, None]:
     report = (yield).get_result()
     if report.failed and call.excinfo and "storage_sim.faulty_disk" in sys.modules:
-        made = item.config.stash.get(_MADE, _Made()).disks
+        made = _MADE.get(item.config, _Made()).disks
         report.sections += _sections(made, call.excinfo.tb)
-    if call.when == "teardown" and _MADE in item.config.stash:
-        del item.config.stash[_MADE]
+    if call.when == "teardown":
+        _MADE.pop(item.config, None)
 
 
-def _sections(made: "list[Emulator]", traceback: TracebackType) -> Iterator[tuple[str, str]]:
+def _sections(made: list[Emulator], traceback: TracebackType) -> Iterator[tuple[str, str]]:
     """The fixture's disks, and the error cases and crash states that the failing code held."""
     values = list({id(value): value for value in _locals(traceback)}.values())
     for disk in made:
@@ -79,7 +84,7 @@ def _sections(made: "list[Emulator]", traceback: TracebackType) -> Iterator[tupl
         yield "storage-sim: crash state", str(state)
 
 
-def _timeline(disk: "Emulator") -> tuple[str, str]:
+def _timeline(disk: Emulator) -> tuple[str, str]:
     from storage_sim.faulty_disk import machine_of
 
     machine = machine_of(disk)

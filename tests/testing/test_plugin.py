@@ -1,5 +1,6 @@
 """A user's suite, run by a pytest of its own that finds the plugin as it was installed."""
 
+import os
 import re
 import subprocess
 import sys
@@ -8,6 +9,12 @@ import pytest
 
 from storage_sim import testing
 
+PLUGIN = "storage_sim.testing.plugin"
+PYTEST_6 = """
+import pytest
+for name in ("Stash", "StashKey", "Config", "CallInfo", "TestReport", "ExceptionInfo", "Parser"):
+    vars(pytest).pop(name, None)
+"""
 SUITE = """
 import sys
 from hypothesis import Phase, given, settings, strategies as st
@@ -96,6 +103,16 @@ def test_a_failure_in_a_crash_state_explains_the_state(failures, folder):
     story = (folder / "story.txt").read_text(encoding="utf-8")
     assert "sector 5" in story
     assert story in failures["test_crash"]
+
+
+def test_an_unrelated_suite_needs_nothing_that_pytest_6_lacks(tmp_path):
+    """.ci/try_lowest.py runs this file under the real pytest 6."""
+    (tmp_path / "older.py").write_text(PYTEST_6, encoding="utf-8")
+    (tmp_path / "test_other.py").write_text("def test_fails(): assert False", encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "older", "-p", PLUGIN]
+    alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    done = subprocess.run(command, cwd=tmp_path, env=alone, capture_output=True, text=True)
+    assert "1 failed" in done.stdout, done.stdout + done.stderr
 
 
 def test_a_long_tests_operations_do_not_crowd_out_its_fault(emulator):
