@@ -50,7 +50,7 @@ class TraceSource(Section):
     )
     event: Literal["Q", "D", "C"] = Field("Q", description="blkparse: the event to replay.")
     columns: Columns = Field(
-        Columns.model_construct(), description="CSV: which column holds what, by name or number."
+        Columns(), description="CSV: which column holds what, by name or number."
     )
     offset_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of offset.")
     size_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of size.")
