@@ -45,17 +45,21 @@ def passes(python: Path, *arguments: object) -> bool:
     return subprocess.run(command, cwd=PROJECT, env=environment).returncode == 0
 
 
+def pip_install(python: Path, *packages: str) -> bool:
+    pip = ["pip", "--python", python, "--disable-pip-version-check"]
+    return passes(Path(sys.executable), *pip, "install", "-q", *packages)
+
+
 def install(python: Path, *packages: str) -> bool:
     """As in the Makefile: uv is quicker, and pip does what it cannot."""
-    return passes(python, "uv", "pip", "install", "-q", "--python", python, *packages) or passes(
-        python, "pip", "install", "-q", *packages
-    )
+    by_uv = ["uv", "pip", "install", "-q", "--python", python]
+    return passes(python, *by_uv, *packages) or pip_install(python, *packages)
 
 
 def try_lowest(folder: Path, tests: list[str]) -> bool:
-    venv.create(folder, with_pip=True)
+    venv.create(folder)
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    passes(python, "pip", "install", "-q", "--disable-pip-version-check", "uv")
+    pip_install(python, "uv")
     pytest = ["pytest", "-q", "--disable-warnings"]
     return (
         install(python, "-e", ".", *lowest_versions(), *FOR_THE_TESTS)

@@ -22,7 +22,10 @@ def output(*arguments):
 def test_a_chain_with_twin_transitions_is_solved():
     """scipy 1.13.0 never returns from it."""
     (point,) = output("model", FIXTURES / "twin-transitions.yaml", "--json")["points"]
-    print(point)
+    rates, modes = np.linalg.eig([[-0.2, 0.2, 0], [0.025, -0.075, 0.05], [0, 0.025, -0.025]])
+    after_ten = (modes * np.exp(10 * rates)) @ np.linalg.inv(modes)
+    assert list(point["transient"][0]["probabilities"].values()) == pytest.approx(after_ten[0])
+    assert point["availability"] == pytest.approx((1 + 8) / (1 + 8 + 16))
 
 
 def test_the_schema_can_be_the_first_thing_asked_for():
@@ -33,4 +36,4 @@ def test_a_run_prints_its_results_and_draws_its_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     status, out, _ = command("run", saved(mirror(trials=20)), "--out", "out")
     assert status == 0 and "mirror" in out
-    assert "<svg" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "image/svg" in Path("out/report.html").read_text(encoding="utf-8")
