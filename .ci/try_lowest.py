@@ -12,12 +12,15 @@ import venv
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parent.parent
-# Between them they use each library. Named by file, so that renaming a test breaks nothing.
+# Between them they use each library.
 QUICK = [
     "tests/test_libraries.py",
     "tests/coding/test_checksums.py",
     "tests/inputs/test_schema.py",
-    "tests/inputs/test_text.py",
+    "tests/runs/test_dask_cluster.py::test_machines_that_differ_from_this_one_are_refused",
+    "tests/testing/test_littlefs.py::test_a_lying_cache_breaks_it",
+    "tests/testing/test_sqlite.py::test_a_disk_error_reaches_the_caller",
+    "tests/testing/test_strategies.py::test_a_schedule_shrinks_to_the_fewest_faults",
 ]
 FOR_THE_TESTS = ["grimp", "jsonschema", "psutil"]
 # The plugin loads into any pytest that is beside us. This is the first that runs on Python 3.11.
