@@ -99,7 +99,7 @@ def test_a_trace_too_long_to_keep_is_streamed(monkeypatch):
         (THREE, {"device": "c"}, "no device 'c'. Choose from: a, b"),
         ("", {}, "no reads, writes or flushes"),
         ("0,read,0,512,a\n", {"loop": True}, "never end. Set a 'rate'"),
-        (THREE, {"loop": True, "speed": 1e6}, "operations; the limit is"),
+        (THREE, {"loop": True, "speed": 1e6, "bulk": False}, "operations; the limit is"),
         (THREE, {"loop": True, "passes": 2}, "not both"),
         (THREE, {"file": "gone.csv"}, "gone.csv: There is no such file"),
     ],
