@@ -12,7 +12,7 @@ from storage_sim.inputs.quantities import PositiveDuration, Size
 from storage_sim.inputs.schema import Section
 from storage_sim.inputs.variants import one_or_many
 
-Format = Literal["blkparse", "fio", "disksim", "csv", "msr", "spc", "alibaba"]
+Format = Literal["blkparse", "fio", "disksim", "csv", "msr", "spc", "alibaba", "tencent", "systor"]
 
 
 def _as_text(value: object) -> object:
@@ -50,7 +50,7 @@ class TraceSource(Section):
     )
     event: Literal["Q", "D", "C"] = Field("Q", description="blkparse: the event to replay.")
     columns: Columns = Field(
-        Columns.model_construct(), description="CSV: which column holds what, by name or number."
+        Columns(), description="CSV: which column holds what, by name or number."
     )
     offset_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of offset.")
     size_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of size.")
