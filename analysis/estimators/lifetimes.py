@@ -12,6 +12,9 @@ class Lifetimes:
 
     A unit that left alive is right-censored. One that entered above age 0 is left-truncated: it is
     in the data only because it lived that long. `weights` says how many units each row stands for.
+
+    A failure that was found at an inspection has a `last_working` age below its `exit`, and lies
+    between the two: it is interval-censored, or left-censored if that age is 0.
     """
 
     def __init__(
@@ -21,6 +24,7 @@ class Lifetimes:
         *,
         entry: ArrayLike = 0.0,
         weights: ArrayLike = 1,
+        last_working: ArrayLike | None = None,
     ) -> None:
         rows = np.size(exit)
         exits, flags = _column("exit", exit, rows), _column("failed", failed, rows)
@@ -31,7 +35,12 @@ class Lifetimes:
             raise ModelError("entry", "must not be later than exit")
         if (counts % 1).any():
             raise ModelError("weights", "must be whole numbers of units")
+        passed = exits if last_working is None else _column("last_working", last_working, rows)
+        passed = np.where(flags == 1, passed, exits)
+        if ((passed < entries) | (passed > exits)).any():
+            raise ModelError("last_working", "must lie between entry and exit")
         kept = counts > 0
+        self.last_working: Array = passed[kept]
         self.exit: Array = exits[kept]
         self.entry: Array = entries[kept]
         self.weights: Array = counts[kept]
@@ -49,13 +58,23 @@ class Lifetimes:
 
     @property
     def exposure(self) -> float:
-        """For how long they were watched, all together."""
-        return float((self.weights * (self.exit - self.entry)).sum())
+        """For how long they are known to have worked while watched, all together."""
+        return float((self.weights * (self.last_working - self.entry)).sum())
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some failure is known only to lie between two ages."""
+        return bool((self.last_working < self.exit).any())
 
     def where(self, chosen: NDArray[np.bool_]) -> "Lifetimes":
         """Only the chosen rows."""
-        entry, weights = self.entry[chosen], self.weights[chosen]
-        return Lifetimes(self.exit[chosen], self.failed[chosen], entry=entry, weights=weights)
+        return Lifetimes(
+            self.exit[chosen],
+            self.failed[chosen],
+            entry=self.entry[chosen],
+            weights=self.weights[chosen],
+            last_working=self.last_working[chosen],
+        )
 
 
 def _column(name: str, values: ArrayLike, rows: int) -> Array:

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.intervals import Estimate, tail_of
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.analysis.numerics import Array
@@ -42,6 +43,8 @@ class SurvivalCurve:
 
 def kaplan_meier(lifetimes: Lifetimes, confidence: float = 0.95) -> SurvivalCurve:
     """The product-limit estimate, with Greenwood's variance on the log-log scale."""
+    if lifetimes.has_intervals:
+        raise ModelError("lifetimes", "must give the age of each failure, not an interval")
     z = -NormalDist().inv_cdf(tail_of(confidence))
     times, step = np.unique(lifetimes.exit[lifetimes.failed], return_inverse=True)
     failures = np.bincount(step, lifetimes.weights[lifetimes.failed]).astype(np.float64)

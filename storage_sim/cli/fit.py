@@ -25,6 +25,25 @@ def fit(
     status: Annotated[str | None, _column("statuses, or none if all units failed")] = None,
     entry: Annotated[str | None, _column("ages when first seen, or none")] = None,
     count: Annotated[str | None, _column("units in each row, or none")] = None,
+    last_working: Annotated[
+        str | None, _column("ages at the last inspection passed; or new, previous or none")
+    ] = None,
+    exposure: Annotated[str | None, _column("total times in service, such as drive days")] = None,
+    survivors: Annotated[str | None, _column("numbers of survivors, or of their ages")] = None,
+    out_of: Annotated[str | None, _column("batch sizes, beside numbers of failures")] = None,
+    at_risk: Annotated[str | None, _column("units still at risk, in a life table")] = None,
+    installed: Annotated[str | None, _column("dates on which the units were new")] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="When the records end, for units with no last date."),
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="How to read 01/02/2024: dmy or mdy.")
+    ] = None,
+    codes: Annotated[
+        str | None,
+        typer.Option(metavar="PROGRAM", help="Whose codes the statuses are: surpyval or r."),
+    ] = None,
     failed: Annotated[
         list[str] | None,
         typer.Option(metavar="VALUE", help="A status that means failed. May be repeated."),
@@ -40,7 +59,7 @@ def fit(
     plot: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Draw the fits over the Kaplan-Meier curve: .png, .svg or .pdf."
+            metavar="FILE", help="Draw the fits over the observed curve: .png, .svg or .pdf."
         ),
     ] = None,
     json: JsonFlag = False,
@@ -60,6 +79,15 @@ def fit(
         entry=entry,
         status=status,
         count=count,
+        last_working=last_working,
+        exposure=exposure,
+        survivors=survivors,
+        out_of=out_of,
+        at_risk=at_risk,
+        installed=installed,
+        until=until,
+        date_order=date_order,
+        codes=codes,
         failed=tuple(failed or ()),
         unit=unit,
         models=tuple(model or ()),

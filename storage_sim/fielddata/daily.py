@@ -1,22 +1,21 @@
 """Daily snapshots in the format of Backblaze's Drive Stats: a row for each drive on each day.
 
 A drive is at risk for 24 hours on each day that it appears, up to the day of its first failure. Its
-power-on hours, at their earliest reading, say at what age. Files may come in any order and may
-overlap, and memory follows the number of drives, not of rows.
+power-on hours say at what age, and are read anew after each gap. Files may come in any order and
+may overlap, and memory follows the number of drives and gaps, not of rows.
 """
 
-import re
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
-from itertools import accumulate
-from operator import or_
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.errors import InputError, Problem
+from storage_sim.fielddata.dates import date_readings
 from storage_sim.fielddata.drive_models import ModelFilter
 from storage_sim.fielddata.records import FieldData
 from storage_sim.fielddata.statuses import FLAGS, plain_status
@@ -27,46 +26,52 @@ DAILY_COLUMNS = ("date", "serial_number", "model", "failure")
 POWER_ON_HOURS = "smart_9_raw"
 
 _OLDEST_HOURS = 25 * 8760  # a higher reading is not in hours: some firmware packs other fields in
-_DATE = re.compile(r"([0-9]{1,4})([-/.])([0-9]{1,2})\2([0-9]{1,4})(?:[ T].*)?")
+
+_Run = tuple[int, int]  # the first and the last of consecutive days, as ordinals
 
 
 @dataclass(slots=True)
 class _Drive:
     days: int = 0  # a bit for each day on which it was seen
-    failed_on: date | None = None
-    read_on: date = date.max
-    hours: float | None = None  # the power-on hours on `read_on`
+    days_read: int = 0  # and for each on which it gave its power-on hours
+    hours: dict[int, float] = field(default_factory=dict)  # where the day before has no reading
+    failed_on: int | None = None
 
 
 class Fleet:
     """The history of every drive in the tables added so far."""
 
-    def __init__(self, models: ModelFilter) -> None:
+    def __init__(self, models: ModelFilter, date_order: str | None = None) -> None:
+        self._date_order = date_order
         self._models = models
         self._drives: dict[str, _Drive] = {}
-        self._day_bits: dict[date, int] = {}
+        self._day_bits: dict[int, int] = {}
         self._rows = 0
 
     def add(self, table: Table) -> None:
         date_at, serial_at, model_at, failure_at = map(table.require, DAILY_COLUMNS)
         hours_at = table.find(POWER_ON_HOURS)
-        date_text, day, bit = None, date.min, 0
+        date_text, day, bit, bit_before = None, 0, 0, 0
         for line, cells in table:
             if not self._models.accepts(cells[model_at]):
                 continue
             try:
                 if cells[date_at] != date_text:
-                    date_text, day = cells[date_at], _date(table, line, cells[date_at])
+                    day = _date(table, line, cells[date_at], self._date_order).toordinal()
+                    date_text, bit_before = cells[date_at], self._day_bits.get(day - 1, 0)
                     bit = self._day_bits.setdefault(day, 1 << len(self._day_bits))
                 drive = self._drive(table, line, cells[serial_at].upper())
                 drive.days |= bit
                 self._rows += 1
                 if cells[failure_at] != "0" and _failed(table, line, cells[failure_at]):
                     drive.failed_on = min(day, drive.failed_on or day)
-                if day < drive.read_on and hours_at is not None and cells[hours_at]:
+                if hours_at is not None and cells[hours_at]:
                     hours = _hours(table, line, cells[hours_at])
                     if 0 <= hours <= _OLDEST_HOURS:
-                        drive.read_on, drive.hours = day, hours
+                        if not drive.days_read & bit_before:
+                            drive.hours.setdefault(day, hours)
+                        drive.hours.pop(day + 1, None)
+                        drive.days_read |= bit
             except InputError as error:
                 table.mistakes.add(error)
         table.mistakes.raise_any()
@@ -75,23 +80,33 @@ class Fleet:
         notes = self._models.finish(source)
         if not self._drives:
             raise InputError(Problem("There are no drives. Add rows below the header.", source))
-        days = sorted(self._day_bits)
-        up_to = dict(zip(days, accumulate(map(self._day_bits.__getitem__, days), or_), strict=True))
-        histories = np.array([_history(drive, up_to) for drive in self._drives.values()])
-        entry, watched, failed, known = histories.T
-        lifetimes = Lifetimes(entry + watched, failed, entry=entry)
-        drive_days = int(watched.sum()) // 24
-        notes.insert(0, f"Read {drive_days:,} drive days, from {days[0]} to {days[-1]}.")
+        runs_of = _run_finder(list(self._day_bits))
+        spells = [
+            (*spell, bool(drive.hours))
+            for drive in self._drives.values()
+            for spell in _spells(drive, runs_of(drive.days))
+        ]
+        entry, leaving, failed, known = np.array(spells).T
+        lifetimes = Lifetimes(leaving, failed, entry=entry)
+        drive_days = round(lifetimes.exposure / 24)
+        first, last = (date.fromordinal(end(self._day_bits)) for end in (min, max))
+        notes.insert(0, f"Read {drive_days:,} drive days, from {first} to {last}.")
+        if missing := (last - first).days + 1 - len(self._day_bits):
+            notes.append(
+                f"Days with no rows ({missing:,}) are not time at risk, but drives age in them."
+            )
         if skipped := self._rows - drive_days:
             notes.append(f"Rows that repeat a day or follow a failure ({skipped:,}) are left out.")
-        if unknown := int((known == 0).sum()):
+        if unknown := sum(not drive.hours for drive in self._drives.values()):
             notes.append(
                 f"Drives with no power-on hours in {POWER_ON_HOURS} ({unknown:,}) count in the "
                 "failure rate and the exponential. "
                 "The Weibull, its test and the plot leave them out."
             )
         aged = lifetimes.where(known == 1)
-        return FieldData(lifetimes=lifetimes, aged=aged, unit="h", notes=tuple(notes))
+        return FieldData(
+            lifetimes=lifetimes, aged=aged, units=len(self._drives), unit="h", notes=tuple(notes)
+        )
 
     def _drive(self, table: Table, line: int, serial: str) -> _Drive:
         if not serial:
@@ -102,14 +117,42 @@ class Fleet:
         return drive
 
 
-def _history(drive: _Drive, up_to: dict[date, int]) -> tuple[float, float, bool, bool]:
-    """Its age at entry, the hours watched, whether it failed, and whether the age is known."""
-    days = drive.days & up_to[drive.failed_on] if drive.failed_on else drive.days
-    entry = 0.0
-    if drive.hours is not None:
-        days_before_reading = (drive.days & up_to[drive.read_on]).bit_count() - 1
-        entry = max(drive.hours - 24 * days_before_reading, 0.0)
-    return entry, 24.0 * days.bit_count(), drive.failed_on is not None, drive.hours is not None
+def _run_finder(days: list[int]) -> Callable[[int], list[_Run]]:
+    """Turns a set of bits, which stand for `days`, into runs. Most drives share theirs."""
+    order = np.argsort(days)
+    calendar = np.array(days)[order]
+
+    @lru_cache(maxsize=4096)
+    def runs_of(bits: int) -> list[_Run]:
+        packed = np.frombuffer(bits.to_bytes(len(days) // 8 + 1, "little"), np.uint8)
+        seen = calendar[np.unpackbits(packed, bitorder="little")[order] == 1]
+        gaps = np.diff(seen) > 1
+        firsts, lasts = seen[np.append(True, gaps)], seen[np.append(gaps, True)]
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+
+    return runs_of
+
+
+def _spells(drive: _Drive, runs: list[_Run]) -> list[tuple[float, float, bool]]:
+    """The ages at which it came into view and left, each time, and whether it then failed."""
+    unread = sorted(drive.hours.items(), reverse=True)
+    known_on, known_age = unread[-1] if unread else (runs[0][0], 0.0)
+    spells: list[tuple[float, float, bool]] = []
+    for first, last in runs:
+        while unread and unread[-1][0] < first:
+            unread.pop()
+        # With no reading, or a counter that has wrapped or been reset, the calendar gives the age.
+        if unread and unread[-1][0] <= last and unread[-1][1] >= known_age:
+            known_on, known_age = unread[-1]
+        entry = max(known_age + 24 * (first - known_on), spells[-1][1] if spells else 0.0)
+        end = min(last, drive.failed_on or last)
+        leaving = entry + 24 * (end - first + 1)
+        if spells and spells[-1][1] == entry:  # it was switched off meanwhile
+            entry = spells.pop()[0]
+        spells.append((entry, leaving, end == drive.failed_on))
+        if end == drive.failed_on:
+            break
+    return spells
 
 
 def _failed(table: Table, line: int, cell: str) -> bool:
@@ -128,32 +171,16 @@ def _hours(table: Table, line: int, cell: str) -> float:
         raise table.refusal(line, str(error), POWER_ON_HOURS) from None
 
 
-def _date(table: Table, line: int, cell: str) -> date:
+def _date(table: Table, line: int, cell: str, order: str | None) -> date:
     """The date in a cell. Where day and month could be swapped, the file's name decides."""
-    readings = _readings(cell)
+    by_order = {key: moment.date() for key, moment in date_readings(cell).items()}
+    readings = set(by_order.values())
     if len(readings) > 1:
-        readings = {day for day in readings if str(day) in Path(table.source).name} or readings
+        named = {day for day in readings if str(day) in Path(table.source).name}
+        readings = named or ({by_order[order]} if order else readings)
     if len(readings) == 1:
         return readings.pop()
-    cause = "could have the day or the month first" if readings else "is not a date"
-    raise table.refusal(line, f"{quoted(cell)} {cause}. Write dates as 2024-12-31.", "date")
-
-
-def _readings(text: str) -> set[date]:
-    with suppress(ValueError):
-        return {date.fromisoformat(text)}
-    if not (match := _DATE.fullmatch(text)):
-        return set()
-    first, second, third = int(match[1]), int(match[3]), int(match[4])
-    year = third if third > 99 else 2000 + third
-    if len(match[1]) == 4:
-        orders = [(first, second, third)]
-    elif match[2] == ".":
-        orders = [(year, second, first)]
-    else:
-        orders = [(year, second, first), (year, first, second)]
-    readings = set()
-    for order in orders:
-        with suppress(ValueError):
-            readings.add(date(*order))
-    return readings
+    message = "is not a date. Write dates as 2024-12-31."
+    if readings:
+        message = "could have the day or the month first. Set --date-order to dmy or mdy."
+    raise table.refusal(line, f"{quoted(cell)} {message}", "date")

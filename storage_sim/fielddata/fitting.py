@@ -12,8 +12,7 @@ from storage_sim.analysis.estimators.fits import (
 from storage_sim.analysis.estimators.intervals import Estimate, rate
 from storage_sim.errors import InputError, Problem
 from storage_sim.fielddata.records import FieldData
-from storage_sim.fielddata.time_units import seconds_in
-from storage_sim.inputs.units import YEAR
+from storage_sim.fielddata.time_units import years_in
 
 SIGNIFICANCE = 0.05
 _FEW_FAILURES = 20
@@ -24,10 +23,20 @@ class FieldFit:
     """Times are in the data's own unit. `afr` is failures per year of service."""
 
     data: FieldData
-    years: float
+    exposure: float
     afr: Estimate
     exponential: ExponentialFit
     weibull: WeibullFit | NoFit
+
+    @property
+    def years(self) -> float:
+        return self.exposure * years_in(self.data.unit)
+
+    @property
+    def units(self) -> int | None:
+        """None for totals that do not say of how many units they are."""
+        data = self.data
+        return data.units or (None if data.totals_only else data.lifetimes.units)
 
     @property
     def better(self) -> str | None:
@@ -51,6 +60,11 @@ class FieldFit:
     def notes(self) -> list[str]:
         """How the file was read, and what to bear in mind about the fits."""
         notes, aged = list(self.data.notes), self.data.aged
+        if aged.has_intervals:
+            notes.append(
+                "Some failures are known only to lie between two ages, "
+                "so the time in service is the exponential's estimate."
+            )
         if isinstance(self.weibull, WeibullFit):
             notes.append(
                 f"Ages from {aged.entry.min():,.6g} to {aged.exit.max():,.6g} {self.data.unit} "
@@ -64,11 +78,11 @@ class FieldFit:
         lifetimes = self.data.lifetimes
         return {
             "format": 1,
-            "units": lifetimes.units,
+            "units": self.units,
             "failures": lifetimes.failures,
             "time_unit": self.data.unit,
             "time_unit_assumed": self.data.unit_assumed,
-            "exposure": lifetimes.exposure,
+            "exposure": self.exposure,
             **_with_interval("afr", self.afr),
             "exponential": {
                 **_with_interval("mttf", self.exponential.mean),
@@ -78,20 +92,30 @@ class FieldFit:
             "no_weibull_reason": self.weibull.reason if isinstance(self.weibull, NoFit) else None,
             "better": self.better,
             "fault": self.fault,
-            "notes": self.notes,
+            "warnings": list(self.data.warnings),
+            "notes": [*self.notes, *self.data.warnings],
         }
 
 
 def fit_field_data(data: FieldData) -> FieldFit:
-    years = data.lifetimes.exposure * seconds_in(data.unit) / YEAR
-    if not years:
-        message = "No unit was watched for any length of time. Check the column given by --time."
+    lifetimes, per_unit = data.lifetimes, years_in(data.unit)
+    if not lifetimes.exposure * per_unit:
+        message = "No unit was seen to work for any length of time. Include those that still work."
         raise InputError(Problem(message))
     weibull = fit_weibull(data.aged)
-    if data.aged.failures < 2 <= data.lifetimes.failures:
+    if data.totals_only:
+        weibull = NoFit("totals of time in service do not say at what ages units failed")
+    elif data.aged.failures < 2 <= lifetimes.failures:
         weibull = NoFit("two parameters need at least 2 failures at a known age above 0")
-    afr = rate(data.lifetimes.failures, years)
-    return FieldFit(data, years, afr, fit_exponential(data.lifetimes), weibull)
+    exponential = fit_exponential(lifetimes)
+    mean, exposure = exponential.mean, lifetimes.exposure
+    afr = rate(lifetimes.failures, exposure * per_unit)
+    if lifetimes.has_intervals and mean.value and mean.high:
+        exposure = mean.value * mean.events
+        afr = Estimate(1 / mean.value, 1 / mean.high, 1 / mean.low, mean.events).scaled(
+            1 / per_unit
+        )
+    return FieldFit(data, exposure, afr, exponential, weibull)
 
 
 def _pasteable(time: Estimate) -> str:

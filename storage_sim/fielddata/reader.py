@@ -1,19 +1,23 @@
 """From the paths that a user names to lifetimes, whichever form the files have."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from storage_sim.errors import InputError, Problem
-from storage_sim.fielddata.columns import KNOWN_NAMES
+from storage_sim.fielddata.column_names import KNOWN_NAMES
 from storage_sim.fielddata.daily import DAILY_COLUMNS, POWER_ON_HOURS, Fleet
+from storage_sim.fielddata.dates import DATE_ORDERS
 from storage_sim.fielddata.drive_models import ModelFilter
 from storage_sim.fielddata.lifetime_table import read_lifetime_table
-from storage_sim.fielddata.records import FieldData, ReadOptions
+from storage_sim.fielddata.records import COLUMN_OPTIONS, FieldData, ReadOptions, flag_of
+from storage_sim.fielddata.statuses import CODES
 from storage_sim.fielddata.time_units import UNIT_NAMES, unit_named
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.tables import Table, open_table
+
+_MOST_NAMED = 30
 
 
 def read_field_data(
@@ -25,10 +29,27 @@ def read_field_data(
 
     `progress` wraps the list of daily files as they are read.
     """
-    options = replace(options, unit=_unit(options.unit))
+    options = replace(
+        options,
+        unit=_unit(options.unit),
+        codes=_one_of(CODES, options.codes, "--codes"),
+        date_order=_one_of(DATE_ORDERS, options.date_order, "--date-order"),
+    )
     files = [file for path in paths for file in _files(path)]
+    data = _read(paths, files, options, progress)
+    if unread := _unread(paths, files):
+        return replace(data, warnings=(*data.warnings, unread))
+    return data
+
+
+def _read(
+    paths: Sequence[Path],
+    files: list[Path],
+    options: ReadOptions,
+    progress: Callable[[list[Path]], Iterable[Path]],
+) -> FieldData:
     if len(files) == 1:
-        named = filter(None, (options.time, options.entry, options.status, options.count))
+        named = filter(None, (getattr(options, option) for option in COLUMN_OPTIONS))
         with open_table(files[0], expected={*KNOWN_NAMES, *DAILY_COLUMNS, *named}) as table:
             if options.time or not _is_daily(table):
                 return read_lifetime_table(table, options)
@@ -57,6 +78,26 @@ def _unit(word: str | None) -> str | None:
     raise InputError(Problem(message, key="--unit"))
 
 
+def _one_of(choices: Collection[str], word: str | None, flag: str) -> str | None:
+    if word is not None and word.lower() not in choices:
+        raise InputError(Problem(f"Use {' or '.join(choices)}, not {quoted(word)}.", key=flag))
+    return word and word.lower()
+
+
+def _unread(paths: Sequence[Path], read: Collection[Path]) -> str:
+    """A sentence that names what else the folders hold, if anything but a Mac's hidden files."""
+    known = set(read)
+    names = [
+        quoted(file.relative_to(path))
+        for path in filter(os.path.isdir, paths)
+        for file in sorted(path.rglob("*"))
+        if file not in known and (file.is_symlink() or not file.is_dir())
+        if not file.name.startswith(("._", ".DS_Store"))
+    ]
+    listed = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else ".")
+    return f"Files in the folder that were not read ({len(names):,}): {listed}" if names else ""
+
+
 def _files(path: Path) -> list[Path]:
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         if path.suffix.lower() == ".zip":
@@ -69,7 +110,8 @@ def _files(path: Path) -> list[Path]:
         if file.name.lower().endswith((".csv", ".csv.gz")) and not file.name.startswith(".")
     )
     if not files:
-        raise InputError(Problem("This folder holds no .csv files. Check the path.", str(path)))
+        message = f"This folder holds no .csv files. Check the path. {_unread([path], ())}"
+        raise InputError(Problem(message.strip(), str(path)))
     return files
 
 
@@ -80,8 +122,8 @@ def _is_daily(table: Table) -> bool:
 
 
 def _fleet(options: ReadOptions) -> Fleet:
-    for option in ("time", "entry", "status", "count", "failed", "unit"):
+    for option in (*COLUMN_OPTIONS, "failed", "codes", "until", "unit"):
         if getattr(options, option) and (option, options.unit) != ("unit", "h"):
             message = "Daily files have fixed columns, and ages in hours. Leave this option out."
-            raise InputError(Problem(message, key=f"--{option}"))
-    return Fleet(ModelFilter(options.models))
+            raise InputError(Problem(message, key=flag_of(option)))
+    return Fleet(ModelFilter(options.models), options.date_order)

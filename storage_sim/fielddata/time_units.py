@@ -24,3 +24,7 @@ def unit_named(word: str) -> str | None:
     except ValueError:
         return None
     return next((unit for unit in UNIT_NAMES if seconds_in(unit) == seconds), None)
+
+
+def years_in(unit: str) -> float:
+    return seconds_in(unit) / seconds_in("y")

@@ -53,14 +53,14 @@ class Table:
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         return self.rows(padded=True)
 
-    def rows(self, *, padded: bool) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, *, padded: bool, totals: bool = False) -> Iterator[tuple[int, list[str]]]:
         width = len(self.header)
         for line, given in self._rows:
             cells = given + [""] * (width - len(given)) if len(given) < width else given
             if width and any(cells[width:]):
                 fix = f"Put quotes around a cell that holds {self.delimiter!r}."
                 self.note(line, f"{self.miscount(cells)} {fix}")
-            elif cells[0].lower() in _TOTALS:
+            elif not totals and cells[0].lower() in _TOTALS:
                 self.note(line, "A row of totals would be counted as data. Remove it.")
             elif cells != self.header:
                 yield line, cells if padded else given

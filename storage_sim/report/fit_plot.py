@@ -1,4 +1,4 @@
-"""The fits to field data, drawn over its Kaplan-Meier curve."""
+"""The fits to field data, drawn over its Kaplan-Meier or Turnbull curve."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,7 @@ import numpy as np
 from storage_sim.analysis.estimators.fits import WeibullFit
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.analysis.estimators.survival import SurvivalCurve, kaplan_meier
+from storage_sim.analysis.estimators.turnbull import turnbull
 from storage_sim.analysis.numerics import Array
 from storage_sim.errors import InputError, Problem
 from storage_sim.fielddata.fitting import FieldFit
@@ -30,15 +31,17 @@ def fit_figure(fit: FieldFit, title: str) -> "Figure":
     ages, at_risk = _watched_by_age(fit.data.aged)
     # With late entry, one failure among the first few units would shift the whole curve.
     start = ages[np.argmax(at_risk >= _ENOUGH_AT_RISK * at_risk.max())]
-    curve = kaplan_meier(_from_age(fit.data.aged, start))
     figure = Figure(figsize=(8, 5.5), layout="constrained")
     shares, watched = figure.subplots(2, sharex=True, height_ratios=(4, 1))
-    _draw_observed(shares, curve)
-    _draw_fits(shares, fit, np.linspace(curve.start, curve.end, 800))
+    if fit.data.aged.has_intervals:
+        _draw_turnbull(shares, fit.data.aged, start)
+    else:
+        _draw_kaplan_meier(shares, kaplan_meier(_from_age(fit.data.aged, start)))
+    _draw_fits(shares, fit, np.linspace(start, ages[-1], 800))
     watched.fill_between(ages, at_risk, step="post", color=_OBSERVED, alpha=0.35, lw=0)
     watched.set(ylabel="units at risk", ylim=(0, None))
     shares.set_title(title, parse_math=False)
-    condition = f", of those working at {curve.start:,.6g} {fit.data.unit}" if curve.start else ""
+    condition = f", of those working at {start:,.6g} {fit.data.unit}" if start else ""
     shares.set_ylabel(f"share failed{condition}")
     shares.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(frameon=False, loc="outside lower center", ncols=4)
@@ -51,7 +54,21 @@ def fit_figure(fit: FieldFit, title: str) -> "Figure":
     return figure
 
 
-def _draw_observed(axes: "Axes", curve: SurvivalCurve) -> None:
+def _draw_turnbull(axes: "Axes", units: Lifetimes, start: float) -> None:
+    """Within each interval the curve may take any course, so a box is drawn around its line."""
+    curve = turnbull(units)
+    later = curve.ends > start
+    levels = np.append(1.0, curve.survival)[int((~later).sum()) :]
+    failed = 1 - levels / (levels[0] or 1.0)
+    spans = np.column_stack((np.maximum(curve.starts[later], start), curve.ends[later])).ravel()
+    ages, shares = np.concatenate(([start], spans, [units.exit.max()])), np.repeat(failed, 2)
+    axes.plot(ages, shares, color=_OBSERVED, label="Turnbull")
+    low, high = failed[:-1], failed[1:]
+    boxes = np.repeat(spans, 2), np.repeat(low, 4), np.column_stack((low, high, high, low)).ravel()
+    axes.fill_between(*boxes, color=_OBSERVED, alpha=0.15, lw=0, label="between inspections")
+
+
+def _draw_kaplan_meier(axes: "Axes", curve: SurvivalCurve) -> None:
     def failed(survival: Array) -> Array:
         steps = np.concatenate(([0.0], 1 - survival))
         return np.append(steps, steps[-1])

@@ -9,16 +9,17 @@ from storage_sim.phrases import counted
 
 
 def describe_fit(fit: FieldFit) -> str:
-    lifetimes = fit.data.lifetimes
+    units = "" if fit.units is None else f"{counted(fit.units, 'unit')}, "
     return "\n".join(
         [
-            f"{counted(lifetimes.units, 'unit')}, {counted(lifetimes.failures, 'failure')} "
+            f"{units}{counted(fit.data.lifetimes.failures, 'failure')} "
             f"in {_figure(fit.years)} years of service",
             "",
             *_table(fit),
             "",
             _verdict(fit),
             "",
+            *(f"Warning: {warning}\n" for warning in fit.data.warnings),
             "For a campaign's faults:",
             f"  {fit.fault}",
             "",
