@@ -102,13 +102,19 @@ def _failure_counts(
         return
     named = names.subject(name) in names.FAILED_NAMES - {"event"} or names.counts_failures(name)
     several = max(failures) > (1 if named else 3) and not sheet.holds_dates(status)
-    plural = names.counts_failures(name) and columns.count is not None and not options.status
+    plural = False
+    if columns.count is not None and not options.status:
+        pooled = names.stem(sheet.header[columns.count]) in ("total", "population")
+        plural = names.counts_failures(name) or (named and pooled)
     if not (several or plural) or names.subject(name) in names.SURVIVED_NAMES:
         return
     plain = not {"entry", "last_working", "installed"} & columns.positions.keys()
     unit = options.unit or names.unit_of(sheet.header[time])
     oldest = max(age or 0 for age in sheet.numbers(time) or [0])
-    if plain and named and unit and not options.time and oldest * years_in(unit) > LONGEST_LIFE:
+    if plain and named and unit and oldest * years_in(unit) > LONGEST_LIFE:
+        if options.time:
+            cause = f"{quoted(options.time)} is far too great for the age of one unit."
+            raise Question(cause, [as_exposure(options.time)])
         columns.time, columns.exposure = None, time
         return
     others = [i for i in columns.unused(sheet) if not names.is_description(sheet.header[i])]
@@ -127,7 +133,7 @@ def _failure_counts(
     elif not sizes and columns.count is None:
         meaning = "every unit failed, and there were no others"
         readings.append(Reading(meaning, count=name, status=NO_COLUMN))
-    if statuses_in(sheet, status).keys() == {"1", "2"}:
+    if statuses_in(sheet, status).keys() == {"1", "2"} and not names.counts_failures(name):
         readings.append(Reading("2 means failed and 1 working, as in R's survival", failed=("2",)))
     raise Question(
         f"{quoted(name)} could count failures, and it is not clear out of how many units.",
@@ -219,7 +225,7 @@ def _timing(sheet: Sheet, options: ReadOptions, columns: Columns, time: int) -> 
 
 def _count(sheet: Sheet, options: ReadOptions, columns: Columns) -> None:
     unused = columns.unused(sheet)
-    if columns.count is not None and columns.status is None and options.out_of is None:
+    if columns.count is not None and columns.status is None:
         # Failures alone would be counted, though the table says how many units there were.
         name = sheet.header[columns.count]
         sizes = [i for i in unused if names.role_of(sheet.header[i]) in ("out_of", "count")]
@@ -227,7 +233,6 @@ def _count(sheet: Sheet, options: ReadOptions, columns: Columns) -> None:
             raise Question(
                 f"The units in {quoted(sheet.header[sizes[0]])} that did not fail are left out.",
                 [Reading("they were in service too", status=name, count=None)],
-                otherwise=f"To leave them out, set --out-of {NO_COLUMN}.",
             )
     if options.count is None and columns.count is None and not columns.counts_failures:
         perhaps = [i for i in unused if names.stem(sheet.header[i]) in names.PERHAPS_COUNT]

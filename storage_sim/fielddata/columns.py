@@ -147,6 +147,8 @@ def _named(sheet: Sheet, options: ReadOptions) -> Columns:
             columns.since = word
         elif word != NO_COLUMN:
             setattr(columns, role, table.require(name))
+    if columns.time == columns.exposure:  # an answer to a question was added to the options
+        columns.time = None
     taken = columns.positions
     if len(set(taken.values())) < len(taken):
         raise table.refusal(table.header_line, "Two options name the same column. Change one.")
@@ -167,6 +169,10 @@ def _role(sheet: Sheet, column: int) -> str | None:
         flags = statuses_in(sheet, column).keys() <= FLAGS.keys()
         return "status" if flags or "risk" in stems else "time"
     role = names.role_of(name)
+    if role in ("entry", "last_working") and not re.search(r"\d", "".join(sheet.values(column))):
+        return None
+    if stem == "left" and "right" not in stems:
+        return None
     # A name as short as these means something else beside a plainer one.
     if stem in ("x", "c", "e", "left", "right", "max", "weights") and not names.is_age(name):
         others = (other for other in sheet.header if other != name)
@@ -185,10 +191,7 @@ def _only(sheet: Sheet, role: str, positions: list[int]) -> int | None:
 
 
 def _has_failure_counts(sheet: Sheet, found: _Found) -> bool:
-    return any(
-        names.counts_failures(sheet.header[i]) or max(sheet.counts(i) or [0]) > 3
-        for i in found["status"]
-    )
+    return any(max(sheet.counts(i) or [0]) > 1 for i in found["status"])
 
 
 def _take_failures_beside(sheet: Sheet, exposure: int, found: _Found) -> None:
@@ -241,7 +244,11 @@ def _take_survivors(sheet: Sheet, options: ReadOptions, columns: Columns, found:
     statuses = found["status"] if columns.status is None else [columns.status, *found["status"]]
     kinds = {i: names.subject(sheet.header[i]) for i in statuses}
     failures = [i for i in statuses if kinds[i] in names.FAILED_NAMES]
-    survivors = [i for i in found["status"] if kinds[i] in names.SURVIVED_NAMES | {"censor"}]
+    survivors = [
+        i
+        for i in found["status"]
+        if kinds[i] in names.SURVIVED_NAMES or names.stem(sheet.header[i]) == "n_censor"
+    ]
     if len(statuses) != 2 or not failures or not survivors or options.survivors is not None:
         return
     if columns.out_of is not None or columns.at_risk is not None:
@@ -279,7 +286,7 @@ def _ask_for_time(sheet: Sheet, columns: Columns) -> Exception:
     unused = columns.unused(sheet)
     usable = [i for i in unused if sheet.numbers(i) or sheet.holds_dates(i)]
     unknown = [i for i in usable if names.role_of(sheet.header[i]) in (None, "exposure")]
-    unknown.sort(key=lambda i: names.is_description(sheet.header[i]))
+    unknown = [i for i in unknown if not names.is_description(sheet.header[i])]
     lone = usable if len(usable) == 1 else []
     asked = choose(sheet, "No column is known to hold the lifetimes.", "time", unknown or lone)
     if isinstance(asked, Question):

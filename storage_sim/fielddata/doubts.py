@@ -19,6 +19,7 @@ from storage_sim.inputs.names import quoted
 
 _ABSURD_LIFE, _USUAL_LIFE = 1000, 30  # years
 _NOTICEABLE = 0.05  # a share of the units, or of their time in service
+_LABELS = frozenset({"serial", "id", "sn"})
 _MOST_GROUPS = 200  # rows, in a table that may be of groups
 
 
@@ -30,6 +31,14 @@ def doubts(
     yield from _start_or_inspection(sheet, options, columns, lifetimes)
     yield from _idle_survivors(sheet, options, columns, lifetimes)
     yield from _unused_numbers(sheet, options, columns)
+    dated = {
+        names.role_of_dates(sheet.header[i]) for i in columns.unused(sheet) if sheet.holds_dates(i)
+    }
+    if "entry" in dated and columns.entry is None and columns.installed is None:
+        yield (
+            "A column of first dates is not used, and each unit counts as watched from new. If "
+            "some were older by then, the failure rate is too low: add those ages as 'entry'."
+        )
     if lifetimes.failures == lifetimes.units:
         yield (
             "Every unit in this table failed. If others still work, add them: "
@@ -63,13 +72,14 @@ def _great_ages(
         for other in ("s", "min", "h")
         if oldest * years_in(other) < _USUAL_LIFE and not names.unit_of(name)
     ]
+    counted = any(map(names.counts_failures, sheet.header))
     if columns.entry is not None:
         start = sheet.header[columns.entry]
         readings.append(Reading("both times are Unix timestamps", installed=start, entry=None))
-    elif columns.status is not None or names.counts_failures(sheet.header[columns.count or 0]):
+    elif counted or columns.status is not None:
         readings.append(as_exposure(name))
     otherwise = f"If one unit really is that old, confirm it with --unit {unit}."
-    raise Question(cause, readings, otherwise=otherwise)
+    raise Question(cause, readings, otherwise="" if counted else otherwise)
 
 
 def _start_or_inspection(
@@ -134,6 +144,7 @@ def _idle_survivors(
 def _unused_numbers(sheet: Sheet, options: ReadOptions, columns: Columns) -> Iterator[str]:
     """Ask about a column that would fit as ages or counts, unless its name says otherwise."""
     unused = [i for i in columns.unused(sheet) if sheet.numbers(i) and not sheet.holds_dates(i)]
+    unused = [i for i in unused if not names.mentions(sheet.header[i], _LABELS)]
     readings, ignoring = [], {}
     for i in unused:
         name = sheet.header[i]
@@ -189,7 +200,7 @@ def _could_be_count(sheet: Sheet, columns: Columns, column: int) -> bool:
         return False
     # Rows of groups do not repeat a history, and have no serial numbers.
     histories = set(zip(*(sheet.cells[i] for i in columns.positions.values()), strict=True))
-    serials = any(names.mentions(name, frozenset({"serial", "id", "sn"})) for name in sheet.header)
+    serials = any(names.mentions(name, _LABELS) for name in sheet.header)
     numbering = counts == list(range(counts[0], counts[0] + len(counts)))
     varied = len(set(counts)) > 1 and max(counts) > 1
     return varied and len(histories) == len(counts) and not (serials or numbering)

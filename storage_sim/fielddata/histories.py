@@ -120,6 +120,7 @@ class Histories:
                 raise cells.refusal(row, columns.entry, message)
         entry = entry or 0.0
         if fate is Fate.WORKING:
+            age = max(age, worked or 0.0)
             return entry, age, False, age
         if fate is Fate.BEFORE or columns.since == SINCE_NEW:
             return entry, age, True, entry

@@ -63,7 +63,8 @@ def _read(
                 raise table.refusal(
                     table.header_line,
                     f"Only daily files, with the columns {', '.join(DAILY_COLUMNS)}, can be read "
-                    "together. Fit this file by itself, or move it out of the folder.",
+                    "together. Move this file out of the folder, or fit it by itself with both "
+                    "its failures and its survivors in it.",
                 )
             fleet.add(table)
     return fleet.finish(str(paths[0]))

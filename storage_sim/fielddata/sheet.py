@@ -110,7 +110,10 @@ class Sheet:
             marks = "".join({m[1] for m in map(_MILLIONS.fullmatch, cells) if m})
             decimals = any(re.search(r"[.,]([0-9]{1,2}|[0-9]{4,})$|^0[.,]", c) for c in cells)
             if whole and not decimals:
-                padded = all(re.search("[.,]000$", cell) for cell in cells)
+                # A column of 1.000 and 2.000 may be 1 and 2, unless other cells show thousands.
+                nearby = (cell for other in self.cells for cell in other[:100])
+                shown = any(map(_MILLIONS.fullmatch, nearby))
+                padded = not shown and all(re.search("[.,]000$", cell) for cell in cells)
                 marks += "," if self.table.delimiter != ";" else "" if padded else ".,"
             self._groupings[column, whole] = marks
         return self._groupings[column, whole]

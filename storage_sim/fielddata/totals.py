@@ -38,8 +38,8 @@ def read_totals(sheet: Sheet, columns: Columns, cells: Cells) -> FieldData:
     if (total := _unlabelled_total(rows)) is not None:
         del rows[total]
         notes.append(f"Line {sheet.lines[total]} is the sum of the others, and is left out.")
-    exposure, failures = (sum(row[i] for row in rows.values()) for i in (0, 1))
-    lifetimes = Lifetimes([exposure, 0], [False, True], weights=[1, failures])
+    service, failed = _sums(rows)
+    lifetimes = Lifetimes([service, 0], [False, True], weights=[1, failed])
     counts = None if columns.count is None else sheet.counts(columns.count)
     return FieldData(
         lifetimes=lifetimes,
@@ -51,11 +51,15 @@ def read_totals(sheet: Sheet, columns: Columns, cells: Cells) -> FieldData:
     )
 
 
+def _sums(rows: dict[int, tuple[float, int]]) -> tuple[float, int]:
+    return sum(time for time, _ in rows.values()), sum(failed for _, failed in rows.values())
+
+
 def _unlabelled_total(rows: dict[int, tuple[float, int]]) -> int | None:
     """A first or last row that is the sum of at least two others, whatever it is called."""
     if len(rows) < 3:
         return None
-    exposure, failures = (sum(row[i] for row in rows.values()) for i in (0, 1))
+    exposure, failures = _sums(rows)
     for row in (max(rows), min(rows)):
         if 2 * rows[row][1] == failures and abs(2 * rows[row][0] - exposure) <= 1e-9 * exposure:
             return row

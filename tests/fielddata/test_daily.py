@@ -1,7 +1,10 @@
 import gzip
+from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
+from storage_sim.analysis import fit_weibull
 from storage_sim.errors import InputError
 from storage_sim.fielddata.reader import read_field_data
 from storage_sim.fielddata.records import ReadOptions
@@ -96,3 +99,38 @@ def test_all_of_a_files_mistakes_are_reported_at_once(tmp_path):
     with pytest.raises(InputError) as caught:
         read_field_data([tmp_path], ReadOptions())
     assert [problem.line for problem in caught.value.problems] == [2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    ("reading", "age"), [("9000", 9000), ("", 100 + 366 * 24), ("3", 100 + 366 * 24)]
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_drives_age_through_a_gap_by_their_hours_or_else_the_calendar(
+    tmp_path, reading, age, order
+):
+    days = ["2020-01-01,A,X,4,0,100", "2020-01-02,A,X,4,0,124", f"2021-01-01,A,X,4,1,{reading}"]
+    (tmp_path / "all.csv").write_text(HEADER + "\n".join(days[::order]), encoding="utf-8")
+    data = read(tmp_path)
+    assert (rows(data.aged), data.units) == ({(100, 148, False), (age, age + 24, True)}, 1)
+
+
+def test_two_periods_far_apart_give_the_true_shape(tmp_path):
+    rng, lines = np.random.default_rng(0), [HEADER]
+    # Lives are short, so that few rows hold many failures.
+    for serial, life in enumerate(100 * rng.weibull(3, 600)):
+        born = -int(rng.integers(1, 60))
+        for day in [*range(10), *range(60, 70)]:
+            if day - born <= life:
+                failed, when = int(day - born + 1 > life), date(2020, 1, 1) + timedelta(day)
+                lines.append(f"{when},{serial},X,4,{failed},{24 * (day - born)}\n")
+    (tmp_path / "all.csv").write_text("".join(lines), encoding="utf-8")
+    shape = fit_weibull(read(tmp_path).aged).shape
+    assert 2 < shape.low < 3 < shape.high < 4.5
+
+
+def test_a_folders_unread_files_are_named(folder):
+    (folder / "more").mkdir()
+    for name in ("more/2020-03-04.parquet", "notes.pdf", ".DS_Store"):
+        (folder / name).write_bytes(b"\0")
+    (warning,) = read(folder).warnings
+    assert warning.endswith("(2): 'more/2020-03-04.parquet', 'notes.pdf'.")

@@ -13,7 +13,13 @@ from storage_sim.report.fit_plot import fit_figure
 from storage_sim.report.fit_text import describe_fit
 
 AGES = st.sampled_from([0, 1e-30, 1, 1 + 1e-15, 1.001, 2, 1e30]) | st.floats(1e-3, 1e6)
-ROWS = st.tuples(AGES, AGES, st.booleans(), st.sampled_from([1, 2, 1e6, 1e30]))
+ROWS = st.tuples(
+    AGES,
+    AGES,
+    st.booleans(),
+    st.sampled_from([1, 2, 1e6, 1e30]),
+    st.sampled_from([1, 1, 1, 0.5, 0]),
+)
 
 
 def fit_of(lifetimes):
@@ -24,9 +30,12 @@ def fit_of(lifetimes):
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(ROWS, max_size=5))
 def test_any_lifetimes_give_finite_ordered_results(rows):
-    first, second, failed, weights = zip(*rows, (1, 2, False, 1), strict=True)
+    first, second, failed, weights, shares = zip(*rows, (1, 2, False, 1, 1), strict=True)
     exits, entries = list(map(max, first, second)), list(map(min, first, second))
-    fit = fit_of(Lifetimes(exits, failed, entry=entries, weights=weights))
+    worked = [
+        max(age * share, entry) for age, share, entry in zip(exits, shares, entries, strict=True)
+    ]
+    fit = fit_of(Lifetimes(exits, failed, entry=entries, weights=weights, last_working=worked))
     assert json.loads(json.dumps(fit.to_json(), allow_nan=False))["fault"] in describe_fit(fit)
     if not isinstance(fit.weibull, NoFit):
         assert fit.weibull.shape.covers(fit.weibull.shape.value)

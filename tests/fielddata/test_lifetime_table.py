@@ -3,21 +3,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from storage_sim.errors import InputError
-from storage_sim.fielddata.reader import read_field_data
-from storage_sim.fielddata.records import ReadOptions
 
 # Entry, exit, failed, units.
 CLEAN = [(0, 10.5, True, 1), (0, 20, True, 2), (0, 30, False, 1)]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, encoding="utf-8", **options):
-        path = tmp_path / "life.csv"
-        path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
-        return read_field_data([path], ReadOptions(**options))
-
-    return read
 
 
 def rows(data):
