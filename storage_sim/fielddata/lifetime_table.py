@@ -5,7 +5,8 @@ from functools import partial
 
 from storage_sim.fielddata.ages import Cells
 from storage_sim.fielddata.ambiguities import settle
-from storage_sim.fielddata.columns import Columns, find_columns
+from storage_sim.fielddata.column_search import find_columns
+from storage_sim.fielddata.columns import Columns
 from storage_sim.fielddata.doubts import doubts, refuse_right_truncation
 from storage_sim.fielddata.histories import Histories
 from storage_sim.fielddata.questions import Question

@@ -47,8 +47,8 @@ _WORDS = {
 
 def plain_status(cell: str) -> str:
     """The spelling that `Yes` shares with `yes`, and `1.0` with `1`."""
-    if number := re.fullmatch(r"([-\u2212]?)\+?(\d+)(?:[.,]0+)?", cell.strip()):
-        return "-" * bool(number[1]) + number[2]
+    if number := re.fullmatch(r"([-\u2212]?)\+?(\d{1,9})(?:[.,]0+)?(?:[eE]\+?0+)?", cell.strip()):
+        return str(int("-" * bool(number[1]) + number[2]))
     return normal_name(cell)
 
 

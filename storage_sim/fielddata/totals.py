@@ -40,12 +40,13 @@ def read_totals(sheet: Sheet, columns: Columns, cells: Cells) -> FieldData:
         notes.append(f"Line {sheet.lines[total]} is the sum of the others, and is left out.")
     service, failed = _sums(rows)
     lifetimes = Lifetimes([service, 0], [False, True], weights=[1, failed])
-    counts = None if columns.count is None else sheet.counts(columns.count)
+    counts = None if columns.count is None else sheet.numbers(columns.count)
+    sizes = [counts and counts[row] for row in rows]
     return FieldData(
         lifetimes=lifetimes,
         aged=Lifetimes([]),
         unit=cells.unit,
-        units=(counts and sum(counts[row] for row in rows)) or None,
+        units=None if None in sizes else round(sum(filter(None, sizes))),
         totals_only=True,
         notes=tuple(notes),
     )

@@ -74,6 +74,7 @@ def test_intervals_as_each_program_writes_them(read, text):
         ("failures,right_censored\n366,731\n,731\n", {}),
         ("Failure times (d);Survivor times (d)\n366;731\nNA;731\n", {}),
         ("kaputt,heil\n366,731\n,731\n", {"time": "kaputt", "survivors": "heil"}),
+        ("hours,failed\n366,\uff11\n731,0.00E+00\n731,0\n", {}),
         (",T,E\n0,366,1\n1,731,0\n2,731,0\n", {}),
         ("duration,observed,weights\n366,True,1\n731,False,2\n", {}),
         ("x,c,n,tl,tr\n366,0,1,-inf,inf\n731,1,2,0,inf\n", {}),
