@@ -33,7 +33,7 @@ _Run = tuple[int, int]  # the first and the last of consecutive days, as ordinal
 @dataclass(slots=True)
 class _Drive:
     days: int = 0  # a bit for each day on which it was seen
-    days_read: int = 0  # and for each on which it gave its power-on hours
+    days_read: int = 0  # and for each that a reading of its power-on hours covers
     hours: dict[int, float] = field(default_factory=dict)  # where the day before has no reading
     failed_on: int | None = None
 
@@ -66,12 +66,13 @@ class Fleet:
                 if cells[failure_at] != "0" and _failed(table, line, cells[failure_at]):
                     drive.failed_on = min(day, drive.failed_on or day)
                 if hours_at is not None and cells[hours_at]:
-                    hours = _hours(table, line, cells[hours_at])
-                    if 0 <= hours <= _OLDEST_HOURS:
-                        if not drive.days_read & bit_before:
-                            drive.hours.setdefault(day, hours)
-                        drive.hours.pop(day + 1, None)
-                        drive.days_read |= bit
+                    if not drive.days_read & bit_before:
+                        hours = _hours(table, line, cells[hours_at])
+                        if not 0 <= hours <= _OLDEST_HOURS:
+                            continue
+                        drive.hours.setdefault(day, hours)
+                    drive.hours.pop(day + 1, None)
+                    drive.days_read |= bit
             except InputError as error:
                 table.mistakes.add(error)
         table.mistakes.raise_any()
