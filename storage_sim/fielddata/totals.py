@@ -41,7 +41,7 @@ def read_totals(sheet: Sheet, columns: Columns, cells: Cells) -> FieldData:
     service, failed = _sums(rows)
     lifetimes = Lifetimes([service, 0], [False, True], weights=[1, failed])
     counts = None if columns.count is None else sheet.numbers(columns.count)
-    sizes = [counts and counts[row] for row in rows]
+    sizes = [counts[row] if counts else None for row in rows]
     return FieldData(
         lifetimes=lifetimes,
         aged=Lifetimes([]),
