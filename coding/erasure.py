@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from storage_sim.coding.gf256 import divide, invert_matrix, multiply, power_of_two, scale
 from storage_sim.coding.parity import xor_blocks
 
-_Matrix = tuple[tuple[int, ...], ...]
+Matrix = tuple[tuple[int, ...], ...]
 _FIELD_SIZE = 256
 
 
@@ -46,7 +46,7 @@ class ErasureCode:
             raise _wrong_count(self.data, data_blocks)
         if self.parity == 1:
             return [xor_blocks(data_blocks)]
-        return [_combine(row, data_blocks) for row in self.matrix]
+        return [combine(row, data_blocks) for row in self.matrix]
 
     def update(self, parities: Sequence[bytes], index: int, old: bytes, new: bytes) -> list[bytes]:
         """The parities after data block `index` changes from `old` to `new`."""
@@ -76,8 +76,7 @@ class ErasureCode:
 
         The blocks that are present are trusted, and returned as they are.
         """
-        if len(blocks) != self.data + self.parity:
-            raise _wrong_count(self.data + self.parity, blocks)
+        self.need_whole_stripe(blocks)
         erased = tuple([i for i, block in enumerate(blocks) if block is None])
         if len(erased) > self.parity:
             raise TooManyErasures(
@@ -87,7 +86,7 @@ class ErasureCode:
         stripe = [block for block in blocks if block is not None]
         survivors = stripe[: self.data]
         for index, row in zip(erased, _recovery_matrix(self, erased), strict=True):
-            stripe.insert(index, _combine(row, survivors))
+            stripe.insert(index, combine(row, survivors))
         return stripe
 
     def find_corrupt(self, blocks: Sequence[bytes]) -> int | None:
@@ -96,8 +95,7 @@ class ErasureCode:
         None if the stripe is consistent, if no single block explains it, or with fewer than two
         parities. With m parities, m or more corrupt blocks can frame an innocent one.
         """
-        if len(blocks) != self.data + self.parity:
-            raise _wrong_count(self.data + self.parity, blocks)
+        self.need_whole_stripe(blocks)
         if self.parity < 2:
             return None
         pairs = zip(self.encode(blocks[: self.data]), blocks[self.data :], strict=True)
@@ -114,6 +112,17 @@ class ErasureCode:
                 return index
         return None
 
+    def need_whole_stripe(self, blocks: Sequence[object]) -> None:
+        if len(blocks) != self.data + self.parity:
+            raise _wrong_count(self.data + self.parity, blocks)
+
+    def equations(self) -> Matrix:
+        """One for each parity: its terms and the parity itself add up to zero."""
+        return tuple(
+            (*row, *(int(i == number) for i in range(self.parity)))
+            for number, row in enumerate(self.matrix)
+        )
+
 
 @cache
 def erasure_code(data: int, parity: int) -> ErasureCode:
@@ -125,13 +134,13 @@ def _wrong_count(expected: int, blocks: Sequence[object]) -> ValueError:
     return ValueError(f"expected {expected} blocks, got {len(blocks)}")
 
 
-def _combine(factors: Sequence[int], blocks: Sequence[bytes]) -> bytes:
+def combine(factors: Sequence[int], blocks: Sequence[bytes]) -> bytes:
     if factors.count(1) == len(factors):
         return xor_blocks(blocks)
     return xor_blocks([scale(f, block) for f, block in zip(factors, blocks, strict=True) if f])
 
 
-def _parity_matrix(data: int, parity: int) -> _Matrix:
+def _parity_matrix(data: int, parity: int) -> Matrix:
     if parity <= 2 or data == 1:
         return tuple(tuple(power_of_two(row * i) for i in range(data)) for row in range(parity))
     # Further rows of powers would leave some erasure patterns unsolvable. Every square part of
@@ -142,16 +151,12 @@ def _parity_matrix(data: int, parity: int) -> _Matrix:
 
 
 @lru_cache(maxsize=4096)
-def _recovery_matrix(code: ErasureCode, erased: tuple[int, ...]) -> _Matrix:
+def _recovery_matrix(code: ErasureCode, erased: tuple[int, ...]) -> Matrix:
     """For each erased block, its factors over the first `code.data` blocks that survive."""
     survivors = [i for i in range(code.data + code.parity) if i not in erased][: code.data]
     unused = [i for i in range(code.data + code.parity) if i not in survivors]
-    # Each parity gives one equation: its terms and the parity itself add up to zero. Solving
-    # all m for the m unused blocks expresses each of them by the survivors.
-    equations = [
-        (*row, *(int(i == number) for i in range(code.parity)))
-        for number, row in enumerate(code.matrix)
-    ]
+    # Solving all m equations for the m unused blocks expresses each of them by the survivors.
+    equations = code.equations()
     inverse = invert_matrix([[equation[i] for i in unused] for equation in equations])
     columns = [[equation[i] for equation in equations] for i in survivors]
     return tuple(

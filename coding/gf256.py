@@ -48,18 +48,28 @@ def _times_table(factor: int) -> bytes:
     return bytes(multiply(factor, value) for value in range(256))
 
 
-def invert_matrix(matrix: Sequence[Sequence[int]]) -> list[list[int]]:
-    """The inverse of a square matrix, by Gauss-Jordan elimination. ValueError if singular."""
-    size = len(matrix)
-    rows = [[*row, *(int(i == j) for j in range(size))] for i, row in enumerate(matrix)]
-    for column in range(size):
-        found = next((i for i in range(column, size) if rows[i][column]), None)
+def reduce_rows(matrix: Sequence[Sequence[int]], columns: int) -> list[list[int]]:
+    """Gauss-Jordan elimination in the first `columns`. It gives the rows that have a pivot."""
+    rows, rank = [list(row) for row in matrix], 0
+    for column in range(columns):
+        found = next((i for i in range(rank, len(rows)) if rows[i][column]), None)
         if found is None:
-            raise ValueError("the matrix is singular")
-        rows[column], rows[found] = rows[found], rows[column]
-        pivot = rows[column] = [divide(value, rows[column][column]) for value in rows[column]]
+            continue
+        rows[rank], rows[found] = rows[found], rows[rank]
+        pivot = rows[rank] = [divide(value, rows[rank][column]) for value in rows[rank]]
         for i, row in enumerate(rows):
-            if i != column and row[column]:
+            if i != rank and row[column]:
                 times = _times_table(row[column])
                 rows[i] = [a ^ times[b] for a, b in zip(row, pivot, strict=True)]
+        rank += 1
+    return rows[:rank]
+
+
+def invert_matrix(matrix: Sequence[Sequence[int]]) -> list[list[int]]:
+    """The inverse of a square matrix. ValueError if it is singular."""
+    size = len(matrix)
+    beside = [[*row, *(int(i == j) for j in range(size))] for i, row in enumerate(matrix)]
+    rows = reduce_rows(beside, size)
+    if len(rows) < size:
+        raise ValueError("the matrix is singular")
     return [row[size:] for row in rows]
