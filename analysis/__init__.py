@@ -18,6 +18,7 @@ from storage_sim.analysis.errors import ModelError, ToleranceError
 from storage_sim.analysis.estimators.fits import NoFit, fit_weibull
 from storage_sim.analysis.estimators.lifetimes import Lifetimes
 from storage_sim.analysis.estimators.survival import kaplan_meier
+from storage_sim.analysis.models.burst import burst
 from storage_sim.analysis.models.checking import checking
 from storage_sim.analysis.models.checkpoint import checkpoint
 from storage_sim.analysis.models.checkpoint_sequence import checkpoint_sequence
@@ -46,6 +47,7 @@ __all__ = [
     "NoFit",
     "ToleranceError",
     "Weibull",
+    "burst",
     "checking",
     "checkpoint",
     "checkpoint_sequence",

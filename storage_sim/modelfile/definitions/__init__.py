@@ -2,6 +2,7 @@
 
 from storage_sim.modelfile.definition import Model
 from storage_sim.modelfile.definitions.checkpoints import Checkpoint, CheckpointSequence
+from storage_sim.modelfile.definitions.clusters import Burst
 from storage_sim.modelfile.definitions.coverage import Coverage
 from storage_sim.modelfile.definitions.error_detection import Checking, Detection
 from storage_sim.modelfile.definitions.maintenance import HardwareSoftware, Multiprocessor, Retry
@@ -15,6 +16,7 @@ MODELS: dict[str, type[Model]] = {
         Lifetime,
         Redundancy,
         Raid,
+        Burst,
         WordErrors,
         Checkpoint,
         CheckpointSequence,
