@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
+from storage_sim.analysis.placement import Topology
 from storage_sim.campaign.checkpoint_settings import CheckpointSettings
 from storage_sim.campaign.disk_settings import DiskSettings, TimingSettings
 from storage_sim.campaign.expect import Condition
@@ -29,6 +30,7 @@ from storage_sim.inputs.document import Document
 from storage_sim.inputs.quantities import (
     Count,
     Flag,
+    Name,
     Number,
     Positive,
     PositiveCount,
@@ -93,6 +95,9 @@ class Settings(Section):
         2.0, gt=1, description="The factor within which a model may be said to agree."
     )
     disk: DiskSettings
+    topology: dict[Name, PositiveCount] | None = Field(
+        None, description="Failure domains from the top down, such as `{host: 5, disk: 12}`."
+    )
     stack: list[AnyLayer] = Field(min_length=1, max_length=32, description="Bottom to top.")
     timing: TimingSettings | None = None
     workload: AnyWorkload | None = None
@@ -135,6 +140,10 @@ class Settings(Section):
     @cached_property
     def disk_count(self) -> int:
         return self.levels[-1].disks
+
+    @cached_property
+    def domain_sizes(self) -> dict[str, int]:
+        return Topology(self.topology or {"disk": self.disk_count}).sizes
 
     @cached_property
     def sectors(self) -> int:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from storage_sim.analysis.errors import ModelError
+from storage_sim.analysis.placement import Topology
 from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import (
     BOTTOM_TO_TOP,
@@ -11,12 +13,13 @@ from storage_sim.campaign.layer_settings import (
 )
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import Finding
+from storage_sim.inputs.names import sentence
 
 MOST_DISKS = 4096
 
 
 def mistakes(settings: Settings) -> Iterator[Finding]:
-    if found := list(_stack_mistakes(settings)):
+    if found := list(_stack_mistakes(settings)) or list(_topology_mistakes(settings)):
         yield from found  # Nothing else can be judged without a stack.
         return
     ages, disks = len(settings.disk.age), settings.disk_count
@@ -55,6 +58,19 @@ def _why_nothing_is_lost(settings: Settings) -> str | None:
     if failing > tolerated:
         return None
     return f"only {failing} of the disks can fail, and the array survives {tolerated}"
+
+
+def _topology_mistakes(settings: Settings) -> Iterator[Finding]:
+    if settings.topology is None:
+        return
+    try:
+        disks = Topology(settings.topology).disks
+    except ModelError as error:
+        yield ("topology",), sentence(error.message)
+        return
+    if disks != settings.disk_count:
+        message = f"This has {disks:,} disks, and the stack has {settings.disk_count:,}."
+        yield ("topology",), f"{message} Change it, or the 'disks' of 'durable'."
 
 
 def _stack_mistakes(settings: Settings) -> Iterator[Finding]:

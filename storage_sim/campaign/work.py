@@ -68,8 +68,10 @@ def _expected(
     return each * disks * (fault.burst if isinstance(fault, MediaFault) else 1)
 
 
-def _disks(settings: Settings, fault: Fault) -> int:
-    return len(fault.disk or range(settings.disk_count)) if fault.per_disk else 1
+def _disks(settings: Settings, fault: Fault) -> float:
+    if not fault.per_disk:
+        return 1
+    return len(fault.disk or range(settings.disk_count)) * fault.share_struck(settings)
 
 
 def _strikes(settings: Settings, fault: Fault, time: float) -> float:

@@ -79,7 +79,7 @@ def independent_failures(settings: Settings, tally: Tally) -> Assumption:
 
     def is_common(fault: Fault) -> bool:
         several = len(fault.disk or range(settings.disk_count)) > 1
-        return fault.kind == "disk_failure" and fault.together and several
+        return fault.kind == "disk_failure" and fault.is_shared and several
 
     evidence = counted(
         tally["disks.simultaneous"],
@@ -142,7 +142,7 @@ def rate_as_set(
 ) -> Iterator[Assumption]:
     """That the layers' estimate is the injector's rate, where that is one plain rate."""
     given = inputs.get(name)
-    is_plain = all(feeds.is_memoryless(f) and not f.together and f.disk is None for f in faults)
+    is_plain = all(feeds.is_memoryless(f) and not f.is_shared and f.disk is None for f in faults)
     if not (given and given.injected and is_plain):
         return
     factor = given.value / given.injected

@@ -26,7 +26,10 @@ def is_memoryless(fault: Fault) -> bool:
 def planned_rate(settings: Settings, faults: Iterable[Fault]) -> float:
     """How often those of the faults that come at random times strike an average disk."""
     return sum(
-        _mean_rate(settings, fault, age) * disks / settings.disk_count
+        _mean_rate(settings, fault, age)
+        * disks
+        * fault.share_struck(settings)
+        / settings.disk_count
         for fault in faults
         for age, disks in ages_struck(settings, fault).items()
     )

@@ -211,7 +211,9 @@ class Raid(LossModel):
 
         def is_patterned(fault: Fault) -> bool:
             placed = (anywhere and fault.sector is not None) or fault.disk is not None
-            in_bulk = fault.together or fault.kind == "head_crash" or getattr(fault, "burst", 1) > 1
+            in_bulk = (
+                fault.is_shared or fault.kind == "head_crash" or getattr(fault, "burst", 1) > 1
+            )
             return self._erases(fault) and (placed or in_bulk or not feeds.is_memoryless(fault))
 
         patterned = fired(self.settings, self.tally, is_patterned)

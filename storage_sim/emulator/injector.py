@@ -15,6 +15,7 @@ from storage_sim.emulator.stack import Stack
 from storage_sim.emulator.written import WrittenData
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.injection import Injection
+from storage_sim.faults.targets import Geometry
 from storage_sim.layers.clock import Clock, Timer
 
 Targets = Sequence[int | None]
@@ -63,6 +64,7 @@ class Injector:
     written: WrittenData
     crashes: Crashes
     replacement: Replacement
+    geometry: Geometry
     stream: Callable[[str], Random]
     _lives: dict[int, list[_Life]] = field(default_factory=dict)
     _by_hand: int = 0
@@ -75,10 +77,11 @@ class Injector:
         if number is None:
             self._by_hand += 1
         label = f"by hand {self._by_hand}" if number is None else f"fault {number}"
-        disks: Targets = (fault.disk or range(len(self.bays))) if fault.per_disk else [None]
-        at_once = fault.together or not fault.given_triggers()
+        units: Sequence[Targets] = fault.units(self.geometry) if fault.per_disk else [[None]]
+        if fault.count or not fault.given_triggers():
+            units = [[disk for unit in units for disk in unit]]
         start = self._start_life if fault.life else self._start
-        for targets in [disks] if at_once else [[disk] for disk in disks]:
+        for targets in units:
             start(fault, number, targets, self.stream(f"{label} on {targets[0]}"))
 
     def _start(self, fault: Fault, number: int | None, targets: Targets, rng: Random) -> None:
@@ -95,7 +98,7 @@ class Injector:
     def _start_life(self, fault: Fault, number: int | None, targets: Targets, rng: Random) -> None:
         strike = partial(self._strike_all, fault, number, targets, rng)
         # What strikes together, such as a shared supply, is no younger for a new disk.
-        disk = None if fault.together else targets[0]
+        disk = None if fault.is_shared else targets[0]
         life = _Life(self.clock, fault, None if disk is None else self.bays[disk], rng, strike)
         if disk is not None:
             self._lives.setdefault(disk, []).append(life)
@@ -146,6 +149,9 @@ class Injector:
                 self.replacement.mistakes.append(countdown)
 
     def _strike_all(self, fault: Fault, number: int | None, targets: Targets, rng: Random) -> None:
+        if fault.count:
+            chosen = rng.sample(fault.units(self.geometry), fault.count)
+            targets = sorted(disk for unit in chosen for disk in unit)
         for disk in targets:
             self._strike(fault, number, disk, rng)
 

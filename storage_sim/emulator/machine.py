@@ -129,7 +129,7 @@ class Machine:
     @cached_property
     def _injector(self) -> Injector:
         parts = self.clock, self.ledger, self.power, self.bays, self.stack, self.written
-        injector = Injector(*parts, self.crashes, self._repairs, self.stream)
+        injector = Injector(*parts, self.crashes, self._repairs, self.settings, self.stream)
         self._repairs.on_new_disk = injector.new_disk
         return injector
 

@@ -1,6 +1,6 @@
 """What every fault has: a trigger, the disks that it strikes and the place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -11,10 +11,12 @@ from storage_sim.errors import Finding
 from storage_sim.faults.injection import Injection
 from storage_sim.faults.targets import Disk, Geometry, System, no_such_disk
 from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.names import quoted, suggestion
 from storage_sim.inputs.quantities import (
     Count,
     Duration,
     Flag,
+    Name,
     PositiveCount,
     PositiveDuration,
     Probability,
@@ -96,6 +98,12 @@ class Fault(Section):
         None, description="One disk or a list; by default each, independently."
     )
     together: Flag = Field(False, description="Strike all of those disks at one moment.")
+    each: Name | None = Field(
+        None, description="A level of the `topology`: strike all the disks of a unit at one moment."
+    )
+    count: PositiveCount | None = Field(
+        None, description="Strike so many disks, or units of `each`, at one moment and at random."
+    )
     sector: Count | Literal["written"] | None = Field(
         None, description="A disk's sector, or `written`; by default any."
     )
@@ -114,9 +122,16 @@ class Fault(Section):
             raise Mistake(f"A {self.kind} has no sector. Remove this key.", "sector")
         if self.disk is not None and len(set(self.disk)) < len(self.disk):
             raise Mistake("A disk is named twice. Name each once.", "disk")
-        if self.together and (self.counts_operations or not self.per_disk):
-            message = "Only faults of disks that are triggered by time can strike together."
-            raise Mistake(f"{message} Remove this key.", "together")
+        for key in ("together", "each", "count"):
+            if getattr(self, key) and (self.counts_operations or not self.per_disk):
+                message = "Only faults of disks that are triggered by time can strike together."
+                raise Mistake(f"{message} Remove this key.", key)
+        if self.each and self.disk:
+            raise Mistake("'each' strikes every unit of its level. Give it or 'disk'.", "disk")
+        if self.together and (self.each or self.count):
+            raise Mistake(
+                "'each' and 'count' say what is struck together. Remove this.", "together"
+            )
         if self.rides and self.counts_operations and self.sector == "written":
             raise Mistake("Name one sector, or remove this key to count every operation.", "sector")
         return self
@@ -144,7 +159,27 @@ class Fault(Section):
         """Whether its `lifetime` goes on after it has struck, rather than starting afresh."""
         return False
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether a trigger belongs to several disks, and so is no younger for a new one."""
+        return bool(self.together or self.count) or self.each not in (None, "disk")
+
+    def units(self, geometry: Geometry) -> list[Sequence[int]]:
+        """The sets of disks that it strikes at one moment."""
+        disks = self.disk or range(geometry.disk_count)
+        size = len(disks) if self.together else geometry.domain_sizes[self.each or "disk"]
+        return [disks[first : first + size] for first in range(0, len(disks), size)]
+
+    def share_struck(self, geometry: Geometry) -> float:
+        """The share of its disks that one pull of each trigger strikes."""
+        return self.count / len(self.units(geometry)) if self.count else 1.0
+
     def mistakes(self, geometry: Geometry) -> Iterator[Finding]:
+        if self.each and self.each not in (levels := geometry.domain_sizes):
+            fix = suggestion(self.each, levels) if len(levels) > 1 else "Add a 'topology' with it."
+            yield ("each",), f"There is no level {quoted(self.each)}. {fix}"
+        elif self.count and self.count > (units := len(self.units(geometry))):
+            yield ("count",), f"There are only {units:,} to choose from. Use that many or fewer."
         for disk in self.disk or ():
             if disk >= geometry.disk_count:
                 yield ("disk",), no_such_disk(geometry, disk)

@@ -1,6 +1,6 @@
 """What a fault acts on, and is checked against. The emulator and a campaign provide these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from storage_sim.faults.injection import Injection
@@ -61,6 +61,10 @@ class Geometry(Protocol):
 
     @property
     def disk_count(self) -> int: ...
+
+    @property
+    def domain_sizes(self) -> Mapping[str, int]:
+        """The disks in one unit of each level of the topology."""
 
     @property
     def raw_sectors(self) -> int:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
+from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.units import (
     parse_count,
     parse_duration,
@@ -35,6 +36,9 @@ def _positive(number: float) -> float:
 
 
 Positive = AfterValidator(_positive)
+
+Name = Annotated[str, AfterValidator(normal_name)]
+"""One that the user chooses, in any letter case."""
 
 Duration = Annotated[
     float,

@@ -10,7 +10,9 @@ from storage_sim.lifetime.plan import Plan, Source
 
 def strikes(plan: Plan, source: Source) -> float:
     """About how often a fault strikes the group that it strikes most."""
-    disks = int(source.runs.sum(axis=1).max()) * (len(source.disks) if source.fault.together else 1)
+    disks = int(source.runs.sum(axis=1).max()) * (
+        len(source.disks) if source.fault.is_shared else 1
+    )
     if not source.repeats:
         return disks
     median = source.life.inverse_cumulative_hazard(math.log(2))

@@ -129,7 +129,7 @@ class Fleet:
         self.state.due[trials, clock] = np.inf
         if source.repeats and not (kills and source.follows_disks):
             self._wind(source, trials, clock)
-        if source.fault.together:
+        if source.fault.is_shared:
             disks = np.tile(source.disks, (len(trials), 1))
         else:
             disks = source.disks[clock - source.first, None]

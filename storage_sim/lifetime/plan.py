@@ -6,6 +6,8 @@ disks and in which of them each fault strikes.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -88,7 +90,7 @@ def modes_of(life: Distribution) -> list[Distribution]:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One entry of `faults`. It has a clock for each disk, or one if they are struck together."""
+    """An entry of `faults` with a clock for each disk, or one clock for disks struck together."""
 
     number: int
     fault: Fault
@@ -108,7 +110,7 @@ class Source:
 
     @property
     def follows_disks(self) -> bool:
-        return self.repeats and not self.fault.together
+        return self.repeats and not self.fault.is_shared
 
     @cached_property
     def has_hazard(self) -> bool:
@@ -161,7 +163,7 @@ class Plan:
 def _group_size(settings: Settings) -> int:
     """The disks of the smallest arrays that have only striping above them, and share no fault."""
     arrays = settings.layers(DurableSettings)
-    shared = [f.disk or (0, settings.disk_count - 1) for f in settings.faults if f.together]
+    shared = [unit for f in settings.faults if f.is_shared for unit in f.units(settings)]
     size = settings.disk_count
     for array in reversed(arrays[1:]):
         smaller = size // array.disks
@@ -194,12 +196,21 @@ def _sources(settings: Settings, size: int) -> list[Source]:
     for number, fault in enumerate(settings.faults):
         if (life := time_between(fault)) is None:
             continue
-        struck = np.zeros((settings.disk_count // size, size), bool)
-        struck.flat[list(fault.disk) if fault.disk else slice(None)] = True
-        disks = np.flatnonzero(struck.any(axis=0))
-        runs = struck[:, disks[:1] if fault.together else disks]
-        first = sources[-1].clocks.stop if sources else FIRST_FAULT
-        clock_of = np.full(size, -1)
-        clock_of[disks] = first + np.arange(len(disks))
-        sources.append(Source(number, fault, life, disks, runs, first, clock_of))
+        for struck in _struck(settings, fault, size):
+            disks = np.flatnonzero(struck.any(axis=0))
+            runs = struck[:, disks[:1] if fault.is_shared else disks]
+            first = sources[-1].clocks.stop if sources else FIRST_FAULT
+            clock_of = np.full(size, -1)
+            clock_of[disks] = first + np.arange(len(disks))
+            sources.append(Source(number, fault, life, disks, runs, first, clock_of))
     return sources
+
+
+def _struck(settings: Settings, fault: Fault, size: int) -> Iterable[Flags]:
+    """By group and disk, for each source. Units at the same place in their groups share one."""
+    shape = settings.disk_count // size, size
+    units = fault.units(settings) if fault.is_shared else [fault.disk or range(math.prod(shape))]
+    by_place: dict[int, Flags] = defaultdict(lambda: np.zeros(shape, bool))
+    for unit in units:
+        by_place[min(unit) % size].flat[np.array(unit)] = True
+    return by_place.values()

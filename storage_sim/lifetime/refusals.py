@@ -1,5 +1,6 @@
 """What the lifetime engine cannot represent. It says so by name, and never ignores a setting."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from storage_sim.campaign.access_rates import access_rates
@@ -101,6 +102,8 @@ def _fault(settings: Settings, fault: Fault) -> Iterator[Finding]:
         if trigger not in _TRIGGERS[fault.kind]:
             fix = f"Use one of {', '.join(_TRIGGERS[fault.kind])}"
             yield (trigger,), _cannot(f"'{trigger}' as the trigger of {fault.kind}", fix)
+    if fault.count:
+        yield ("count",), _cannot("a 'count' of units that are drawn at random")
     if isinstance(fault, Decay):
         yield from _decay(settings, fault)
     if isinstance(fault, UnrecoverableRead):
@@ -161,9 +164,13 @@ def _stack_over_bad_sectors(settings: Settings) -> Iterator[Finding]:
 
 
 def _excesses(plan: Plan) -> Iterator[Finding]:
-    counts = {source.number: effort.strikes(plan, source) for source in plan.sources}
+    counts: dict[int, float] = defaultdict(float)
+    in_all = 0.0
+    for source in plan.sources:
+        strikes = effort.strikes(plan, source)
+        counts[source.number] += strikes
+        in_all += strikes * int(source.runs.any(axis=1).sum())
     total = sum(counts.values())
-    in_all = sum(counts[s.number] * int(s.runs.any(axis=1).sum()) for s in plan.sources)
     if total > MOST_FAULTS or in_all > MOST_FAULTS_IN_ALL:
         what, most = "A trial" if plan.groups == 1 else "One group of a trial", MOST_FAULTS
         if total <= most:

@@ -2,12 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Discriminator, Tag
+from pydantic import Discriminator, Tag
 
 from storage_sim.analysis.models.burst import BurstResult, burst
 from storage_sim.analysis.placement import Topology
-from storage_sim.inputs.names import normal_name
-from storage_sim.inputs.quantities import Count, PositiveCount
+from storage_sim.inputs.quantities import Count, Name, PositiveCount
 from storage_sim.inputs.schema import choice
 from storage_sim.modelfile.definition import Curve, Model
 
@@ -18,7 +17,6 @@ def _shape(value: object) -> str:
     return "[list]" if isinstance(value, list) else "[other]"
 
 
-Name = Annotated[str, AfterValidator(normal_name)]
 PlacementRule = Annotated[
     Annotated[Literal["fixed", "spread"], choice("fixed", "spread"), Tag("[other]")]
     | Annotated[dict[Name, PositiveCount], Tag("[mapping]")]

@@ -13,7 +13,7 @@ from storage_sim.testing.conformance.bench import Bench, Failure, Subject
 from storage_sim.testing.conformance.faults import Claim, hint_for, try_claim
 from storage_sim.testing.conformance.report import LayerCheck, LayerReport
 
-_CHOSEN_BY_THE_SUITE = ("disk", "together", "after_writes", "idle")
+_CHOSEN_BY_THE_SUITE = ("disk", "together", "each", "count", "after_writes", "idle")
 
 
 def check_layer(
