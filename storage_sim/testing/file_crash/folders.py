@@ -120,6 +120,7 @@ class Folders:
             stamp = self._write(shared, node, None)
             self._shared[node.inode] = shared, stamp
         os.link(shared, path)
+        self._written += BLOCK
         return stamp
 
     def _write(self, path: str, node: Node, had: Node | None) -> _Stamp:
