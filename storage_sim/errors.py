@@ -1,6 +1,9 @@
 """How bad input is refused, and a run is stopped."""
 
+import warnings
 from dataclasses import dataclass
+
+from storage_sim.phrases import printable
 
 OUT_OF_MEMORY = "Memory ran out. Close other programs, or use a larger machine."
 
@@ -19,7 +22,8 @@ class Problem:
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.source, f"line {self.line}" if self.line else None]))
-        return ": ".join(filter(None, [place, self.key, self.message]))
+        parts = [printable(place), printable(self.key or ""), printable(self.message, keep="\n")]
+        return ": ".join(filter(None, parts))
 
 
 class InputError(ValueError):
@@ -31,6 +35,17 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class InputWarning(UserWarning):
+    """A reader had to guess or to choose. The commands print it on standard error."""
+
+
+def warn(source: object, message: str, line: int | None = None) -> None:
+    import multiprocessing
+
+    if multiprocessing.parent_process() is None:  # A worker only reads again what was read here.
+        warnings.warn(str(Problem(message, str(source), line)), InputWarning, stacklevel=2)
 
 
 class RunError(RuntimeError):

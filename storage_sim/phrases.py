@@ -1,6 +1,25 @@
 """Small phrases that messages, reports and labs all use."""
 
+import unicodedata
 from collections.abc import Iterable
+
+_UNPRINTABLE = ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp")
+# The joiners, the marks of direction and the Mongolian vowel separator, which names are spelt with.
+_SPELLING = "\u200c\u200d\u200e\u200f\u061c\u180e"
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Control characters are spelt out, so that no text can drive a terminal or break an SVG.
+
+    So are overrides of the direction of writing. Those in `keep`, such as a line feed, stay.
+    """
+    if text.isprintable():
+        return text
+    keep += _SPELLING
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE and c not in keep else c
+        for c in text
+    )
 
 
 def counted(count: float, noun: str) -> str:

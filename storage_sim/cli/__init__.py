@@ -19,7 +19,8 @@ from storage_sim.cli import (
     show,
     status,
 )
-from storage_sim.cli.output import refusing_bad_input
+from storage_sim.cli.lost_output import surviving_lost_output
+from storage_sim.cli.output import refusing_bad_input, telling_guesses
 
 app = typer.Typer(
     help="Run storage fault campaigns on an emulated disk stack, and hold models against them.",
@@ -46,5 +47,5 @@ app.command()(lab.lab)
 
 
 def main() -> None:
-    with refusing_bad_input():
+    with surviving_lost_output(), refusing_bad_input(), telling_guesses():
         app(prog_name="storage-sim")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli.output import JsonFlag, SetOption, print_json
+from storage_sim.cli.output import JsonFlag, SetOption, print_json, say
 from storage_sim.phrases import counted
 
 
@@ -44,18 +44,18 @@ def check(
         if not any(point.settings.precision for point in campaign.points):
             trials = sum(point.settings.trials for point in campaign.points)
     for warning in warnings:
-        typer.echo(f"warning: {warning}", err=True)
+        say(f"warning: {warning}", err=True)
     if as_json:
         found = {"kind": kind, "name": name, "points": points, "trials": trials}
         print_json({"format": 1, **found, "trial_cost": cost, "warnings": warnings})
         return
     counts = {"point": points, "trial": trials, "warning": len(warnings)}
     sizes = ", ".join(counted(n, noun) for noun, n in counts.items() if n)
-    typer.echo(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")
+    say(f"{file} is a valid {'model file' if kind == 'model' else kind}: {sizes}.")
     if cost:
-        typer.echo(_in_words(cost, points))
+        say(_in_words(cost, points))
     if note:
-        typer.echo(note)
+        say(note)
 
 
 def _in_words(cost: dict[str, float], points: int) -> str:

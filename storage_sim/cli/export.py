@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from storage_sim.cli.output import say
 from storage_sim.phrases import counted
 
 
@@ -29,6 +30,6 @@ def export(
 
     exported = export_run(folder, suffix=file_format.value, out=out)
     for path, rows in exported.rows.items():
-        typer.echo(f"{path}: {counted(rows, 'row')}")
+        say(f"{path}: {counted(rows, 'row')}")
     for note in exported.notes:
-        typer.echo(f"note: {note}", err=True)
+        say(f"note: {note}", err=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli.output import JsonFlag, console, print_json
+from storage_sim.cli.output import JsonFlag, console, print_json, say
 
 
 def _column(holding: str) -> object:
@@ -70,7 +70,7 @@ def fit(
     if json:
         print_json(result.to_json())
     else:
-        typer.echo(describe_fit(result))
+        say(describe_fit(result))
 
 
 def _with_progress(files: list[Path]) -> Iterable[Path]:

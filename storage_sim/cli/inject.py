@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from storage_sim.cli.output import say
+
 ControlOption = Annotated[
     Path, typer.Option(metavar="PATH", help="The socket that `serve --control` made.")
 ]
@@ -23,4 +25,4 @@ def inject(
     """Inject a fault into a running server, or replace a disk, scrub, restart or mark."""
     from storage_sim.nbd.control import ask
 
-    typer.echo(ask(control, "inject", words=[kind, *(settings or ())]))
+    say(ask(control, "inject", words=[kind, *(settings or ())]))

@@ -1,12 +1,11 @@
 """`storage-sim lab`: set, work through and mark the teaching labs."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json
+from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json, say
 from storage_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -93,7 +92,7 @@ def lab(
     }
     _refuse_clashes([option for option, given in options.items() if given])
     if options["list"]:
-        return print_json(pages.catalogue_as_json()) if as_json else _say(pages.catalogue())
+        return print_json(pages.catalogue_as_json()) if as_json else say(pages.catalogue())
     topic, run_for = find_lab(name), _seconds(time_limit) if run_code else None
     if check:
         return _check(topic, check, seed, secret_file, run_for)
@@ -159,13 +158,13 @@ def _show(variant: "Variant", answers: bool, blank: bool, out: Path | None) -> N
     if out:
         save(files := files_of(variant, out))
         handout, program, answers_file = files
-        _say(f"Read     {handout}\nRun      {program}\nFill in  {answers_file}")
+        say(f"Read     {handout}\nRun      {program}\nFill in  {answers_file}")
     elif blank:
-        _say(template(variant).removesuffix("\n"))
+        say(template(variant).removesuffix("\n"))
     elif answers:
-        _say(pages.worked_answers(variant))
+        say(pages.worked_answers(variant))
     else:
-        _say(pages.handout(variant))
+        say(pages.handout(variant))
 
 
 def _check(
@@ -191,9 +190,9 @@ def _check(
     elif submission.problems:
         raise InputError(*submission.problems)
     else:
-        return _say(pages.receipt(topic, submission))
+        return say(pages.receipt(topic, submission))
     marks = mark(variant, submission, run_for=run_for)
-    _say(pages.marks_page(variant, submission, marks))
+    say(pages.marks_page(variant, submission, marks))
     if submission.problems:
         raise InputError(*submission.problems)
     if any(each.points != each.out_of for each in marks):
@@ -212,8 +211,8 @@ def _hand_out(topic: "type[Lab]", roster: Path, secret_file: Path | None, out: P
     for student in students:
         files |= files_of(graded(topic, student, secret), out / student.slug)
     save(files)
-    _say("\n".join(f"{out / student.slug}  {student.name}".rstrip() for student in students))
-    _say("Give each student their own folder. Keep the secret: marking needs it.")
+    say("\n".join(f"{out / student.slug}  {student.name}".rstrip() for student in students))
+    say("Give each student their own folder. Keep the secret: marking needs it.")
 
 
 def _mark(
@@ -233,10 +232,4 @@ def _mark(
     students, secret = read_roster(roster), require_secret(secret_file)
     gradebook = Gradebook(topic, students, secret, folder, run_for=run_for)
     save({out: gradebook.as_csv()})
-    _say(f"{gradebook.summary()}\nThe marks are in {out}.")
-
-
-def _say(text: str) -> None:
-    """A letter of a name that the console lacks is escaped, as YAML would read it back."""
-    encoding = sys.stdout.encoding or "utf-8"
-    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    say(f"{gradebook.summary()}\nThe marks are in {out}.")

@@ -3,9 +3,7 @@
 import itertools
 from pathlib import Path
 
-import typer
-
-from storage_sim.cli.output import JsonFlag, print_json
+from storage_sim.cli.output import JsonFlag, print_json, say
 from storage_sim.configs import bundled
 
 _COMMANDS = {"campaign": "run", "scenario": "run", "model": "model"}
@@ -20,11 +18,11 @@ def list_configs(as_json: JsonFlag = False) -> None:
         return
     width = max(len(config["name"]) for config in configs)
     for kind, group in itertools.groupby(configs, lambda config: config["kind"]):
-        typer.echo(f"{kind.title()}s, for `storage-sim {_COMMANDS[kind]} NAME`:")
+        say(f"{kind.title()}s, for `storage-sim {_COMMANDS[kind]} NAME`:")
         for config in group:
-            typer.echo(f"  {config['name']:<{width}}  {config['description']}")
-        typer.echo()
-    typer.echo("To start from one: storage-sim show NAME > mine.yaml")
+            say(f"  {config['name']:<{width}}  {config['description']}")
+        say()
+    say("To start from one: storage-sim show NAME > mine.yaml")
 
 
 def _described(name: str, path: Path) -> dict[str, str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli.output import JsonFlag, SetOption, print_json
+from storage_sim.cli.output import JsonFlag, SetOption, print_json, say
 
 
 def model(
@@ -37,4 +37,4 @@ def model(
     if as_json:
         print_json(results_as_json(model_file, results))
     else:
-        typer.echo(results_as_text(model_file, results))
+        say(results_as_text(model_file, results))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json
+from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json, say
 
 
 def replay(
@@ -26,10 +26,10 @@ def replay(
     if as_json:
         print_json(replay_as_json(replayed))
     else:
-        typer.echo(replay_as_text(replayed))
+        say(replay_as_text(replayed))
     if any(retelling.differences for retelling in replayed.retellings):
         why = "The folder, or storage-sim itself, may have been changed since."
         if replayed.other_version:
             why = f"It was run by storage-sim {replayed.other_version}: replay it with that."
-        typer.echo(f"warning: The replay differs from the stored trial. {why}", err=True)
+        say(f"warning: The replay differs from the stored trial. {why}", err=True)
         sys.exit(EXPECTATION_FAILED)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from storage_sim.cli.output import say
 from storage_sim.errors import InputError, Problem
 
 
@@ -30,4 +31,4 @@ def report(
     except OSError as error:
         message = f"This cannot be written ({error.strerror}). Name another file with --out."
         raise InputError(Problem(message, str(path))) from None
-    typer.echo(f"The report is {path}.")
+    say(f"The report is {path}.")

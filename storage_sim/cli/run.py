@@ -15,6 +15,7 @@ from storage_sim.cli.output import (
     SetOption,
     console,
     print_json,
+    say,
 )
 from storage_sim.errors import OUT_OF_MEMORY, RunError
 
@@ -77,7 +78,7 @@ def run(
     _say("note", results["notes"])
     if not as_json:
         reused = f" {results['trials_reused']:,} trials were reused." if resume else ""
-        typer.echo(f"\nSaved in {folder}; the report is {folder / REPORT}.{reused}")
+        say(f"\nSaved in {folder}; the report is {folder / REPORT}.{reused}")
     elif out is None:
         _say("note", [f"Saved in {folder}."])
     if not results.passed:
@@ -86,7 +87,7 @@ def run(
 
 def _say(kind: str, messages: list[str] | tuple[str, ...]) -> None:
     for message in messages:
-        typer.echo(f"{kind}: {message}", err=True)
+        say(f"{kind}: {message}", err=True)
 
 
 @contextmanager
@@ -112,5 +113,5 @@ def _stop(why: str, folder: Path, status: int) -> NoReturn:
     import shlex
 
     options = f"--out {shlex.quote(str(folder))} --resume"
-    typer.echo(f"{why}\nFinished trials are kept. To go on, run it again with {options}", err=True)
+    say(f"{why}\nFinished trials are kept. To go on, run it again with {options}", err=True)
     sys.exit(status)

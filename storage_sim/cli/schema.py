@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli.output import print_json
+from storage_sim.cli.output import print_json, say
 
 
 def schema(
@@ -24,7 +24,7 @@ def schema(
     elif markdown:
         from storage_sim.report.reference import reference
 
-        typer.echo(reference(), nl=False)
+        say(reference(), nl=False)
     else:
         from storage_sim.campaign.json_schema import campaign_json_schema
 

@@ -3,13 +3,13 @@
 import os
 import socket
 import sys
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from storage_sim.cli.output import COULD_NOT_FINISH, EXPECTATION_FAILED, SetOption, console
+from storage_sim.cli.output import COULD_NOT_FINISH, EXPECTATION_FAILED, SetOption, console, say
 from storage_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def serve(
     paths = Paths(unix=unix, control=control, out=out, load=load, save=save, record=record)
     session = Session(open_document(file).with_settings(settings), paths, speed, _say)
     size = format_size(session.server.disk.size)
-    saved = session.serve(listening, lambda uri: typer.echo(f"Serving {size} at {uri}"))
+    saved = session.serve(listening, lambda uri: say(f"Serving {size} at {uri}"))
     _conclude(saved)
 
 
@@ -78,8 +78,7 @@ def _listening(
 
 
 def _say(message: str) -> None:
-    with suppress(OSError):  # The server outlives its terminal for long enough to save.
-        typer.echo(message, err=True)
+    say(message, err=True)
 
 
 def _conclude(saved: "Saved") -> None:
@@ -92,7 +91,7 @@ def _conclude(saved: "Saved") -> None:
         print_results(saved.results, console())
         for warning in saved.results["warnings"]:
             _say(f"warning: {warning}")
-        typer.echo(f"\nSaved in {saved.folder}; the report is {saved.folder / REPORT}.")
+        say(f"\nSaved in {saved.folder}; the report is {saved.folder / REPORT}.")
     if saved.failures:
         sys.exit(COULD_NOT_FINISH)
     if saved.results and not saved.results.passed:

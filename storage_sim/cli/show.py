@@ -18,7 +18,7 @@ def show(
     configs = bundled()
     for known, path in configs.items():
         if normal_name(known) == normal_name(name.removesuffix(".yaml")):
-            typer.echo(path.read_bytes(), nl=False)
+            typer.echo(path.read_bytes(), nl=False)  # noqa: TID251  Our own bytes.
             return
     match = closest(name, configs)
     fix = f"Did you mean '{match}'?" if match else "`storage-sim list` gives their names."

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import typer
-
 from storage_sim.cli.inject import ControlOption
-from storage_sim.cli.output import JsonFlag, print_json
+from storage_sim.cli.output import JsonFlag, print_json, say
+from storage_sim.phrases import printable
 
 _NOTABLE_LAG = 1.0  # seconds
 _SINGULAR = {"reads": "read", "writes": "write", "flushes": "flush"}
@@ -21,12 +20,11 @@ def status(control: ControlOption, as_json: JsonFlag = False) -> None:
     if as_json:
         print_json(state)
     else:
-        typer.echo("\n".join(_lines(state)))
+        say("\n".join(_lines(state)))
 
 
 def _lines(state: dict[str, Any]) -> Iterator[str]:
     from storage_sim.inputs.units import format_duration, format_size
-    from storage_sim.report.wording import printable
 
     summary = state["summary"]
     lag = f", {format_duration(state['lag'])} behind" if state["lag"] > _NOTABLE_LAG else ""

@@ -12,6 +12,7 @@ from storage_sim.fielddata.drive_models import ModelFilter
 from storage_sim.fielddata.lifetime_table import read_lifetime_table
 from storage_sim.fielddata.records import FieldData, ReadOptions
 from storage_sim.fielddata.time_units import UNIT_NAMES, unit_named
+from storage_sim.inputs.archives import holds_several, is_csv_or_archive, members
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.tables import Table, open_table
 
@@ -27,7 +28,7 @@ def read_field_data(
     """
     options = replace(options, unit=_unit(options.unit))
     files = [file for path in paths for file in _files(path)]
-    if len(files) == 1:
+    if len(files) == 1 and not holds_several(files[0], is_csv_or_archive):
         named = filter(None, (options.time, options.entry, options.status, options.count))
         with open_table(files[0], expected={*KNOWN_NAMES, *DAILY_COLUMNS, *named}) as table:
             if options.time or not _is_daily(table):
@@ -36,7 +37,7 @@ def read_field_data(
             fleet.add(table)
             return fleet.finish(table.source)
     fleet = _fleet(options)
-    for file in progress(files):
+    for file in (each for path in progress(files) for each in members(path, is_csv_or_archive)):
         with open_table(file, expected=DAILY_COLUMNS) as table:
             if not set(DAILY_COLUMNS) <= set(table.columns):
                 raise table.refusal(
@@ -59,14 +60,12 @@ def _unit(word: str | None) -> str | None:
 
 def _files(path: Path) -> list[Path]:
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        if path.suffix.lower() == ".zip":
-            raise InputError(Problem("Unzip this archive, and name the folder.", str(path)))
         return [path]
     # Archives made on a Mac hold a hidden twin of each file.
     files = sorted(
         file
         for file in path.rglob("*")
-        if file.name.lower().endswith((".csv", ".csv.gz")) and not file.name.startswith(".")
+        if is_csv_or_archive(file) and not file.name.startswith(".")
     )
     if not files:
         raise InputError(Problem("This folder holds no .csv files. Check the path.", str(path)))

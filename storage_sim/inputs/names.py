@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from storage_sim.phrases import printable
+
 _SEPARATORS = re.compile(r"[\s_\-\u2010-\u2014]+")
 _LONGEST_QUOTE = 60
 _MOST_CHOICES = 30
@@ -31,11 +33,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists them when none is near."""
     names = list(dict.fromkeys(choices))
     if match := closest(word, names):
-        return f"Did you mean '{match}'?"
+        return f"Did you mean '{printable(match)}'?"
     if not names:
         return "Remove it."
     more = ", ..." if len(names) > _MOST_CHOICES else "."
-    return f"Choose from: {', '.join(names[:_MOST_CHOICES])}{more}"
+    return f"Choose from: {printable(', '.join(names[:_MOST_CHOICES]))}{more}"
 
 
 def quoted(value: object) -> str:
@@ -47,7 +49,8 @@ def quoted(value: object) -> str:
     if isinstance(value, list | tuple):
         return "a list"
     text = str(value)
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+    text = printable(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+    return f'"{text}"' if "'" in text and '"' not in text else f"'{text}'"
 
 
 def sentence(message: str) -> str:

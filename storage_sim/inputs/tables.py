@@ -11,8 +11,9 @@ from typing import TextIO
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.mistakes import Mistakes
 from storage_sim.inputs.names import normal_name, quoted, suggestion
-from storage_sim.inputs.text import open_text
+from storage_sim.inputs.text import Source, open_source
 from storage_sim.inputs.units import parse_number
+from storage_sim.inputs.unpacking import Member
 
 MAX_LINE_CHARACTERS = 100_000
 
@@ -33,12 +34,13 @@ class Table:
     goes into `mistakes` instead. Readers add theirs, and `open_table` raises them all at its end.
     """
 
-    def __init__(self, file: TextIO, source: str, expected: Collection[str], header: bool) -> None:
-        self.source = source
+    def __init__(self, text: Source, expected: Collection[str], header: bool) -> None:
+        self.source = source = text.name
         self.mistakes = Mistakes()
-        lines = self._lines(file)
+        lines = self._lines(text.file)
         head = list(itertools.islice(lines, _LINES_SEARCHED))
-        self.delimiter, start = _layout(head, {normal_name(name) for name in expected}, header)
+        names = {normal_name(name) for name in expected}
+        self.delimiter, start = _layout(head, names, header, "," if text.is_sheet else _DELIMITERS)
         self._rows = self._read(itertools.chain(head[start:], lines), start)
         first = next(self._rows, None)
         if first is None:
@@ -147,11 +149,11 @@ class Table:
 
 @contextmanager
 def open_table(
-    path: str | Path, *, expected: Collection[str] = (), header: bool = True
+    path: str | Path | Member, *, expected: Collection[str] = (), header: bool = True
 ) -> Iterator[Table]:
     """Open a table. Column names in `expected` help to tell the header from a title above it."""
-    with open_text(path) as file:
-        table = Table(file, str(path), expected, header)
+    with open_source(path, expected) as text:
+        table = Table(text, expected, header)
         with table.mistakes:
             yield table
 
@@ -162,11 +164,11 @@ def spreadsheet_safe(text: str) -> str:
     return "'" + text if risky else text
 
 
-def _layout(head: list[str], expected: set[str], header: bool) -> tuple[str, int]:
+def _layout(head: list[str], expected: set[str], header: bool, delimiters: str) -> tuple[str, int]:
     """The delimiter, and the index of the line on which the table starts."""
     declared = _DECLARED_DELIMITER.fullmatch(head[0]) if head else None
     best: tuple[tuple[int, ...], str, int] = ((), ",", len(head))
-    for delimiter in declared[1] if declared else _DELIMITERS:
+    for delimiter in declared[1] if declared else delimiters:
         rows = {
             index: cells
             for index, line in enumerate(head)

@@ -14,7 +14,7 @@ from storage_sim.labs.answers import Submission, read_answers
 from storage_sim.labs.lab import Lab
 from storage_sim.labs.marking import LAYER, Mark, mark, mark_keys, total
 from storage_sim.labs.roster import Student, identity, slug_of
-from storage_sim.labs.text import filled, printable
+from storage_sim.labs.text import filled, one_line
 from storage_sim.labs.variant import Variant, graded, practice
 
 FORMAT = 1
@@ -195,8 +195,8 @@ class Gradebook:
             notes = [hint for m in row.marks if not m.is_readable for hint in m.hints] + row.notes
             if notes or not row.marks:
                 who = row.student.id if row.student else self._short(row.files[0])
-                lines.append(filled(printable(f"{who}: {row.status}")))
-                lines += [filled(printable(note), "    ") for note in notes[:3]]
+                lines.append(filled(one_line(f"{who}: {row.status}")))
+                lines += [filled(one_line(note), "    ") for note in notes[:3]]
         if any(mark.points is None for row in self.rows for mark in row.marks):
             lines.append("No layer was marked: that runs students' Python, and needs --run-code.")
         counts = Counter(row.status for row in self.rows)
@@ -225,4 +225,4 @@ def _is_wanted(name: str) -> bool:
 def _as_text(text: str) -> str:
     if len(text) > _LONGEST_CELL:
         text = text[:_LONGEST_CELL] + " [cut short: see the file]"
-    return spreadsheet_safe("\n".join(map(printable, text.split("\n"))))
+    return spreadsheet_safe("\n".join(map(one_line, text.split("\n"))))

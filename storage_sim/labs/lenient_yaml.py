@@ -9,7 +9,7 @@ from itertools import pairwise
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document, parse_document
 from storage_sim.inputs.names import normal_name, quoted
-from storage_sim.labs.text import printable
+from storage_sim.labs.text import one_line
 
 _NO_SPACE = re.compile(r"^([A-Za-z][\w-]*):(?=\S)", re.M)
 _NUMBER_SIGN = re.compile(r"^([\w-]+: +(?:disk|sector|stripe|bit)? *)#(?=[0-9])", re.M | re.I)
@@ -62,4 +62,4 @@ def _mended(line: str, header: Collection[str]) -> str:
     key, _, rest = line.partition(":")
     if normal_name(key) in header or _is_valid(line):
         return line
-    return f"{key}: {json.dumps(printable(rest.strip()), ensure_ascii=False)}"
+    return f"{key}: {json.dumps(one_line(rest.strip()), ensure_ascii=False)}"

@@ -6,7 +6,7 @@ from storage_sim.labs.answers import Submission
 from storage_sim.labs.lab import Lab, Question
 from storage_sim.labs.marking import Mark, missing_layer, total
 from storage_sim.labs.roster import Student
-from storage_sim.labs.text import Figure, figure, filled, heading, printable, shown
+from storage_sim.labs.text import Figure, figure, filled, heading, one_line, shown
 from storage_sim.labs.topics import LABS
 from storage_sim.labs.topics.own_layer import OwnLayer
 from storage_sim.labs.variant import Variant, practice
@@ -101,8 +101,8 @@ def _output(lab: Lab) -> Figure:
 def marks_page(variant: Variant, submission: Submission, marks: list[Mark]) -> str:
     lines = []
     for mark in marks:
-        lines.append(filled(printable(f"{mark.key}: {mark.given}"), f"{_verdict(mark):<12}"))
-        lines += [filled(printable(hint), " " * 14) for hint in mark.hints]
+        lines.append(filled(one_line(f"{mark.key}: {mark.given}"), f"{_verdict(mark):<12}"))
+        lines += [filled(one_line(hint), " " * 14) for hint in mark.hints]
     points, out_of = total(marks)
     explained = "is not marked here" if submission.explanation else "is still to be written"
     summary = f"{points} of {out_of}. The explanation {explained}."
@@ -131,8 +131,8 @@ def receipt(lab: type[Lab], submission: Submission) -> str:
     if issubclass(lab, OwnLayer):
         found = submission.layer_file.is_file()
         layer = submission.layer_file.name if found else missing_layer(submission)
-        lines.append(filled(printable(f"layer: {layer}"), "  "))
-    opening = filled(f"The answers of {printable(str(submission.owner))} are read as:")
+        lines.append(filled(one_line(f"layer: {layer}"), "  "))
+    opening = filled(f"The answers of {one_line(str(submission.owner))} are read as:")
     closing = "This is graded work, so marking it needs the instructor's secret."
     return "\n\n".join([opening, "\n".join(lines), closing])
 
@@ -143,7 +143,7 @@ def _title(variant: Variant) -> str:
         whose = owner.id if owner.name in ("", owner.id) else f"{owner.name}, {owner.id}"
     else:
         whose = f"seed {owner}"
-    return heading(f"{variant.lab.title} ({printable(whose)})", "=")
+    return heading(f"{variant.lab.title} ({one_line(whose)})", "=")
 
 
 def _numbered(questions: Sequence[Question], first: int) -> list[str]:

@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Iterable
 
+from storage_sim.phrases import printable
+
 WIDTH = 79
 
 
@@ -37,6 +39,6 @@ def heading(title: str, rule: str = "-") -> str:
     return f"{filled(title)}\n{rule * min(len(title), WIDTH)}"
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """Somebody's text on one line, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+    return printable(" ".join(text.split()))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from storage_sim.phrases import counted, listed
+from storage_sim.phrases import counted, listed, printable
 from storage_sim.report import margins, tables, wording
 from storage_sim.report.verdicts import Found, gap_of, is_small
 from storage_sim.report.wording import Point, percent, settings_of
@@ -134,7 +134,7 @@ def _models(points: Sequence[Point]) -> _Reply:
     every = [found for point in points for found in point["comparisons"]]
     if not every:
         if reasons := [each["reason"] for point in points for each in point["not_compared"]]:
-            return "none", "None could be evaluated.", wording.printable(reasons[0])
+            return "none", "None could be evaluated.", printable(reasons[0])
         return "none", "No model applies.", "None of them describes this stack and these faults."
     held = [found for found in every if found["verdict"] == "agrees"]
     wrong = [found for found in every if found["verdict"] == "disagrees"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from storage_sim.inputs.units import format_duration, parse_duration
+from storage_sim.phrases import printable
 from storage_sim.report.wording import Show
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def new_axes(x_label: str) -> "Axes":
     axes.tick_params(colors=INK, labelsize=10)
     axes.grid(axis="y", color=_GRID)
     axes.set_axisbelow(True)
-    axes.set_xlabel(x_label, color=INK, fontsize=10, parse_math=False)
+    axes.set_xlabel(printable(x_label), color=INK, fontsize=10, parse_math=False)
     return axes
 
 

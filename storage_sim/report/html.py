@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from storage_sim.phrases import printable
 from storage_sim.report import estimates, latency, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
@@ -44,10 +45,16 @@ def _templates() -> Environment:
     return Environment(
         loader=PackageLoader("storage_sim.report"),
         autoescape=True,
+        finalize=_as_text,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def _as_text(value: object) -> object:
+    """Markup, which is a subclass of str, is the templates' own."""
+    return printable(value, keep="\n") if type(value) is str else value
 
 
 def _content(results: Results, folder: Path | None) -> dict[str, Any]:
@@ -58,10 +65,10 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
     replayable = results.get("replayable", True)
     lost, lost_note = lost_trials(results, folder if replayable else None)
     return {
-        "name": wording.printable(results["name"]),
+        "name": printable(results["name"]),
         "overview": wording.overview(results),
         "answers": answers(results),
-        "warnings": [wording.printable(warning) for warning in results["warnings"]],
+        "warnings": [printable(warning) for warning in results["warnings"]],
         "notes": results["notes"],
         "passed": results.passed,
         "expectations": tables.expectations(points),

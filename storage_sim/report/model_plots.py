@@ -15,6 +15,7 @@ from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, parse_duration
 from storage_sim.modelfile.definition import Curve
 from storage_sim.modelfile.files import ModelFile
+from storage_sim.phrases import printable
 from storage_sim.report.model_results import rate_unit
 from storage_sim.report.plot_file import save_figure
 
@@ -142,4 +143,4 @@ def _axis(file: ModelFile, name: str, values: Sequence[float]) -> tuple[float, s
 
 def _literal(text: str) -> str:
     """Users' text, kept from being read as a formula or, by its underscore, as a hidden label."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    return " " * text.startswith("_") + printable(text).replace("$", r"\$")

@@ -13,6 +13,7 @@ from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, parse_duration
 from storage_sim.modelfile.definition import FORMAT
 from storage_sim.modelfile.files import ModelFile
+from storage_sim.phrases import printable
 
 _MOST_POINTS_IN_FULL = 6
 _MOST_ROWS = 24
@@ -45,7 +46,8 @@ def results_as_text(file: ModelFile, results: Sequence[Any]) -> str:
     # A decision that is swept comes back as a result too.
     simple = [name for name in simple if name not in swept]
     rows = [
-        [*map(as_typed, point.parameters.values()), *(writer.value(n, values[n]) for n in simple)]
+        [printable(as_typed(value)) for value in point.parameters.values()]
+        + [writer.value(name, values[name]) for name in simple]
         for point, values in zip(file.points, points, strict=True)
     ]
     lines += _table([*swept, *simple], rows)
@@ -57,7 +59,7 @@ def results_as_text(file: ModelFile, results: Sequence[Any]) -> str:
         return "\n".join([*lines, "", "--json also gives each point's lists and tables."])
     for point, block in details:
         if block:
-            lines += ["", f"At {point_label(point.parameters)}:", *_indented(block)]
+            lines += ["", f"At {printable(point_label(point.parameters))}:", *_indented(block)]
     return "\n".join(lines)
 
 
@@ -102,7 +104,7 @@ class _Writer:
             elif isinstance(value, list) and isinstance(value[0], dict):
                 long += ["", f"{name}:", *_indented(self._rows(value))]
             else:
-                short[name] = self.value("" if users_names else name, value)
+                short[printable(name)] = self.value("" if users_names else name, value)
         width = max(map(len, short), default=0)
         lines = _abridged([f"{name:{width}}  {text}" for name, text in short.items()])
         return lines + long if lines else long[1:]
@@ -114,7 +116,7 @@ class _Writer:
                 return f"{', '.join([*items[:3], '...', *items[-2:]])} ({len(items)} in all)"
             return ", ".join(items)
         if not isinstance(value, float):
-            return "-" if value is None else str(value)
+            return "-" if value is None else printable(str(value))
         if not math.isfinite(value):
             return "undefined" if math.isnan(value) else "infinite"
         if name in self._times:
@@ -133,7 +135,9 @@ class _Writer:
         for name, value in records[0].items():
             if isinstance(value, dict) and len(value) <= _MOST_COLUMNS:
                 for state in value:
-                    columns[f"P({state})"] = [self.value("", r[name][state]) for r in records]
+                    columns[f"P({printable(state)})"] = [
+                        self.value("", r[name][state]) for r in records
+                    ]
         return _table(list(columns), list(zip(*columns.values(), strict=True)))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from storage_sim.errors import InputError, Problem
+from storage_sim.phrases import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,10 @@ def check_plot_path(path: Path) -> None:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_text(printable(text.get_text(), keep="\n"))
     image = io.BytesIO()  # so that a failure to draw leaves an older plot whole
     figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
     try:

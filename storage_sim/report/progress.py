@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
+from storage_sim.phrases import printable
 from storage_sim.runs.runner import Watcher
 from storage_sim.runs.schedule import PointRun, default_limit_note
 from storage_sim.runs.stopwatch import Position, Tell, tell_nobody
@@ -34,7 +35,7 @@ def progress_bar(name: str) -> Iterator[tuple[Watcher, Tell]]:
         redirect_stdout=False,
         refresh_per_second=_REDRAWS_PER_SECOND,
     )
-    task = bar.add_task(name, total=None, count="", within="")
+    task = bar.add_task(printable(name), total=None, count="", within="")
     due, done = 0.0, 0
 
     def watch(runs: Sequence[PointRun]) -> None:

@@ -9,6 +9,7 @@ from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
+from storage_sim.phrases import printable
 from storage_sim.report import estimates, tables, verdicts, wording
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
@@ -24,16 +25,16 @@ _COLOURS = {"agrees": "green", "disagrees": "bold red", "too little data": "yell
 
 def print_results(results: Results, console: Console) -> None:
     """Print what was injected, masked and lost, and how the models fared. Not the warnings."""
-    name = Text(wording.printable(results["name"]), "bold")
+    name = Text(printable(results["name"]), "bold")
     _print(console, Text.assemble(name, f": {wording.overview(results)}"))
     for table in filter(None, _tables(results)):
         console.print()
-        _print(console, Text(table.title, "bold"))
+        _print(console, Text(printable(table.title), "bold"))
         for index, part in enumerate(_fitted(table, console.width - _INDENT)):
             console.line(min(index, 1))
             _print(console, _laid_out(part), _INDENT)
         for note in table.notes:
-            _print(console, Text(note), _INDENT)
+            _print(console, Text(printable(note)), _INDENT)
     if outcome := tables.expectations(results.points):
         console.print()
         _print(console, Text(outcome, "green" if results.passed else "bold red"))
@@ -113,10 +114,13 @@ def _laid_out(table: Table) -> rich.table.Table:
     for column, heading in enumerate(table.headings):
         figure = table.is_figure(column)
         grid.add_column(
-            Text(heading), justify="right" if figure else "left", overflow="fold", no_wrap=figure
+            Text(printable(heading, keep="\n")),
+            justify="right" if figure else "left",
+            overflow="fold",
+            no_wrap=figure,
         )
     for row in table.rows:
-        grid.add_row(*(Text(cell, _colour(cell)) for cell in row))
+        grid.add_row(*(Text(printable(cell, keep="\n"), _colour(cell)) for cell in row))
     return grid
 
 

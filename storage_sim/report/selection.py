@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from storage_sim.report.wording import Point, printable, typed
+from storage_sim.phrases import printable
+from storage_sim.report.wording import Point, typed
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from storage_sim.inputs.sweep import point_label
 from storage_sim.inputs.units import format_duration
 from storage_sim.outcomes.story import Cause, FaultFate, Story
 from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, in_columns
-from storage_sim.phrases import counted, place_of
-from storage_sim.report.wording import printable
+from storage_sim.phrases import counted, place_of, printable
 from storage_sim.results.results import FORMAT
 from storage_sim.runs.replay import EVENTS_REPLAYED, Replay, Retelling
 

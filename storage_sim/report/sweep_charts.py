@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from storage_sim.phrases import printable
 from storage_sim.report.drawing import (
     COLOURS,
     INK,
@@ -19,7 +20,7 @@ from storage_sim.report.drawing import (
 )
 from storage_sim.report.selection import spread
 from storage_sim.report.verdicts import name_of
-from storage_sim.report.wording import Point, Show, number, printable, settings_of, show_in, typed
+from storage_sim.report.wording import Point, Show, number, settings_of, show_in, typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

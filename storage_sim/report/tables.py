@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from storage_sim.inputs.units import format_duration
+from storage_sim.phrases import printable
 from storage_sim.report import wording
 from storage_sim.report.selection import Selection
 from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown, spaced
@@ -220,7 +221,7 @@ def _plain(value: object) -> str:
         return ", ".join(map(_plain, value[:4])) + ", ..." * (len(value) > 4)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return number(value)
-    return NOTHING if value is None else wording.printable(str(value))
+    return NOTHING if value is None else printable(str(value))
 
 
 def failed_expectations(selection: Selection) -> Table:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from storage_sim.report import wording
+from storage_sim.phrases import printable
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
 from storage_sim.report.wording import interval, number, show_in, shown, spaced
@@ -144,7 +144,7 @@ def _remarks(selection: Selection, group: _Group, in_full: bool) -> list[str]:
 
 def _not_compared(selection: Selection) -> Table:
     rows = [
-        [*names, each["model"], wording.printable(each["reason"])]
+        [*names, each["model"], printable(each["reason"])]
         for names, point in selection
         for each in point["not_compared"]
     ]

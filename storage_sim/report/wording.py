@@ -1,7 +1,6 @@
 """Numbers, points and campaigns in words, for the terminal and the page alike."""
 
 import math
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, format_size, parse_duration
 from storage_sim.outcomes.loss_estimate import PLAIN
-from storage_sim.phrases import counted
+from storage_sim.phrases import counted, printable
 from storage_sim.report.model_results import rate_unit
 from storage_sim.results.results import Results
 
@@ -50,15 +49,6 @@ def interval(low: float | None, high: float | None, show: Show = number) -> str:
 
 def spaced(key: str) -> str:
     return key.replace("_", " ")
-
-
-def printable(text: str) -> str:
-    """Control characters are spelt out, so that a name cannot drive a terminal or break a file."""
-    if text.isprintable():
-        return text
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text
-    )
 
 
 def typed(value: object) -> str:

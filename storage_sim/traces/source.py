@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from storage_sim.configs import FOLDER
 from storage_sim.inputs.document import Document
+from storage_sim.inputs.locate import rereadable
 from storage_sim.inputs.quantities import PositiveDuration, Size
 from storage_sim.inputs.schema import Section
 from storage_sim.inputs.variants import one_or_many
@@ -67,7 +68,7 @@ class TraceSource(Section):
         places = [folder / typed for folder in _folders(info.context)]
         if bundled := bundled_traces().get(str(file)):
             places.append(bundled)
-        return next(filter(os.path.exists, places), places[0]).absolute()
+        return rereadable(next(filter(os.path.exists, places), places[0]).absolute())
 
 
 def bundled_traces() -> dict[str, Path]:

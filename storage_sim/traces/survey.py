@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from storage_sim.errors import InputError
+from storage_sim.inputs.archives import file_of
 from storage_sim.inputs.text import open_text
 from storage_sim.traces.reader import is_chosen, open_trace, requests_of
 from storage_sim.traces.request import REPLAYED, Request
@@ -62,13 +63,13 @@ def digest(path: Path) -> str:
 
 def _version(path: Path) -> tuple[int, ...]:
     with open_text(path):  # For its words on a file that is missing or unreadable.
-        status = path.stat()
+        status = file_of(path).stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 @functools.lru_cache(maxsize=256)
 def _digest(path: Path, version: tuple[int, ...]) -> str:
-    with path.open("rb") as file:
+    with file_of(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

@@ -36,7 +36,7 @@ def _with_key(value: object) -> object:
 
 
 class Trace(TraceSource, Workload):
-    """A block trace: blkparse text, a fio iolog, DiskSim's ASCII or CSV, plain or gzipped."""
+    """A block trace: blkparse text, a fio iolog, DiskSim's ASCII or CSV, plain or compressed."""
 
     name: ClassVar[str] = "trace"
     fold: Flag = Field(False, description="Wrap addresses that lie beyond the end of the stack.")

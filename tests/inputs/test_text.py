@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from storage_sim.configs import bundled
-from storage_sim.errors import InputError
+from storage_sim.errors import InputError, InputWarning
 from storage_sim.inputs.locate import find_config
 from storage_sim.inputs.text import MAX_CHARACTERS, read_text
 
@@ -20,15 +20,16 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, line_end, p
 
 
 def test_windows_1252_is_read_however_late_it_shows(tmp_path):
-    text = "x" * 100_000 + "é"
-    (tmp_path / "f").write_bytes(text.encode("cp1252"))
-    assert read_text(tmp_path / "f") == text
+    text = "xy\n" * 30_000 + "é"
+    (tmp_path / "f").write_bytes(text.replace("\n", "\r\n").encode("cp1252"))
+    with pytest.warns(InputWarning, match="line 30001: .* Windows-1252, which gives 'é'"):
+        assert read_text(tmp_path / "f") == text
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"PK\x03\x04\x14\x00\x00\x00\x08\x00\x00\x00", "not a text file"),
+        (b"PK\x03\x04\x14\x00\x00\x00\x08\x00\x00\x00", "zip file is damaged"),
         (gzip.compress(TEXT.encode())[:-9], "cut short"),
         (TEXT.encode("utf-16")[:-1], "cut short"),
         ("name: Диск".encode("cp1251"), "Save it as UTF-8"),

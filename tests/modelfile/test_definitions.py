@@ -27,7 +27,11 @@ def solved(text):
 @pytest.mark.parametrize("model", MODELS.values())
 def test_a_definition_matches_its_function(model):
     parameters = inspect.signature(model.function).parameters
-    assert {name: field.is_required() for name, field in model.model_fields.items()} == {
+    required = {name: field.is_required() for name, field in model.model_fields.items()}
+    if "afr" in required:  # It stands in for `mttf`, and one of the two is required.
+        del required["afr"]
+        required["mttf"] = True
+    assert required == {
         name: parameter.default is parameter.empty for name, parameter in parameters.items()
     }
     result = typing.get_type_hints(model.function)["return"]

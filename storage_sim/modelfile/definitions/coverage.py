@@ -15,7 +15,7 @@ from storage_sim.inputs.units import parse_duration
 from storage_sim.modelfile.definition import Curve, Model, evenly
 from storage_sim.modelfile.definitions.markov import Name
 from storage_sim.modelfile.shapes import OneOrList
-from storage_sim.modelfile.timing import PositiveTime, Time
+from storage_sim.modelfile.timing import MeanLife, Time
 
 _GROUPS_DRAWN = 10
 
@@ -23,7 +23,7 @@ _GROUPS_DRAWN = 10
 def _kind_of_member(value: object) -> str:
     if not isinstance(value, dict):
         return "[reliability]"
-    if len(value) == 1 and closest(str(*value), ["mttf"]):
+    if len(value) == 1 and closest(str(*value), ["mttf", "afr"]):
         return "[mttf]"
     named = len(value) == 1 and closest(str(*value), NamedDistribution.model_fields)
     return "[lifetime]" if named else "[group]"
@@ -42,13 +42,11 @@ def _not_a_time(value: object) -> object:
     return value
 
 
-class MeanLife(Section):
-    """An exponential lifetime of this mean."""
-
-    mttf: PositiveTime
+class ExponentialLife(MeanLife):
+    """An exponential lifetime, by its mean or by its annual failure rate."""
 
     def build(self) -> Distribution:
-        return Exponential(self.mttf)
+        return Exponential(self.mean_life)
 
 
 class Group(Section):
@@ -61,7 +59,7 @@ class Group(Section):
     members: list[
         Annotated[
             Annotated[Probability, BeforeValidator(_not_a_time), Tag("[reliability]")]
-            | Annotated[MeanLife, Tag("[mttf]")]
+            | Annotated[ExponentialLife, Tag("[mttf]")]
             | Annotated[NamedDistribution[Time], Tag("[lifetime]")]
             | Annotated["Group", Tag("[group]")],
             Discriminator(_kind_of_member),

@@ -11,7 +11,7 @@ from storage_sim.inputs.quantities import Count, PositiveCount, Probability, Siz
 from storage_sim.inputs.schema import Section
 from storage_sim.modelfile.definition import Curve, Model, evenly, geometrically
 from storage_sim.modelfile.shapes import OneOrList
-from storage_sim.modelfile.timing import PerTime, PositiveTime, RandomTime, Time
+from storage_sim.modelfile.timing import MeanLife, PerTime, PositiveTime, RandomTime, Time
 
 
 class Lifetime(Model):
@@ -32,7 +32,14 @@ class Lifetime(Model):
         return [Curve.over_time(points, name) for name in ("reliability", "density", "hazard")]
 
 
-class Redundancy(Model):
+class _OfDisks(Model, MeanLife):
+    def arguments(self) -> dict[str, Any]:
+        given = super().arguments()
+        given.pop("afr", None)
+        return given | {"mttf": self.mean_life}
+
+
+class Redundancy(_OfDisks):
     """Replicas of which some must work, with or without repair."""
 
     function = redundancy
@@ -42,7 +49,6 @@ class Redundancy(Model):
     replicas: PositiveCount
     needed: PositiveCount | None = None
     scheme: Scheme | None = None
-    mttf: PositiveTime
     mttr: PositiveTime | None = None
     repairers: Count | None = None
     coverage: OneOrList[Probability, Probability] | None = None
@@ -53,12 +59,12 @@ class Redundancy(Model):
         if self.mission and result.reliability is not None:
             mark = (self.mission, result.reliability)
         end = max(3 * min(result.mttf, 1e300), self.mission or 0)
-        wide = end > 20 * self.mttf
-        start = min(self.mttf / 100, self.mission or math.inf)
+        wide = end > 20 * self.mean_life
+        start = min(self.mean_life / 100, self.mission or math.inf)
         missions = geometrically(start, end, 61) if wide else evenly(end)
         lines = {
             "system": self.vary("mission", missions, "reliability"),
-            "one replica": [math.exp(-mission / self.mttf) for mission in missions],
+            "one replica": [math.exp(-mission / self.mean_life) for mission in missions],
         }
         return [Curve("mission", "reliability", missions, lines, mark, log_x=wide)]
 
@@ -73,7 +79,7 @@ class RaidRegion(Section):
     parity_overwrite_rate: PerTime | None = None
 
 
-class Raid(Model):
+class Raid(_OfDisks):
     """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
     function = raid
@@ -85,7 +91,7 @@ class Raid(Model):
     disks: PositiveCount
     size: Size
     sector_size: Size | None = None
-    mttf: PositiveTime | Literal["never"]
+    mttf: PositiveTime | Literal["never"] | None = None  # type: ignore[assignment]
     repair_time: PositiveTime | Literal["never"]
     mission: Time
     bit_error_rate: Probability | None = None
