@@ -114,7 +114,7 @@ def _text(cell: Any) -> str:
         shown = cell.number_format
         if shown.endswith("0%"):
             return f"{100 * value:.15g}%"
-        digits = str(value) if isinstance(value, int) else f"{value:.15g}"
+        digits = str(int(value) if value % 1 == 0 else value)
         return digits.zfill(len(shown)) if set(shown) == {"0"} else digits  # an id such as 00123
     if isinstance(value, datetime) and value.time() == time.min:
         value = value.date()
