@@ -7,14 +7,11 @@ from storage_sim.lazy import lazy_exports
 if TYPE_CHECKING:
     from storage_sim.testing.conformance.report import LayerReport
     from storage_sim.testing.conformance.suite import check_layer
-    from storage_sim.testing.crash.states import (
-        CrashFailure,
-        CrashState,
-        CrashStates,
-        SampledWarning,
-        crash_states,
-    )
+    from storage_sim.testing.crash.exploring import CrashFailure, SampledWarning
+    from storage_sim.testing.crash.states import CrashState, CrashStates, crash_states
     from storage_sim.testing.disk_file import DiskFile
+    from storage_sim.testing.file_crash.states import FileCrashState, file_crash_states
+    from storage_sim.testing.file_crash.sweep import FileErrorCase, file_error_sweep
     from storage_sim.testing.files import Files
     from storage_sim.testing.littlefs import mount_littlefs
     from storage_sim.testing.machines import DiskMachine, StackMachine
@@ -29,6 +26,8 @@ __all__ = [
     "DiskFile",
     "DiskMachine",
     "ErrorCase",
+    "FileCrashState",
+    "FileErrorCase",
     "Files",
     "LayerReport",
     "SampledWarning",
@@ -39,21 +38,25 @@ __all__ = [
     "crash_states",
     "error_sweep",
     "fault_schedules",
+    "file_crash_states",
+    "file_error_sweep",
     "mount_littlefs",
     "stacks",
 ]
 
 # Imported on first use: pytest loads the plugin in every suite, and Hypothesis is optional.
 _HOMES = {
-    "CrashFailure": "crash.states",
+    "CrashFailure": "crash.exploring",
     "CrashState": "crash.states",
     "CrashStates": "crash.states",
     "DiskFile": "disk_file",
     "DiskMachine": "machines",
     "ErrorCase": "sweep",
+    "FileCrashState": "file_crash.states",
+    "FileErrorCase": "file_crash.sweep",
     "Files": "files",
     "LayerReport": "conformance.report",
-    "SampledWarning": "crash.states",
+    "SampledWarning": "crash.exploring",
     "StackMachine": "machines",
     "campaigns": "strategies",
     "check_layer": "conformance.suite",
@@ -61,6 +64,8 @@ _HOMES = {
     "crash_states": "crash.states",
     "error_sweep": "sweep",
     "fault_schedules": "strategies",
+    "file_crash_states": "file_crash.states",
+    "file_error_sweep": "file_crash.sweep",
     "mount_littlefs": "littlefs",
     "stacks": "strategies",
 }

@@ -38,8 +38,8 @@ def test_a_range_has_to_begin_a_block():
     "name", ["isolated", "together", "decay in arrays of arrays", "read errors in raid 5"]
 )
 def test_retelling_a_lost_trial_gives_its_causes_among_all_its_events(name):
-    settings = settings_of(CASES[name], trials=60)
-    stories = run_block(settings, range(60)).stories
+    settings = settings_of(CASES[name], trials=200)
+    stories = run_block(settings, range(block_size(settings))).stories
     assert len(stories) == STORIES_PER_BLOCK
     stored = stories[-1]
     told = retell(settings, stored.trial)
