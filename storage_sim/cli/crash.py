@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED
+from storage_sim.cli.output import EXPECTATION_FAILED, say
 from storage_sim.errors import InputError
+from storage_sim.phrases import printable
 
 if TYPE_CHECKING:
     from storage_sim.testing import FileCrashState
@@ -52,7 +53,6 @@ def crash(
     The status is 0 if all pass, 1 if one fails, and 2 if the program could not be recorded.
     """
     from storage_sim import testing
-    from storage_sim.report.wording import printable
 
     if not check.strip():
         raise InputError("--check: It is empty, so it would pass every state. Give a command.")
@@ -62,16 +62,16 @@ def crash(
         warnings.simplefilter("always", UserWarning)
         states = testing.file_crash_states(folder, command, model, budget=budget, seed=seed)
     for warning in caught:
-        typer.echo(f"Warning: {warning.message}".replace("`budget`", "--budget"), err=True)
+        say(f"Warning: {warning.message}".replace("`budget`", "--budget"), err=True)
     try:
         states.check(lambda state: _run(check, state, states.original))
     except testing.CrashFailure as failure:
-        typer.echo("\n".join(map(printable, str(failure).splitlines())))
+        say("\n".join(map(printable, str(failure).splitlines())))
         if keep and failure.state.folder.exists():
             shutil.copytree(failure.state.folder, keep, symlinks=True)
-            typer.echo(f"That state is in {keep}.")
+            say(f"That state is in {keep}.")
         raise typer.Exit(EXPECTATION_FAILED) from None
-    typer.echo(f"The check passed under {model}: {repr(states).strip('<>')}.")
+    say(f"The check passed under {model}: {repr(states).strip('<>')}.")
 
 
 def _run(check: str, state: "FileCrashState", original: str) -> None:
