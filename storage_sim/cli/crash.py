@@ -11,7 +11,6 @@ import typer
 
 from storage_sim.cli.output import EXPECTATION_FAILED, say
 from storage_sim.errors import InputError
-from storage_sim.phrases import printable
 
 if TYPE_CHECKING:
     from storage_sim.testing import FileCrashState
@@ -66,7 +65,7 @@ def crash(
     try:
         states.check(lambda state: _run(check, state, states.original))
     except testing.CrashFailure as failure:
-        say("\n".join(map(printable, str(failure).splitlines())))
+        say(str(failure))
         if keep and failure.state.folder.exists():
             shutil.copytree(failure.state.folder, keep, symlinks=True)
             say(f"That state is in {keep}.")
