@@ -68,9 +68,8 @@ class Durability:
         self._history = history
         self._last_change: dict[Entry, int] = {}
         self._last_folder_move: list[int] = []
-        # ext4 commits its journal for a file only if that has a part in it. The value says
-        # whether fdatasync counts that part.
-        self._in_journal: dict[int, bool] = {}
+        # The operations that put each inode in ext4's journal, and whether fdatasync counts them.
+        self._journaled: dict[int, list[tuple[int, bool]]] = {}
         self._versions: dict[tuple[int, int], int] = {}
         if model != "kill":
             for index in range(len(history.operations)):
@@ -82,9 +81,9 @@ class Durability:
         operation = self._history.operations[index]
         if isinstance(operation, Relink):
             self.needs[index] = set(self._prerequisites(index, operation))
-            self._note(operation.subject, operation.call.startswith("create"))
+            self._note(index, operation.subject, operation.call.startswith("create"))
         elif isinstance(operation, Chmod | Truncate):
-            self._note(operation.inode, isinstance(operation, Truncate))
+            self._note(index, operation.inode, isinstance(operation, Truncate))
         if isinstance(operation, Relink | Chmod | Truncate):
             self.metadata.add(Change(index))
         if isinstance(operation, Write | Truncate):
@@ -95,8 +94,8 @@ class Durability:
         elif isinstance(operation, Sync):
             self._sync(index, operation)
 
-    def _note(self, inode: int, is_for_data: bool) -> None:
-        self._in_journal[inode] = is_for_data or self._in_journal.get(inode, False)
+    def _note(self, index: int, inode: int, is_for_data: bool) -> None:
+        self._journaled.setdefault(inode, []).append((index, is_for_data))
 
     def _prerequisites(self, index: int, relink: Relink) -> Iterator[int]:
         is_rename = len(relink.entries) == 2 and None in relink.entries.values()
@@ -127,26 +126,39 @@ class Durability:
             self._measure(changes)
             synced = [change for change in changes.pending if change.index < covers]
             if sync.covers is None:
-                parts = set(self._history.files[inode].parts[index - 1])
-                synced = [c for c in synced if c.part in parts or c.part == LENGTH]
+                synced = self._for_one_write(index - 1, inode, synced)
             changes.sync(index, synced)
+        if sync.inode is not None and self.model == "ext4":
+            covers = self._committed(sync, covers, synced)
         earlier = [change for change in self.metadata.pending if change.index < covers]
-        if sync.inode is None or (self.model == "ext4" and self._commits(sync, synced)):
-            self.metadata.sync(index, earlier)
-            if not self.metadata.pending:
-                self._in_journal.clear()
-        elif self.model == "posix":
-            self.metadata.sync(index, self._own(sync, earlier))
+        is_all = sync.inode is None or self.model == "ext4"
+        self.metadata.sync(index, earlier if is_all else self._own(sync, earlier))
 
-    def _commits(self, sync: Sync, synced: list[Change]) -> bool:
-        """Whether ext4 commits its journal, and with it all earlier directory operations."""
+    def _for_one_write(self, index: int, inode: int, pending: list[Change]) -> list[Change]:
+        """What O_SYNC saves: the blocks of that write, and a length that reaches its end."""
+        write, file = self._history.operations[index], self._history.files[inode]
+        assert isinstance(write, Write)
+        end, parts = write.offset + len(write.data), set(file.parts[index])
+        lengths = [change for change in pending if change.part == LENGTH]
+        while lengths and file.length_before(lengths[-1].version) >= end:
+            lengths.pop()
+        return [c for c in pending if c.part in parts and c.part != LENGTH] + lengths
+
+    def _committed(self, sync: Sync, covers: int, synced: list[Change]) -> int:
+        """Before which operation ext4's journal is sure to be committed, once `sync` returns.
+
+        For a file it waits only for the transaction that last changed the inode, which may have
+        ended long ago. An overwrite need not change it: the clock may not have ticked.
+        """
         assert sync.inode is not None
         if self._is_folder(sync.inode):
-            return True
-        if sync.data_only:
-            grew = any(change.part == LENGTH for change in synced)
-            return grew or self._in_journal.get(sync.inode, False)
-        return bool(synced) or sync.inode in self._in_journal
+            return covers
+        own = (
+            index
+            for index, is_for_data in reversed(self._journaled.get(sync.inode, ()))
+            if index < covers and (is_for_data or not sync.data_only)
+        )
+        return 1 + max([next(own, -1), *(c.index for c in synced if c.part == LENGTH)])
 
     def _own(self, sync: Sync, pending: list[Change]) -> list[Change]:
         """A folder's entries, or a file's length and mode, with what those need."""

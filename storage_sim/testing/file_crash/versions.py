@@ -87,6 +87,11 @@ class FileVersions:
                 yield self._set(index, last, tail)
         self._size, self._kept = size, min(self._kept, size)
 
+    def length_before(self, version: int) -> int:
+        index = self.lengths[version][0]
+        earlier, length = self.lengths[version - 1] if version else (None, 0)
+        return length if earlier == index else self.old_size[index]
+
     def settled_at(self, point: int) -> int:
         """The first point at which the file was as it is at this one."""
         count = bisect_left(self._indices, point)

@@ -115,6 +115,31 @@ def test_a_sync_of_the_wrong_file_saves_nothing(folder, model):
     assert b"" in seen(folder, workload, model)
 
 
+def test_on_ext4_an_fsync_saves_directory_operations_only_up_to_the_files_last_change(folder):
+    def workload(folder):
+        (folder / "a").mkdir()
+        (folder / "b").write_bytes(b"x")
+        (folder / "c").mkdir()
+        sync(folder / "b")
+        print("saved")
+
+    assert seen(folder, workload, "ext4", "a") == {True}
+    assert seen(folder, workload, "ext4", "c") == {True, None}
+
+
+@pytest.mark.parametrize("model", ["ext4", "posix"])
+@pytest.mark.parametrize(
+    ("at", "lengths"), [(0, {3, 4096, 8189}), (3, {4096, 8189}), (4096, {8189})]
+)
+def test_a_synchronous_write_saves_only_the_length_that_it_needs(folder, model, at, lengths):
+    def workload(folder):
+        os.pwrite(os.open(folder / "settings", os.O_WRONLY), b"a" * 8186, 3)
+        os.pwrite(os.open(folder / "settings", os.O_WRONLY | os.O_SYNC), b"b", at)
+        print("saved")
+
+    assert set(map(len, seen(folder, workload, model))) == lengths
+
+
 @pytest.mark.parametrize("flag", [os.O_SYNC, os.O_DSYNC])
 def test_a_synchronous_write_saves_itself_and_not_the_rest_of_the_file(folder, flag):
     (folder / "settings").write_bytes(bytes(4097))
