@@ -4,7 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+NOT_OF_SPEED = ("all", "baseline", "false_alarms", "bulk_equivalence", "rare_coverage", "libraries")
+
 for script in sorted(Path(__file__).parent.glob("*.py")):
-    if script.stem not in ("all", "baseline", "false_alarms", "bulk_equivalence", "rare_coverage"):
+    if script.stem not in NOT_OF_SPEED:
         print(f"\n== {script.stem}", flush=True)
         subprocess.run([sys.executable, script], check=True)
