@@ -84,6 +84,8 @@ class Durability:
             self._note(index, operation.subject, operation.call.startswith("create"))
         elif isinstance(operation, Chmod | Truncate):
             self._note(index, operation.inode, isinstance(operation, Truncate))
+        elif isinstance(operation, Write) and operation.inode not in self._journaled:
+            self._note(index, operation.inode, False)  # It gets a new time of modification.
         if isinstance(operation, Relink | Chmod | Truncate):
             self.metadata.add(Change(index))
         if isinstance(operation, Write | Truncate):
@@ -148,7 +150,7 @@ class Durability:
         """Before which operation ext4's journal is sure to be committed, once `sync` returns.
 
         For a file it waits only for the transaction that last changed the inode, which may have
-        ended long ago. An overwrite need not change it: the clock may not have ticked.
+        ended long ago. Only a first overwrite is sure to change it: the clock may not tick again.
         """
         assert sync.inode is not None
         if self._is_folder(sync.inode):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from storage_sim.testing.crash.account import Account, table, why, worth_showing
+from storage_sim.testing.crash.account import MOST_PARTS, Account, table, why, worth_showing
 from storage_sim.testing.file_crash.history import History
 from storage_sim.testing.file_crash.operations import Chmod, Mark, Relink, Sync, Truncate, Write
 from storage_sim.testing.file_crash.versions import LENGTH
@@ -58,17 +58,28 @@ class FileStory(Account):
     def _body(self) -> Iterator[str]:
         done = dict(enumerate(self.history.operations[: self.point], 1))
         harmed = {number for number, fate in self._fates.items() if fate != "landed"}
-        landmarks = ([n for n in done if isinstance(done[n], kind)] for kind in (Sync, Mark))
-        shown = worth_showing(list(done), harmed, landmarks)
-        yield from table(
-            [(n, "", done[n].call, self._fates.get(n, "")) for n in shown], list(done), harmed
-        )
+        kinds = ([n for n in done if isinstance(done[n], kind)] for kind in (Sync, Mark, Relink))
+        shown = worth_showing(list(done), harmed, [*kinds, *self._renames(harmed)])
+        rows = [(n, "", done[n].call, self._fates.get(n, "")) for n in shown]
+        yield from table(rows, list(done), harmed)
         yield from why("call", ((number, self._cure(number)) for number in sorted(harmed)))
-        if self.point and not harmed:
+        if not self.point:
+            yield "The folder is just as it was given. A check that fails here is at fault itself."
+        elif not harmed:
             yield (
-                "Nothing was lost, so no fsync would prevent this state. To change a file in one "
-                "step, write a new one, fsync it, and rename it over the old."
+                "Nothing was lost, so no fsync would prevent this state: the program passes "
+                "through it. Have recovery allow for it, or make the change in one step, as by "
+                "renaming a new file over the old."
             )
+
+    def _renames(self, harmed: Collection[int]) -> Iterator[list[int]]:
+        """For each file that lost data, the calls that gave it its names."""
+        done = self.history.operations[: self.point]
+        files = {each.inode for n in harmed if isinstance(each := done[n - 1], Write)}
+        for inode in sorted(files)[:MOST_PARTS]:
+            yield [
+                n for n, op in enumerate(done, 1) if isinstance(op, Relink) and op.subject == inode
+            ]
 
     def _cure(self, number: int) -> str:
         operation = self.history.operations[number - 1]
@@ -79,5 +90,6 @@ class FileStory(Account):
         else:
             assert isinstance(operation, Write | Truncate | Chmod)
             what = operation.path
-        when = f"before call {self.point}" if number < self.point else "before the crash"
-        return f"it was not synced. An fsync of {what} after it, and {when}, would have saved it"
+        if number == self.point:
+            return f"only a later fsync of {what} would save it, and a crash can come before that"
+        return f"an fsync of {what} is missing before call {self.point}"

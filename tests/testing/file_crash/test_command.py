@@ -21,7 +21,7 @@ def test_a_failure_is_explained_and_can_be_kept(folder):
     script = CAREFUL.replace("sync .;", "")
     status, out, _ = crash(folder, script, "--keep", folder.parent / "kept")
     assert status == 1
-    assert "An fsync of the folder" in out
+    assert "an fsync of the folder" in out
     assert contents(folder.parent / "kept") == {"settings": b"red", "new": b"green\n"}
     assert crash(folder, script, "--model", "kill")[0] == 0
 
@@ -37,3 +37,9 @@ def test_a_workload_that_fails_or_does_nothing_is_reported(folder, script, statu
     found, _, err = crash(folder, script)
     assert found == status
     assert words in err
+
+
+def test_a_mistyped_check_is_not_blamed_on_a_crash(folder):
+    status, out, _ = crash(folder, CAREFUL, check="gerp red settings")
+    assert status == 1
+    assert "not found" in out and "just as it was given" in out

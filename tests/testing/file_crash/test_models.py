@@ -223,7 +223,7 @@ def test_a_failure_is_reduced_and_names_the_missing_sync(folder):
         "settings": b"red",
     }
     assert "6  rename new to settings   lost" in str(failure)
-    assert "An fsync of the folder after it, and before call 7, would" in str(failure)
+    assert "an fsync of the folder is missing before call 7" in str(failure)
 
 
 def test_a_sample_is_announced_and_repeats_with_its_seed(folder):
