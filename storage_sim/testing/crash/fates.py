@@ -5,12 +5,16 @@ Versions count from 1, oldest first. Version 0 is what the medium held before th
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import combinations, product
 from random import Random
 from typing import Literal, NamedTuple, TypeVar
 
 Outcome = Literal["landed", "overwritten", "lost", "torn", "interrupted", "dropped", "in doubt"]
 
 _K = TypeVar("_K")
+
+EDGES = 2
+"""The cuts that follow the even ones: after the first byte that differs, and before the last."""
 
 _TORN_SHARE = 0.3  # of the sampled states
 
@@ -32,13 +36,15 @@ def tear(old: bytes, new: bytes, cut: int, cuts: int) -> bytes | None:
     """The start of `new` and the rest of `old`. None if they differ too little to be mixed.
 
     The cuts are spread evenly over the stretch that differs, so that even a short record is torn.
+    Beyond `cuts` come the `EDGES`.
     """
     difference = int.from_bytes(old, "little") ^ int.from_bytes(new, "little")
     first = ((difference & -difference).bit_length() - 1) // 8
     last = (difference.bit_length() - 1) // 8
     if first == last:
         return None
-    place = first + 1 + (last - first) * cut // (cuts + 1)
+    edges = {cuts + 1: first + 1, cuts + 2: last}
+    place = edges.get(cut, first + 1 + (last - first) * cut // (cuts + 1))
     return new[:place] + old[place:]
 
 
@@ -89,6 +95,24 @@ def random_choice(held: Mapping[_K, int], cuts: int, rng: Random) -> dict[_K, Fa
         key = rng.choice(keys)
         torn = rng.randint(1, held[key])
         fates[key] = Fate(rng.randrange(torn), torn, rng.randint(1, cuts))
+    return fates
+
+
+def every_choice_with_edges(held: Mapping[_K, int], cuts: int) -> Iterator[dict[_K, Fate]]:
+    """Also each tear at an edge, as the only tear: in company they would multiply the states."""
+    yield from every_choice(held, cuts)
+    for key, versions in held.items() if cuts else ():
+        others = {other: count for other, count in held.items() if other != key}
+        for landed, torn in combinations(range(versions + 1), 2):
+            for edge, fates in product(range(1, EDGES + 1), every_choice(others, 0)):
+                yield {**fates, key: Fate(landed, torn, cuts + edge)}
+
+
+def random_choice_with_edges(held: Mapping[_K, int], cuts: int, rng: Random) -> dict[_K, Fate]:
+    fates = random_choice(held, cuts, rng)
+    torn = [key for key, fate in fates.items() if fate.torn]
+    if len(torn) == 1:
+        fates[torn[0]] = fates[torn[0]]._replace(cut=rng.randint(1, cuts + EDGES))
     return fates
 
 

@@ -97,7 +97,7 @@ class GeneralSpace(DiskSpace[Plan]):
             seen.add(node)
             queue += [(*steps, move) for move in moves]
             plain = replay.plain_slots()
-            for fates in choices.every_choice(plain, self.job.cuts):
+            for fates in choices.every_choice_with_edges(plain, self.job.cuts):
                 plan = Plan(point, steps, fates)
                 yield self._key(self._spilled(plan)) if plain else key, plan
 
@@ -109,7 +109,7 @@ class GeneralSpace(DiskSpace[Plan]):
             replay, _ = self._replay(point, steps)
             if not was_stopped:
                 break
-        fates = choices.random_choice(replay.plain_slots(), self.job.cuts, rng)
+        fates = choices.random_choice_with_edges(replay.plain_slots(), self.job.cuts, rng)
         replay.spill(fates)
         return self._key(replay), Plan(point, steps, fates)
 

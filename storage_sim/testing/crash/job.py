@@ -20,7 +20,7 @@ class Job:
     new_machine: Callable[[], Machine]  # as it was before the first operation
     operations: Sequence[Operation]
     start: int  # the operations that are done before the first crash point
-    cuts: int  # the places at which a write may be torn; 0 for none
+    cuts: int  # the places at which a write may be torn, besides its edges; 0 for no tears
 
 
 class DiskSpace(Space[P]):

@@ -114,12 +114,13 @@ class QuickSpace(DiskSpace[Plan]):
 
     def every(self, point: int) -> Iterator[tuple[Hashable, Plan]]:
         moment = self._at(point)
-        for fates in choices.every_choice(moment.held, self.job.cuts):
+        for fates in choices.every_choice_with_edges(moment.held, self.job.cuts):
             yield self._keyed(moment, fates)
 
     def draw(self, point: int, rng: Random) -> tuple[Hashable, Plan]:
         moment = self._at(point)
-        return self._keyed(moment, choices.random_choice(moment.held, self.job.cuts, rng))
+        fates = choices.random_choice_with_edges(moment.held, self.job.cuts, rng)
+        return self._keyed(moment, fates)
 
     def simpler(self, plan: Plan) -> Iterator[Plan]:
         for step in choices.halvings(plan.point - self._first):

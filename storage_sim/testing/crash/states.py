@@ -19,6 +19,7 @@ from storage_sim.testing.crash.general import GeneralSpace
 from storage_sim.testing.crash.image import save_image
 from storage_sim.testing.crash.job import DiskSpace, Job
 from storage_sim.testing.crash.operations import (
+    PLAIN,
     done_at_mark,
     observe,
     recorded,
@@ -93,9 +94,10 @@ def crash_states(
     """Every state that a power failure during `workload` could leave, each of them once.
 
     `workload` is a function of a disk, which runs once, or the path of a recording. A stack
-    without a cache gets one on top. With `torn`, a write may also land in part, at any of `cuts`
-    places. `start` names a mark before which the power does not fail. Of more than `budget`
-    states a sample is drawn, by `seed` or else by the campaign's, with a `SampledWarning`.
+    without a cache gets one on top. With `torn`, a write may also land in part: only its first
+    byte, all but its last, or up to any of `cuts` places between. `start` names a mark before which
+    the power does not fail. Of more than `budget` states a sample is drawn, by `seed` or else by
+    the campaign's, with a `SampledWarning`.
     """
     need_count("cuts", cuts)
     need_count("budget", budget)
@@ -123,7 +125,23 @@ def crash_states(
     first = 0 if start is None else done_at_mark(operations, start)
     job = Job(new_machine, operations, first, cuts if torn else 0)
     seed = settings.seed if seed is None else seed
-    return CrashStates(_space(job, settings), budget, seed).announced(stacklevel=3)
+    states = CrashStates(_space(job, settings), budget, seed)
+    if _changes_nothing(job, states):
+        since = "" if start is None else f" after the mark {start!r}"
+        message = (
+            f"The workload changed nothing on the disk{since}, so its crash states test nothing. "
+            "Have it write to the disk that it is given."
+        )
+        warnings.warn(message, stacklevel=2)
+    return states.announced(stacklevel=3)
+
+
+def _changes_nothing(job: Job, states: "CrashStates") -> bool:
+    """Each mark or fault sets one more state apart, even if no byte differs."""
+    later = job.operations[job.start :]
+    if not later and any(op.name not in ("get", "flush", "mark") for op in job.operations):
+        return False  # It asks only whether all is durable at the end.
+    return states.exhaustive and len(states) <= 1 + sum(op.name not in PLAIN for op in later)
 
 
 def _space(job: Job, settings: Settings) -> DiskSpace[Any]:

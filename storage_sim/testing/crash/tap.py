@@ -15,7 +15,7 @@ from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import Durable
 from storage_sim.layers.raw import Raw
-from storage_sim.testing.crash.fates import tear
+from storage_sim.testing.crash.fates import EDGES, tear
 
 Put = Callable[[int, bytes], None]
 
@@ -55,7 +55,7 @@ class Tap:
         self._in_write_back = False
         self._covered = len(stack.levels)  # write-backs up to this level are nothing new
         self._cached = self._writes_cached()
-        self._wrapped: list[tuple[object, str]] = []
+        self._wrapped: list[tuple[object, str, object]] = []  # and what the instance had there
         self._known: set[Device] = set()
 
     @contextmanager
@@ -67,12 +67,15 @@ class Tap:
         except Stopped:
             pass
         finally:
-            for owner, name in self._wrapped:
-                vars(owner).pop(name, None)
+            for owner, name, earlier in reversed(self._wrapped):
+                if earlier is None:
+                    delattr(owner, name)
+                else:
+                    setattr(owner, name, earlier)
 
     def _wrap(self, owner: object, name: str, wrapper: Callable[..., Any]) -> None:
+        self._wrapped.append((owner, name, vars(owner).get(name)))
         setattr(owner, name, partial(wrapper, getattr(owner, name)))
-        self._wrapped.append((owner, name))
 
     def _wrap_devices(self) -> None:
         for level, devices in enumerate(self.stack.devices):
@@ -112,7 +115,7 @@ class Tap:
             raise Stopped
         if not (raw.state or self._in_write_back):
             self._covered = NO_LEVEL
-            if stop := self._pass_moment(self.cuts):
+            if stop := self._pass_moment(self.cuts and self.cuts + EDGES):
                 torn = tear(raw.medium[sector], data, stop.cut, self.cuts) if stop.cut else None
                 if torn:
                     raw.medium[sector] = torn

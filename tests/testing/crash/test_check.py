@@ -103,7 +103,7 @@ def test_pytests_own_failures_count_and_an_interrupt_does_not():
     def interrupt(state):
         raise KeyboardInterrupt
 
-    states = crash_states(campaign(), lambda disk: None)
+    states = crash_states(campaign(), lambda disk: disk.put(0, block(1)))
     assert "no good" in str(failure_of(states, lambda state: pytest.fail("no good")))
     with pytest.raises(KeyboardInterrupt):
         states.check(interrupt)

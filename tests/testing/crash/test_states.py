@@ -12,7 +12,8 @@ from storage_sim.testing.crash import quick
 from storage_sim.testing.crash.general import GeneralSpace
 from tests.testing.crash.disks import SIZE, PassThrough, block, campaign, content, raid, run, seen
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Some of the generated workloads write nothing.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The workload changed nothing")
 
 values = st.lists(st.integers(0, 3), min_size=1, max_size=2)
 step = st.one_of(
@@ -61,7 +62,8 @@ def test_the_states_of_a_small_story():
 
 
 def test_a_workload_that_does_nothing_leaves_one_state():
-    assert seen(crash_states(campaign(), lambda disk: None), 1) == [((), (0,))]
+    with pytest.warns(UserWarning, match="changed nothing"):
+        assert seen(crash_states(campaign(), lambda disk: None), 1) == [((), (0,))]
 
 
 @examples(120)
@@ -136,14 +138,55 @@ def test_a_short_record_is_torn_within_itself_over_each_earlier_version():
         disk.put(0, b"WXYZ".ljust(SIZE, b"\0"))
 
     found = {s.disk.get(0).rstrip(b"\0") for s in crash_states(campaign(), workload, torn=True)}
-    assert found == {b"", b"abcd", b"WXYZ", b"ab", b"WX", b"WXcd"}
-    finer = crash_states(campaign(), workload, torn=True, cuts=3)
-    assert {b"Wbcd", b"WXcd", b"WXYd"} < {state.disk.get(0)[:4] for state in finer}
+    over_zeros = {b"a", b"ab", b"abc", b"W", b"WX", b"WXY"}
+    assert found == {b"", b"abcd", b"WXYZ", b"Wbcd", b"WXcd", b"WXYd"} | over_zeros
+
+
+@pytest.mark.parametrize("layers", [[], [PassThrough]], ids=["quick", "general"])
+@pytest.mark.parametrize(("cuts", "lengths"), [(1, [8]), (3, [4, 8, 12])])
+def test_a_tear_is_tried_at_each_cut_and_at_the_first_and_the_last_byte(layers, cuts, lengths):
+    states = crash_states(
+        campaign(*layers), lambda disk: disk.put(0, block(1)), torn=True, cuts=cuts
+    )
+    assert sorted(sum(state.disk.get(0)) for state in states) == [0, 1, *lengths, 15, 16]
+
+
+def test_tears_at_the_edges_add_to_the_states_and_are_sampled_too():
+    explore = partial(crash_states, campaign(), lambda disk: disk.put(0, block(1) * 6), torn=True)
+    assert len(explore()) == 3**6 + 6 * 2 * 2**5
+    with pytest.warns(UserWarning, match="sampled"):
+        sample = explore(budget=200)
+    assert {sum(s.disk.get(n)) for s in sample for n in range(6)} == {0, 1, 8, 15, 16}
+
+
+@pytest.mark.parametrize("layers", [[], [PassThrough]], ids=["quick", "general"])
+@pytest.mark.parametrize(
+    ("steps", "start"),
+    [
+        ([], None),
+        ([("get", 0), ("flush",), ("mark", "saved")], None),
+        ([("put", 0, [0])], None),
+        ([("force", 0, [1]), ("mark", "ready"), ("mark", "saved")], "ready"),
+    ],
+)
+def test_a_workload_that_changes_nothing_gets_a_warning(layers, steps, start):
+    with pytest.warns(UserWarning, match="changed nothing") as caught:
+        crash_states(campaign(*layers), partial(run, steps), start=start)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("start", [None, "saved"])
+def test_one_durable_write_is_enough_to_avoid_that_warning(start):
+    steps = [("force", 0, [1]), ("mark", "saved")]
+    with warnings.catch_warnings(action="error"):
+        assert len(crash_states(campaign(), partial(run, steps), start=start)) == (
+            1 if start else 3
+        )
 
 
 def test_a_torn_sector_fails_its_checksum():
     states = crash_states(campaign("fail_fast"), lambda disk: disk.put(0, block(1)), torn=True)
-    assert [content(state.disk, 1) for state in states] == [(0,), (1,), (None,)]
+    assert [content(state.disk, 1) for state in states] == [(0,), (1,), *[(None,)] * 3]
 
 
 def test_the_oracle_calls_silent_only_what_a_flush_ruled_out():
