@@ -1,19 +1,17 @@
-"""Fail the nth operation of a workload, once or from then on, for every n."""
+"""Fail the nth operation of a workload, in each of several ways, for every n."""
 
+import sys
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from typing import NoReturn
 
 from storage_sim.campaign.layer_settings import CacheSettings
 from storage_sim.campaign.load import Source, load_single
-from storage_sim.campaign.settings import Settings
-from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
-from storage_sim.faulty_disk import Emulator, machine_of, span_on
+from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.errors import DiskError
+from storage_sim.testing.failing_disk import MODES, OPERATIONS, FailingDisk
 
-_OPERATIONS = ("get", "put", "flush")
-_MODES = ("once", "from_then_on")
+Errors = type[Exception] | tuple[type[Exception], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,19 +24,21 @@ class ErrorCase:
     mode: str
     marks: list[object]
     error: Exception | None
-    """What the workload raised, if it was the `DiskError` or was caused by it."""
+    """What the workload raised: the `DiskError`, or its own error for it."""
     result: object
     """What the workload returned."""
     disk: Emulator = field(repr=False)
     """As the workload left it, and working again."""
+    second: tuple[int, str] | None = None
+    """In the mode "twice", the number and the operation of the second failure."""
 
     def __str__(self) -> str:
-        return _story(self.number, self.operation, self.mode)
+        return _story(self.number, self.operation, self.mode, self.second)
 
 
-def _story(number: int, operation: str, mode: str) -> str:
-    then = "once" if mode == "once" else "and so did those after it"
-    return f"operation {number} ({operation}) failed {then}"
+def _story(number: int, operation: str, mode: str, second: tuple[int, str] | None) -> str:
+    then = f", and so did operation {second[0]} ({second[1]})" if second else ""
+    return f"operation {number} ({operation}) {MODES[mode].words}{then}"
 
 
 def error_sweep(
@@ -46,39 +46,60 @@ def error_sweep(
     workload: Callable[[Emulator], object],
     *,
     setup: Callable[[Emulator], object] | None = None,
-    operations: Collection[str] = _OPERATIONS,
-    modes: Collection[str] = _MODES,
+    operations: Collection[str] = OPERATIONS,
+    modes: Collection[str] = ("once", "from_then_on"),
     failed_puts_land: bool = False,
+    errors: Errors = (),
 ) -> Iterator[ErrorCase]:
     """Run `workload` on a new disk for each of its `operations`, making that one fail.
 
-    `setup` runs first each time, unharmed. A failed flush drops what the cache held, as in Linux;
-    a stack without a cache gets one on top. An exception that does not stem from a `DiskError`
-    is the workload's bug: it ends the sweep, with a note of the case.
+    `setup` runs first each time, unharmed. A failed flush drops what the cache held; a stack
+    without a cache gets one on top. The further `modes` are "twice", "full", "partial", "torn" and
+    "stays_readable", and "all" stands for every one. An exception that neither stems from a
+    `DiskError` nor is one of `errors` is the workload's bug: it ends the sweep, with a note.
     """
-    operations = _chosen("operations", operations, _OPERATIONS)
-    modes = _chosen("modes", modes, _MODES)
+    operations = _chosen("operations", operations, OPERATIONS)
+    modes = _chosen("modes", modes, (*MODES, "all"))
+    modes = tuple(MODES) if "all" in modes else modes
+    expected = tuple(errors) if isinstance(errors, tuple | list | set) else (errors,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in expected):
+        raise InputError(f"errors: cannot use {errors!r}. Give exception classes.")
     settings = load_single(campaign).with_cache(CacheSettings())
 
-    def prepared() -> _FailingDisk:
-        disk = _FailingDisk(settings, failed_puts_land)
+    def prepared(mode: str, *fails_at: int) -> FailingDisk:
+        disk = FailingDisk(settings, failed_puts_land)
         if setup:
             setup(disk)
-        disk.counted = operations
+        disk.counted, disk.mode, disk.fails_at = operations, mode, fails_at
         return disk
 
-    rehearsal = prepared()
+    def cases(mode: str, number: int) -> Iterator[ErrorCase]:
+        disk = prepared(mode, number)
+        case = _run(disk, workload, expected)
+        # Only a run with the first failure shows which operations follow it.
+        seconds = range(number + 1, len(disk.seen) + 1) if mode == "twice" else ()
+        if not seconds:
+            yield case
+        for second in seconds:
+            yield _run(prepared(mode, number, second), workload, expected)
+
+    rehearsal = prepared("once")
     workload(rehearsal)
-    if not rehearsal.seen:
-        raise InputError(
-            f"The workload did no {' or '.join(operations)}, so there is nothing to fail. "
-            "Have it use the disk that it is given."
-        )
-    return (
-        _run(prepared(), workload, number, mode)
+    firsts = [
+        (mode, number)
         for mode in modes
-        for number in range(1, rehearsal.seen + 1)
-    )
+        for number, name in enumerate(rehearsal.seen, 1)
+        if name in MODES[mode].operations
+    ]
+    if not firsts:
+        usable = [name for name in operations if any(name in MODES[m].operations for m in modes)]
+        raise InputError(
+            f"The workload did no {' or '.join(usable)}, so there is nothing to fail. "
+            "Have it use the disk that it is given."
+            if usable
+            else f"modes: none of them fails a {' or '.join(operations)}. Add to `operations`."
+        )
+    return (case for first in firsts for case in cases(*first))
 
 
 def _chosen(name: str, given: Collection[str], known: tuple[str, ...]) -> tuple[str, ...]:
@@ -88,92 +109,50 @@ def _chosen(name: str, given: Collection[str], known: tuple[str, ...]) -> tuple[
     return tuple(item for item in known if item in chosen)
 
 
-def _run(
-    disk: "_FailingDisk", workload: Callable[[Emulator], object], number: int, mode: str
-) -> ErrorCase:
-    disk.fails_at, disk.keeps_failing = number, mode == "from_then_on"
+def _run(disk: FailingDisk, workload: Callable[[Emulator], object], expected: Errors) -> ErrorCase:
+    def second() -> tuple[int, str] | None:
+        return disk.failed[1] if disk.mode == "twice" and len(disk.failed) > 1 else None
+
     result = error = None
     try:
         result = workload(disk)
     except Exception as raised:
-        if disk.first_failed:
-            raised.add_note(f"In the error sweep, {_story(number, disk.first_failed, mode)}.")
-        if not _stems_from_disk_error(raised):
+        if disk.failed:
+            raised.add_note(f"In the error sweep, {_story(*disk.failed[0], disk.mode, second())}.")
+        if not (_stems_from_disk_error(raised) or (disk.failed and isinstance(raised, expected))):
+            if disk.failed:
+                raised.add_note("If the workload is right to raise this, name it in `errors`.")
             raise
         error = raised
-    if not disk.first_failed:
+    if len(disk.failed) < len(disk.fails_at):
         raise InputError(
-            f"The workload ended before operation {number}, which it reached in its first run. "
+            f"The workload did not come to operation {disk.fails_at[-1]} as in an earlier run. "
             "Make it do the same each time, and keep no state between runs."
         )
-    disk.counted = ()
+    disk.mend()
+    number, operation = disk.failed[0]
     return ErrorCase(
         number=number,
-        operation=disk.first_failed,
-        mode=mode,
+        operation=operation,
+        mode=disk.mode,
         marks=list(disk.marks),
         error=error,
         result=result,
         disk=disk,
+        second=second(),
     )
 
 
 def _stems_from_disk_error(error: BaseException | None) -> bool:
-    """A bug in an error handler has the error only as its context, so that does not count."""
-    while error is not None and not isinstance(error, DiskError):
-        error = error.__cause__
-    return error is not None
+    """A bug in a handler has the error as its context too, so a context alone does not count.
 
-
-class _FailingDisk(Emulator):
-    def __init__(self, settings: Settings, failed_puts_land: bool) -> None:
-        machine = Machine(settings)
-        super().__init__(machine)
-        machine.host.narrate()
-        machine.controls.start()
-        self.marks: list[object] = []
-        self.failed_puts_land = failed_puts_land
-        self.counted: Collection[str] = ()
-        self.seen = 0
-        self.fails_at = 0
-        self.keeps_failing = False
-        self.first_failed = ""
-
-    def get(self, sector: int, count: int = 1) -> bytes:
-        span_on(self, sector, count)
-        if self._is_due("get"):
-            self._refuse("get", sector, count, reads=1)
-        return super().get(sector, count)
-
-    def put(
-        self, sector: int, data: bytes | bytearray | memoryview, *, force: bool = False
-    ) -> None:
-        count, rest = divmod(memoryview(data).nbytes, self.sector_size)
-        if rest or not count or not self._is_due("put"):
-            return super().put(sector, data, force=force)
-        span_on(self, sector, count)
-        if self.failed_puts_land:
-            super().put(sector, data)
-        self._refuse("put", sector, count, writes=int(not self.failed_puts_land))
-
-    def flush(self) -> None:
-        if self._is_due("flush"):
-            self.first_failed = self.first_failed or "flush"
-            self.inject("flush_failure")
-        super().flush()
-
-    def mark(self, name: object) -> None:
-        self.marks.append(name)
-        super().mark(name)
-
-    def _is_due(self, name: str) -> bool:
-        if name not in self.counted:
-            return False
-        self.seen += 1
-        return self.seen == self.fails_at or (self.keeps_failing and self.seen > self.fails_at)
-
-    def _refuse(self, name: str, sector: int, count: int, **begun: int) -> NoReturn:
-        where = f"sector {sector}" if count == 1 else f"sectors {sector} to {sector + count - 1}"
-        self.first_failed = self.first_failed or f"{name} {where}"
-        machine_of(self).host.count_refusal(f"the sweep fails the {name} of {where}", **begun)
-        raise DiskError(f"cannot {name} {where}")
+    It does after `from None`, and for a class of the user's own: nobody raises those by accident.
+    """
+    met = set()
+    while error is not None and not isinstance(error, DiskError) and id(error) not in met:
+        met.add(id(error))
+        package = type(error).__module__.partition(".")[0]
+        is_own = package not in sys.stdlib_module_names and package != "storage_sim"
+        is_meant = error.__suppress_context__ or is_own
+        error = error.__cause__ or (error.__context__ if is_meant else None)
+    return isinstance(error, DiskError)

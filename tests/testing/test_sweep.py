@@ -1,3 +1,4 @@
+import errno
 from contextlib import suppress
 
 import pytest
@@ -93,3 +94,108 @@ def test_a_sweep_that_would_prove_nothing_is_refused():
     once = [0]
     with pytest.raises(InputError, match="the same each time"):
         list(error_sweep(RAW, lambda disk: once and disk.get(once.pop())))
+
+
+class StoreError(Exception):
+    pass
+
+
+def test_a_stores_own_error_is_a_case_like_any_other():
+    def hiding(disk):
+        try:
+            disk.get(3)
+        except DiskError:
+            raise RuntimeError("cannot load") from None
+
+    def implicit(disk):
+        try:
+            disk.get(3)
+        except DiskError:
+            raise StoreError  # noqa: B904
+
+    def later(disk):
+        with suppress(DiskError):
+            return disk.get(3)
+        raise StoreError
+
+    assert [type(case.error) for case in error_sweep(RAW, hiding)] == [RuntimeError] * 2
+    assert [type(case.error) for case in error_sweep(RAW, implicit)] == [StoreError] * 2
+    assert [type(c.error) for c in error_sweep(RAW, later, errors=StoreError)] == [StoreError] * 2
+    with pytest.raises(StoreError, match="name it in `errors`"):
+        list(error_sweep(RAW, later))
+    with pytest.raises(InputError, match="exception classes"):
+        error_sweep(RAW, later, errors="StoreError")
+
+
+def test_reading_back_after_a_failed_flush_proves_nothing():
+    def trusting(disk):
+        disk.put(0, A + A)
+        try:
+            disk.flush()
+        except DiskError:
+            disk.put(1, B)
+            if disk.get(0, 3) != A + B + ZEROS:
+                raise
+            disk.flush()
+
+    [dropped, readable] = error_sweep(
+        RAW, trusting, operations="flush", modes=["once", "stays_readable"]
+    )
+    assert dropped.error
+    assert readable.error is None
+    assert readable.disk.get(0, 2) == ZEROS + B
+
+
+def test_twice_fails_each_pair_even_in_a_handler():
+    def falling_back(disk):
+        try:
+            disk.put(0, A)
+        except DiskError:
+            for sector in (1, 2):
+                with suppress(DiskError):
+                    disk.put(sector, A)
+
+    cases = list(error_sweep(RAW, falling_back, modes="twice"))
+    assert [case.disk.get(0, 3) for case in cases] == [ZEROS + ZEROS + A, ZEROS + A + ZEROS]
+    assert (
+        str(cases[1]) == "operation 1 (put sector 0) failed, and so did operation 3 (put sector 2)"
+    )
+
+
+def test_a_full_disk_refuses_only_puts():
+    def filling(disk):
+        codes = []
+        for sector in range(2):
+            try:
+                disk.put(sector, A)
+            except DiskError as error:
+                codes.append(error.errno)
+            disk.flush()
+        return codes, disk.get(0)
+
+    results = [case.result for case in error_sweep(RAW, filling, modes="full")]
+    assert results == [([errno.ENOSPC] * 2, ZEROS), ([errno.ENOSPC], A)]
+
+
+@pytest.mark.parametrize(
+    ("mode", "data", "left"),
+    [
+        ("partial", A * 3, A + ZEROS * 2),
+        ("partial", A, b""),
+        ("torn", A, b"a" * 8),
+        ("torn", b"abcd".ljust(16, b"\0"), b"ab"),
+    ],
+)
+def test_half_a_put_lands(mode, data, left):
+    [case] = error_sweep(RAW, lambda disk: disk.put(0, data), modes=mode)
+    assert case.error
+    assert case.disk.get(0, 3) == left.ljust(48, b"\0")
+
+
+def test_all_stands_for_every_mode_and_one_that_can_fail_nothing_is_refused():
+    modes = {case.mode for case in error_sweep(RAW, workload, modes="all")}
+    assert modes == {"once", "from_then_on", "twice", "full", "partial", "torn", "stays_readable"}
+    with pytest.raises(InputError, match="did no flush"):
+        error_sweep(RAW, lambda disk: disk.get(0), modes="stays_readable")
+    with pytest.raises(InputError, match="none of them fails a get"):
+        error_sweep(RAW, workload, operations="get", modes="full")
