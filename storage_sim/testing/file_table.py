@@ -3,6 +3,7 @@
 The disk begins with two copies. A change writes one and then the other, both forced, and never
 begins with the only good one. So a power failure leaves the old table or the new, and a copy that
 decays later does not bring an old table back. Forced writes flush nobody else's data.
+A change that need not be durable goes to one copy only, and waits in the cache.
 
     copy   "SSFT", version (1 byte), CRC-32 of the rest (4), generation (8), length (2), entries
     entry  length of the name (1), size (8), blocks (2), the name in UTF-8, each block's number (2)
@@ -42,6 +43,7 @@ class FileTable:
         self.disk = disk
         self.copy_sectors = copy_sectors(disk)
         self.entries: dict[str, Entry] = {}
+        self.is_settled = True  # whether both copies are sure to hold these entries
         self._generation = 0
         self._order = [0, 1]  # in which to write the copies
 
@@ -53,6 +55,7 @@ class FileTable:
             self._generation, body = copies[newest]
             self.entries = _decoded(body)
             self._order = [1 - newest, newest]
+            self.is_settled = copies.get(0) == copies.get(1)
         elif not self._is_new():
             raise DiskError(
                 "the disk is not blank, and has no readable table of files: both copies are "
@@ -88,8 +91,12 @@ class FileTable:
             return True
         return not any(first) or (first[0] != 0 and _MAGIC.startswith(first[:4].rstrip(b"\0")))
 
-    def replace(self, entries: Mapping[str, Entry]) -> None:
-        """Durable when it returns. After a `DiskError` the disk has either table."""
+    def settle(self) -> None:
+        if not self.is_settled:
+            self.replace(self.entries)
+
+    def replace(self, entries: Mapping[str, Entry], *, durable: bool = True) -> None:
+        """After a `DiskError`, or if not `durable`, the disk has either table until it settles."""
         body = b"".join(_encoded(name, entry) for name, entry in entries.items())
         if _PREFIX.size + _HEADER.size + len(body) > TABLE_SIZE:
             raise OSError(errno.ENOSPC, "the table of files is full: use fewer or shorter names")
@@ -97,18 +104,22 @@ class FileTable:
         rest = _HEADER.pack(self._generation, len(body)) + body
         image = _PREFIX.pack(_MAGIC, VERSION, zlib.crc32(rest)) + rest
         image += bytes(-len(image) % self.disk.sector_size)
-        for _ in range(2):
-            self._write(self._order[0] * self.copy_sectors, image)
-            self._order.reverse()
-        self.entries = dict(entries)
+        self.is_settled = False
+        if durable:
+            for _ in range(2):
+                self._write(self._order[0] * self.copy_sectors, image, force=True)
+                self._order.reverse()
+        else:
+            self._write(self._order[0] * self.copy_sectors, image, force=False)
+        self.entries, self.is_settled = dict(entries), durable
 
-    def _write(self, sector: int, image: bytes) -> None:
+    def _write(self, sector: int, image: bytes, *, force: bool) -> None:
         """The checksum goes last. Alone on the disk, it could be made true by a later change."""
         split = -(-_PREFIX.size // self.disk.sector_size)
         head, rest = image[: split * self.disk.sector_size], image[split * self.disk.sector_size :]
         if rest:
             self.disk.put(sector + split, rest, force=True)
-        self.disk.put(sector, head, force=True)
+        self.disk.put(sector, head, force=force)
 
 
 def _encoded(name: str, entry: Entry) -> bytes:

@@ -4,6 +4,9 @@ Durable when the call returns, and atomic: creating, deleting, renaming and shor
 Durable only after the file's `sync`: its data, and any growth. Until then a power failure may keep
 any of the sectors that were overwritten, and keeps none of the growth; nor does a sync that fails.
 So a file never shows what an earlier one left in its blocks, unless the cache lies.
+
+A real file system promises less. With `durable=False`, deleting and shortening do as there: a power
+failure may undo them, until any file is synced, grows by a block, or is changed durably.
 """
 
 import errno
@@ -31,6 +34,8 @@ class _Node:
     name: str
     size: int = 0
     blocks: list[int] = field(default_factory=list)
+    is_dirty: bool = False  # written since the last flush
+    has_lost_writes: bool = False  # by another file's failed sync, which its own has yet to report
 
 
 class _Mount(NamedTuple):
@@ -46,10 +51,14 @@ _mounts: WeakKeyDictionary[Emulator, _Mount] = WeakKeyDictionary()
 
 def _mount(disk: Emulator) -> _Mount:
     """Read the table. Growth that was not synced is still there, unless the power has failed."""
+    failures, known = machine_of(disk).power.failures, _mounts.get(disk)
+    if known and known.power_failures != failures:
+        known = None
+    if known and not known.table.is_settled:  # The disk may be behind.
+        return known
     table = FileTable(proxy(disk))  # A strong reference would keep the key alive.
     table.load()
-    failures, known = machine_of(disk).power.failures, _mounts.get(disk)
-    if known and known.power_failures == failures and known.table.entries == table.entries:
+    if known and known.table.entries == table.entries:
         return known
     nodes = {
         name: _Node(name, size, list(blocks)) for name, (size, blocks) in table.entries.items()
@@ -106,9 +115,10 @@ class Files:
             self._resize(self._node(name), 0)
         return File(self, self._node(name), kind)
 
-    def delete(self, name: str) -> None:
+    def delete(self, name: str, *, durable: bool = True) -> None:
         self._node(name)
-        self._table.replace({k: entry for k, entry in self._table.entries.items() if k != name})
+        others = {key: entry for key, entry in self._table.entries.items() if key != name}
+        self._table.replace(others, durable=durable)
         del self._nodes[name]
 
     def rename(self, old: str, new: str) -> None:
@@ -155,7 +165,7 @@ class Files:
             offset, data = node.size, bytes(offset - node.size) + data
         if end >= node.size:  # Nothing beyond the end is worth reading first.
             data += bytes(-end % self._disk.sector_size)
-        written = 0
+        written, node.is_dirty = 0, True
         for start, length in self._stretches(node, offset, len(data)):
             write_bytes(self._disk, start, data[written : written + length])
             written += length
@@ -167,35 +177,52 @@ class Files:
             blocks = list(islice(self._free_blocks(), min(wanted, self._block_count)))
             if len(blocks) < wanted:
                 raise OSError(errno.ENOSPC, "the disk is full", node.name)
+            self._table.settle()  # An older table may give these blocks to another file.
             node.blocks += blocks
 
     def _free_blocks(self) -> Iterator[int]:
         used = {block for node in self._nodes.values() for block in node.blocks}
         return (block for block in range(self._block_count) if block not in used)
 
-    def _resize(self, node: _Node, size: int) -> None:
+    def _resize(self, node: _Node, size: int, *, durable: bool = True) -> None:
         if size > node.size:
             return self._write(node, size, b"")
         if size < self._table.entries[node.name].size:
-            self._record_size(node, size)
+            self._record_size(node, size, durable=durable)
         node.size = size
+        node.has_lost_writes &= size > 0
         del node.blocks[self._blocks_for(size) :]
         return None
 
     def _sync(self, node: _Node) -> None:
+        if node.has_lost_writes:
+            self._forget_growth(node)
+            node.has_lost_writes = False
+            raise DiskError(f"writes to {node.name!r} were lost when another file's sync failed")
         try:
+            self._table.settle()
             self._disk.flush()
+            for other in self._nodes.values():
+                other.is_dirty = False
+            if node.size != self._table.entries[node.name].size:
+                self._record_size(node, node.size)
         except DiskError:
             # The cache may have dropped any file's new sectors, and laid bare what was there.
-            for name, other in self._nodes.items():
-                self._resize(other, self._table.entries[name].size)
+            for other in self._nodes.values():
+                had_grown = self._forget_growth(other)
+                other.has_lost_writes |= other is not node and (had_grown or other.is_dirty)
+                other.is_dirty = False
             raise
-        if node.size != self._table.entries[node.name].size:
-            self._record_size(node, node.size)
 
-    def _record_size(self, node: _Node, size: int) -> None:
+    def _forget_growth(self, node: _Node) -> bool:
+        """Whether there was any."""
+        before, node.size = node.size, self._table.entries[node.name].size
+        del node.blocks[self._blocks_for(node.size) :]
+        return before > node.size
+
+    def _record_size(self, node: _Node, size: int, *, durable: bool = True) -> None:
         entry = Entry(size, tuple(node.blocks[: self._blocks_for(size)]))
-        self._table.replace({**self._table.entries, node.name: entry})
+        self._table.replace({**self._table.entries, node.name: entry}, durable=durable)
 
 
 class File(PositionedFile):
@@ -225,12 +252,16 @@ class File(PositionedFile):
         self.need_open()
         self._files._sync(self._live_node())
 
-    def truncate(self, size: int | None = None, /) -> int:
+    def accept_lost_writes(self) -> None:
+        """Keep the next `sync` from reporting what another file's failed sync has lost so far."""
+        self._live_node().has_lost_writes = False
+
+    def truncate(self, size: int | None = None, /, *, durable: bool = True) -> int:
         self.need_writable()
         size = self._position if size is None else operator.index(size)
         if size < 0:
             raise OSError(errno.EINVAL, f"a size cannot be negative, as {size} is")
-        self._files._resize(self._live_node(), size)
+        self._files._resize(self._live_node(), size, durable=durable)
         return size
 
     def _read_at(self, offset: int, count: int) -> bytes:

@@ -237,3 +237,49 @@ def test_a_failed_sync_does_not_lay_bare_what_a_deleted_file_held():
 def test_a_campaign_is_not_taken_for_a_disk():
     with pytest.raises(TypeError, match="not a campaign"):
         Files(DISK)
+
+
+@pytest.mark.parametrize("mode", ["ab", "r+b"])
+def test_a_sync_fails_once_if_another_files_failed_sync_lost_its_writes(mode):
+    disk = Emulator(campaign("cache", sectors=256, size=64))
+    files = Files(disk)
+    for name in "abc":
+        save(files, name, b"old")
+    a, b = files.open("a", mode), files.open("b", "ab")
+    a.write(b"new")
+    b.write(b"new")
+    disk.inject("flush_failure")
+    with pytest.raises(DiskError):
+        b.sync()
+    files.open("c").sync()
+    a.write(b"more")
+    with pytest.raises(DiskError, match="'a' were lost when another file's sync failed"):
+        a.sync()
+    save(files, "a", b"!", "ab")
+    crash(disk)
+    assert everything(disk) == {"a": b"old!", "b": b"old", "c": b"old"}
+
+
+@pytest.mark.parametrize(
+    ("remove", "after"),
+    [
+        (lambda files: files.delete("a", durable=False), None),
+        (lambda files: files.open("a", "r+b").truncate(0, durable=False), b""),
+    ],
+)
+def test_a_removal_that_is_not_durable_may_be_undone_until_a_sync(remove, after):
+    def workload(disk):
+        files = Files(disk)
+        save(files, "a", b"1" * 100)
+        other = files.open("b" * 70, "xb")
+        disk.mark("saved")
+        remove(files)
+        disk.mark("removed")
+        other.write(b"2" * 100)  # into the blocks that have come free
+        other.sync()
+        disk.mark("synced")
+
+    states = crash_states(DISK, workload, start="saved", torn=True)
+    found = {(state.marks[-1], everything(state.disk).get("a")) for state in states}
+    undone = {(mark, b"1" * 100) for mark in ("saved", "removed")}
+    assert found == undone | {(mark, after) for mark in ("saved", "removed", "synced")}

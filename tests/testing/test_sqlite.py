@@ -1,6 +1,8 @@
+import errno
 import gc
+import pickle
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 import pytest
@@ -17,9 +19,9 @@ apsw = pytest.importorskip("apsw")
 ROWS = [(number, chr(65 + number) * 300) for number in range(3)]
 
 
-def explore(mode, *, synchronous="full", lies=False, size=512, **options):
+def explore(mode, *, synchronous="extra", lies=False, size=512, **options):
     def connect(disk):
-        return closing(connect_sqlite(disk, journal_mode=mode, page_size=512))
+        return closing(connect_sqlite(disk, journal_mode=mode, synchronous="extra", page_size=512))
 
     def workload(disk):
         with connect(disk) as db:
@@ -43,10 +45,29 @@ def explore(mode, *, synchronous="full", lies=False, size=512, **options):
 
 
 @pytest.mark.parametrize("mode", ["delete", "truncate", "persist", "wal"])
-def test_with_full_sync_every_state_is_sound_and_has_each_commit(mode):
-    states, check, _ = explore(mode, size=1024 if mode == "persist" else 512)
+def test_with_enough_syncs_every_state_is_sound_and_has_each_commit(mode):
+    synchronous = "extra" if mode == "delete" else "full"
+    states, check, _ = explore(
+        mode, synchronous=synchronous, size=1024 if mode == "persist" else 512
+    )
     assert states.check(check).exhaustive
     assert len(states) > 100
+
+
+@pytest.mark.parametrize(("mode", "synchronous"), [("delete", "full"), ("truncate", "normal")])
+def test_a_journal_that_is_removed_without_a_sync_can_undo_the_last_commit(mode, synchronous):
+    states, _, connect = explore(mode, synchronous=synchronous, start="created")
+    surplus, at_the_end = set(), set()
+    for state in states:
+        with connect(state.disk) as db:
+            assert db.pragma("integrity_check") == "ok"
+            rows = db.execute("select * from t order by k").fetchall()
+        assert rows == ROWS[: len(rows)]
+        surplus.add(len(rows) - len(state.marks[1:]))
+        at_the_end |= {len(rows)} if state.marks[-1] == ROWS[-1] else set()
+    assert states.exhaustive
+    assert surplus == {-1, 0, 1}
+    assert at_the_end == {2, 3}
 
 
 @pytest.mark.filterwarnings("ignore:.*sampled")
@@ -133,3 +154,46 @@ def test_no_error_of_the_disk_costs_the_table():
         setup=partial(execute, "create table t(n)"),
     )
     assert {execute("select count(*) from t", case.disk) for case in cases} <= {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("mode", "modes", "operations"),
+    [("delete", "once", ["get", "put", "flush"]), ("wal", ["full", "once"], ["put", "flush"])],
+)
+def test_a_commit_after_a_failed_statement_never_corrupts_the_database(mode, modes, operations):
+    def connect(disk):
+        return closing(connect_sqlite(disk, journal_mode=mode, page_size=512))
+
+    def setup(disk):
+        with connect(disk) as db, db:
+            db.execute("create table t(k integer primary key, v); create index i on t(v)")
+            db.executemany("insert into t values (?, ?)", [(k, f"a{k:90}") for k in range(12)])
+
+    def update(disk):
+        with connect(disk) as db:
+            db.pragma("cache_size", 2)  # so that pages are written before the commit
+            db.execute("begin")
+            with suppress(DiskError):
+                db.execute("update t set v = 'b' || v")
+            if db.in_transaction:
+                db.execute("commit")
+
+    disk = campaign(sectors=256, size=512)
+    for case in error_sweep(disk, update, setup=setup, modes=modes, operations=operations):
+        with connect(case.disk) as db:
+            assert db.pragma("integrity_check") == "ok", case
+            assert db.execute("select count(*) from t where v like 'b%'").get in (0, 12), case
+        if case.error:
+            assert isinstance(case.error, apsw.FullError if case.mode == "full" else apsw.IOError)
+            assert isinstance(case.error, DiskError)
+
+
+def test_a_disk_that_fills_up_is_sqlites_full_error_and_costs_nothing():
+    with closing(connect_sqlite(Emulator(campaign(sectors=64, size=512)), page_size=512)) as db:
+        db.execute("create table t(v); insert into t values (7)")
+        with pytest.raises(apsw.FullError) as caught:
+            db.execute("insert into t values (zeroblob(50000))")
+        assert db.execute("select v from t").fetchall() == [(7,)]
+    for error in caught.value, pickle.loads(pickle.dumps(caught.value)):
+        assert isinstance(error, DiskError)
+        assert error.errno == errno.ENOSPC
