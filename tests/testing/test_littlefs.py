@@ -1,7 +1,10 @@
+import gc
+from contextlib import ExitStack, suppress
+
 import pytest
 
 from storage_sim import DiskError, Emulator
-from storage_sim.testing import CrashFailure, crash_states
+from storage_sim.testing import CrashFailure, crash_states, error_sweep
 from storage_sim.testing.littlefs import mount_littlefs
 from tests.testing.crash.disks import campaign
 
@@ -60,7 +63,7 @@ def test_a_failed_mount_formats_nothing():
 
 
 @pytest.mark.parametrize("fault", [{"kind": "soft_read"}, {"kind": "flush_failure"}], ids=str)
-def test_an_error_is_not_swallowed_and_stops_all_writing(fault):
+def test_an_error_is_not_swallowed(fault):
     disk = Emulator(campaign("fail_fast", sectors=64, size=256))
     workload(disk)
     with pytest.raises(DiskError), mount_littlefs(disk) as fs:
@@ -84,3 +87,69 @@ def test_other_sector_sizes_work(size):
     workload(disk)
     with mount_littlefs(disk) as fs:
         assert load(fs, "file") == VERSIONS[-1]
+
+
+@pytest.mark.parametrize("operation", ["get", "put", "flush"])
+def test_a_retry_after_one_failure_succeeds(operation):
+    def retrying(disk):
+        with ExitStack() as stack:
+            try:
+                fs = stack.enter_context(mount_littlefs(disk))
+            except DiskError:
+                fs = stack.enter_context(mount_littlefs(disk))
+            with suppress(littlefs.LittleFSError):
+                return save(fs, "other", b"y" * 600)
+            save(fs, "other", b"y" * 600)
+        return "retried"
+
+    disk = campaign(sectors=64, size=256)
+    cases = list(error_sweep(disk, retrying, setup=workload, operations=operation, modes="once"))
+    assert {case.error for case in cases} == {None}
+    assert "retried" in {case.result for case in cases}
+    for case in cases:
+        with mount_littlefs(case.disk) as fs:
+            assert (load(fs, "file"), load(fs, "other")) == (VERSIONS[-1], b"y" * 600), case
+
+
+def test_each_error_that_is_not_handled_leaves_the_block_as_the_disks():
+    def short(disk):
+        with mount_littlefs(disk, format=True) as fs:
+            save(fs, "file", VERSIONS[2])
+            load(fs, "file")
+
+    for case in error_sweep(campaign(sectors=64, size=256), short, modes="once"):
+        assert isinstance(case.error, DiskError), case
+
+
+def test_the_block_unmounts_once_and_leaves_nothing_that_could_touch_freed_memory(monkeypatch):
+    unmounted, unmount = [], littlefs.lfs.unmount
+    monkeypatch.setattr(littlefs.lfs, "unmount", lambda fs: unmounted.append(unmount(fs)))
+    disk = Emulator(campaign(sectors=64, size=256))
+    with mount_littlefs(disk, format=True) as fs:
+        left_open = fs.open("file", "w")
+        left_open.write("x" * 700)
+    assert len(unmounted) == 1
+    with pytest.raises(DiskError, match="reopen it"):
+        left_open.close()
+    with pytest.raises(ValueError, match="not mounted"):
+        fs.listdir("/")
+    del left_open
+    gc.collect()
+    with mount_littlefs(disk) as fs:
+        assert load(fs, "file") == b""
+        fs.unmount()
+    assert len(unmounted) == 2
+
+
+def test_a_file_that_was_open_at_anothers_error_does_not_close_as_if_it_were_saved():
+    disk = Emulator(campaign("cache", sectors=64, size=256))
+    with mount_littlefs(disk, format=True) as fs:
+        bystander = fs.open("a", "wb", buffering=0)
+        bystander.write(b"a" * 700)
+        disk.inject("flush_failure")
+        with pytest.raises(DiskError):
+            save(fs, "b", b"b")
+        save(fs, "b", b"b")
+        with pytest.raises(littlefs.LittleFSError, match="reopen it"):
+            bystander.close()
+        assert (load(fs, "a"), load(fs, "b")) == (b"", b"b")
