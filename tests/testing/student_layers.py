@@ -1,4 +1,4 @@
-"""Layers as a student might write them: four right ones, and the usual mistakes."""
+"""Layers as a student might write them: some right ones, and the usual mistakes."""
 
 import zlib
 from contextlib import suppress
@@ -209,3 +209,57 @@ class Raid4ThatCountsItsParityDisk(Raid4):
     def __init__(self, parts):
         super().__init__(parts)
         self.sectors = len(parts) * parts[0].sectors
+
+
+class SkipsZeros(Layer):
+    def put(self, sector, data):
+        if any(data):
+            self.below.put(sector, data)
+
+
+class SwallowsFlushErrors(Layer):
+    def flush(self):
+        with suppress(DiskError):
+            self.below.flush()
+
+
+class SwallowsForceErrors(Layer):
+    def force(self, sector):
+        with suppress(DiskError):
+            self.below.force(sector)
+
+
+class RetriesFlushes(Retry):
+    def flush(self):
+        self.attempt(self.below.flush)
+
+
+class WritesAgainAfterAFailedFlush(WriteBack):
+    def flush(self):
+        for _ in range(3):
+            for sector, data in self.held.items():
+                self.below.put(sector, data)
+            with suppress(DiskError):
+                self.below.flush()
+                return self.held.clear()
+        raise DiskError("cannot flush")
+
+
+class ForgetsItsChecksums(Layer):
+    def __init__(self, below):
+        super().__init__(below)
+        self.sums = {}
+
+    def get(self, sector):
+        data = self.below.get(sector)
+        if self.sums.setdefault(sector, zlib.crc32(data)) != zlib.crc32(data):
+            raise DiskError("bad checksum")
+        return data
+
+    def put(self, sector, data):
+        self.below.put(sector, data)
+        self.sums[sector] = zlib.crc32(data)
+
+    def restart(self):
+        super().restart()
+        self.sums.clear()

@@ -1,6 +1,7 @@
 """What every layer has to do, whatever it claims. Each check's docstring is its hint."""
 
 from storage_sim.testing.conformance.bench import SECTOR_SIZE, Bench
+from storage_sim.testing.conformance.faults import try_failed_flushes
 
 
 def can_be_built(bench: Bench) -> None:
@@ -20,13 +21,21 @@ def reads_zeros_where_nothing_was_written(bench: Bench) -> None:
 
 
 def reads_back_what_was_written(bench: Bench) -> None:
-    """`get` and `put` must agree on where a sector lies, and no two sectors may share a place."""
+    """`get` and `put` must agree on where a sector lies, and no two sectors may share a place.
+    Every write counts: one of zeros too, and one of bytes that the sector has held before."""
     bench.begin()
     bench.fill()
     bench.read_all()
     for sector in bench.sectors[::-3]:
         bench.put(sector)
         bench.get(sector)
+    bench.read_all()
+    for byte in (0, 255, 0, None, 0):
+        for sector in bench.sectors[:2]:
+            bench.put(sector, byte=byte)
+            bench.get(sector)
+    bench.flush()
+    bench.cut_power_and_restart()
     bench.read_all()
 
 
@@ -37,21 +46,25 @@ def writes_several_sectors_at_once(bench: Bench) -> None:
         if first + count <= len(bench.sectors):
             bench.put(first, count)
             bench.read_all()
+    bench.put(0, len(bench.sectors), byte=0)
+    bench.read_all()
 
 
 def passes_flushes_down(bench: Bench) -> None:
-    """`flush` and `force` must reach every device below that holds a part of the data."""
+    """`flush` and `force` must reach every device below that holds a part of the data.
+    If one fails there, let the error through: the cache has dropped the writes, so a second flush
+    succeeds without them."""
     for forced in (False, True):
         bench.begin(cached=True)
         bench.fill()
         for sector in bench.sectors if forced else ():
             bench.put(sector, force=True)
         unflushed = bench.disks_with_cached_writes()
-        bench.inject({"kind": "power_failure", "idle": True, "survival": 0})
-        bench.restart()
+        bench.cut_power_and_restart()
         bench.read_all()
         if unflushed:  # Reads need not show it: a copy or a parity may be all that was lost.
             bench.fail(f"Disk {unflushed[0]} still had writes in its cache when the power failed.")
+    try_failed_flushes(bench, masks=False, at_once=1)
 
 
 def lets_a_power_failure_through(bench: Bench) -> None:

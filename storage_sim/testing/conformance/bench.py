@@ -11,6 +11,7 @@ from storage_sim.campaign.load import load_single
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator.machine import Machine
 from storage_sim.faulty_disk import Emulator
+from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device, Layer
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing.contents import Contents
@@ -31,6 +32,7 @@ class Guard(Layer):
     """Stands under a user's layer, and stops it if it breaks the protocol or never gives up."""
 
     calls = 0
+    flushes_to_fail = 0
 
     def get(self, sector: int) -> bytes:
         self._called(sector)
@@ -46,17 +48,34 @@ class Guard(Layer):
             )
         self.below.put(sector, data)
 
+    def flush(self) -> None:
+        self._fail_if_due()
+        self.below.flush()
+
     def force(self, sector: int) -> None:
+        self._fail_if_due()
         self.below.force(sector)
 
     def revector(self, sector: int, data: bytes) -> None:
         self.below.revector(sector, data)
 
-    def _called(self, sector: int) -> None:
+    def _fail_if_due(self) -> None:
+        """The fault `flush_failure` strikes above the stack, where no layer would see it."""
+        if self.flushes_to_fail:
+            self._count_call()
+            self.flushes_to_fail -= 1
+            assert isinstance(self.below, Cache)
+            self.below.drop_failed_flush()
+            raise DiskError("the flush failed")
+
+    def _count_call(self) -> None:
         self.calls += 1
         if self.calls > _MOST_CALLS:
             problem = f"The layer was still trying after {_MOST_CALLS:,} attempts."
             raise Failure(problem, "Some errors never pass. Count the attempts, and give up.")
+
+    def _called(self, sector: int) -> None:
+        self._count_call()
         if not 0 <= sector < self.sectors:
             raise Failure(
                 f"The layer asked for sector {sector} of a device with {self.sectors} sectors.",
@@ -112,7 +131,7 @@ class Bench:
         self._disk = Emulator(self._machine)
         self._contents = Contents(SECTOR_SIZE)
         devices = (device for level in self._machine.stack.devices for device in level.values())
-        self._guards = [device for device in devices if isinstance(device, Guard)]
+        self.guards = [device for device in devices if isinstance(device, Guard)]
         self.top: Device = self._machine.stack.top
         self.sectors = range(self._disk.sectors)
         self.disks = range(self._machine.settings.disk_count)
@@ -120,7 +139,7 @@ class Bench:
     def _do(self, step: str, action: Callable[[], Any]) -> Any:
         """The action's result, or the `DiskError` if one is allowed."""
         self.story.append(step)
-        for guard in self._guards:
+        for guard in self.guards:
             guard.calls = 0
         try:
             return action()
@@ -129,13 +148,19 @@ class Bench:
                 return error
             raise Failure(f"{step} raised DiskError: {error.strerror}.") from None
         finally:
-            hits = self._machine.ledger.injections
+            # The power failure before a restart is not the fault that is being tried.
+            hits = [h for h in self._machine.ledger.injections if h.fault.kind != "power_failure"]
             self.met_a_fault |= any(hit.first_effect_at is not None for hit in hits)
 
-    def put(self, sector: int, count: int = 1, *, force: bool = False) -> bool:
-        """Whether it was acknowledged."""
-        data = self._rng.randbytes(count * SECTOR_SIZE)
-        what = "data" if count == 1 else f"{count} * data"
+    def put(
+        self, sector: int, count: int = 1, *, force: bool = False, byte: int | None = None
+    ) -> bool:
+        """Whether it was acknowledged. The data is random, unless it is to repeat one `byte`."""
+        size = count * SECTOR_SIZE
+        if byte is None:
+            data, what = self._rng.randbytes(size), "data" if count == 1 else f"{count} * data"
+        else:
+            data, what = bytes([byte]) * size, f"bytes([{byte}]) * {size}"
         step = f"put({sector}, {what}{', force=True' * force})"
         done = False
         try:
@@ -159,8 +184,16 @@ class Bench:
             raise Failure(f"get({sector}) gave wrong bytes, and no error.")
         return True
 
-    def flush(self) -> None:
-        self._contents.flush(acknowledged=self._do("flush()", self._disk.flush) is None)
+    def flush(self) -> bool:
+        """Whether it was acknowledged."""
+        done = self._do("flush()", self._disk.flush) is None
+        self._contents.flush(acknowledged=done)
+        return done
+
+    def fail_flushes(self, guard: Guard, count: int) -> None:
+        times = "flush or force fails" if count == 1 else f"{count} flushes or forces fail"
+        self.story.append(f"(on disk {guard.disks.start} the next {times}, and empties the cache)")
+        guard.flushes_to_fail = count
 
     def fill(self) -> None:
         with_fill = [*self.story, f"put(n, data) for each n below {len(self.sectors)}; flush()"]
@@ -201,6 +234,10 @@ class Bench:
     def restart(self) -> None:
         self._do("restart()", self._disk.restart)
         self._contents.crash()
+
+    def cut_power_and_restart(self) -> None:
+        self.inject({"kind": "power_failure", "idle": True, "survival": 0})
+        self.restart()
 
     def fail(self, problem: str) -> NoReturn:
         raise Failure(problem)

@@ -4,7 +4,7 @@ A layer need not say where it keeps things, so each fault is tried on every disk
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from typing import Any
 
 from storage_sim.faults.fault import WRITE
@@ -25,6 +25,8 @@ _HINTS = {
     "offline": "A disk that comes back has missed the writes of its absence. Do not trust it.",
     "power_failure": "Copies and parities may disagree after the power failed between two "
     "writes, and a sector may be torn. `restart` is the place to mend that.",
+    "flush_failure": "The cache below has dropped the writes, so a second flush succeeds without "
+    "them. Write them again, or let the error through.",
     "lost_write": "The old sector is still well formed. Only reading it back shows the loss.",
     "misdirected_read": "The sector is well formed. Store its address in it, and check that. "
     "Sectors never written need theirs too: see `format`.",
@@ -35,7 +37,10 @@ _MASKING = (
     "Wrong bytes mean that a copy or parity is out of date, or that nothing below detects this "
     "fault: keep a checksum, or stand on `fail_fast`."
 )
-_DETECTING = "When the bytes cannot be shown to be right, raise DiskError, and never guess."
+_DETECTING = (
+    "When the bytes cannot be shown to be right, raise DiskError, and never guess. What shows it "
+    "has to outlive a restart."
+)
 
 
 def hint_for(kind: str, *, masks: bool) -> str:
@@ -49,8 +54,11 @@ def try_claim(bench: Bench, claim: Claim, *, masks: bool, at_once: int) -> None:
     if claim["kind"] == "power_failure":
         return _cut_each_write(bench, claim, masks)
     bench.begin()
+    if claim["kind"] == "flush_failure" and bench.guards:
+        return try_failed_flushes(bench, masks=masks, at_once=at_once)
     for blow in _blows(claim, bench.disks, at_once if masks else None):
-        for rewritten in _rewrites(claim["kind"], bench.sectors, masks):
+        rewrites = _rewrites(claim["kind"], bench.sectors, masks)
+        for rewritten, restarts in [*((each, False) for each in rewrites), (rewrites[0], True)]:
             bench.begin()
             bench.fill()
             bench.may_fail = not masks
@@ -59,6 +67,8 @@ def try_claim(bench: Bench, claim: Claim, *, masks: bool, at_once: int) -> None:
             for sector in rewritten:
                 bench.put(sector)
             bench.flush()
+            if restarts:  # What the layer knows must outlive the power, as its data does.
+                bench.cut_power_and_restart()
             bench.read_all()
             if claim["kind"] == "offline":
                 bench.wait("2h")
@@ -67,6 +77,27 @@ def try_claim(bench: Bench, claim: Claim, *, masks: bool, at_once: int) -> None:
         _read_what_was_never_written(bench, claim, masks)
     if not bench.met_a_fault:
         bench.fail("The fault never took effect, so the claim could not be tried.")
+
+
+def try_failed_flushes(bench: Bench, *, masks: bool, at_once: int) -> None:
+    """Fail a flush or a force just under a user's layer. If it acknowledges, the data must last."""
+    bench.begin(cached=True)
+    guards = range(len(bench.guards))
+    sizes = range(1, min(at_once, len(guards)) + 1) if masks else sorted({1, len(guards)} - {0})
+    sets = [chosen for size in sizes for chosen in islice(combinations(guards, size), _MOST_SETS)]
+    for chosen, forced in product(sets, (False, True)):
+        bench.begin(cached=True)
+        bench.fill()
+        bench.may_fail = not masks
+        for number in chosen:
+            bench.fail_flushes(bench.guards[number], at_once if masks and len(guards) == 1 else 1)
+        acknowledged = all(bench.put(sector, force=forced) for sector in bench.sectors)
+        if acknowledged and (forced or bench.flush()):
+            bench.may_fail = False
+            for guard in bench.guards:
+                guard.flushes_to_fail = 0
+            bench.cut_power_and_restart()
+            bench.read_all()
 
 
 def _read_what_was_never_written(bench: Bench, claim: Claim, masks: bool) -> None:
