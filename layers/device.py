@@ -9,7 +9,14 @@ from functools import cache
 from typing import ClassVar
 
 from storage_sim.layers.errors import DiskError
-from storage_sim.layers.hooks import Maintenance, PassedDown, Probes, RowAccess, Shortcuts
+from storage_sim.layers.hooks import (
+    AddressWatch,
+    Maintenance,
+    PassedDown,
+    Probes,
+    RowAccess,
+    Shortcuts,
+)
 from storage_sim.layers.log import Log
 
 
@@ -32,6 +39,7 @@ class Device(RowAccess, Maintenance, Probes, Shortcuts):
     counted: ClassVar[tuple[str, ...]] = ()
     """The counts that a summary shows even when they are zero."""
     is_array = False
+    _addresses: AddressWatch | None = None
 
     def __init__(self, parts: Sequence["Device"], log: Log | None = None) -> None:
         self.parts = list(parts)
@@ -42,6 +50,8 @@ class Device(RowAccess, Maintenance, Probes, Shortcuts):
         self.disks: range = parts[0].disks
         if len(parts) > 1:
             self.disks = range(self.disks.start, parts[-1].disks.stop)
+        if type(self).force is Device.force and type(self).flush is Device.flush:
+            self._addresses = AddressWatch(self)
 
     def get(self, sector: int) -> bytes:
         """The sector's content, or `DiskError`."""
@@ -62,8 +72,16 @@ class Device(RowAccess, Maintenance, Probes, Shortcuts):
             part.flush()
 
     def force(self, sector: int) -> None:
-        """As `flush`, though only this sector has to survive."""
-        self.flush()
+        """As `flush`, though only this sector has to survive.
+
+        A layer with a `flush` of its own may hold writes back, and one that moves sectors keeps
+        this one somewhere else. For those, only a whole flush is sure to do.
+        """
+        if self._addresses and self._addresses.are_kept:
+            for part in self.parts:
+                part.force(sector)
+        else:
+            self.flush()
 
     def restart(self) -> None:
         """Recover after a power failure, from the bottom up."""

@@ -4,7 +4,8 @@ Every member has a default, so a layer needs none of them and a first reading ca
 """
 
 import sys
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
+from functools import partial
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from storage_sim.layers.errors import DiskError, DiskGone
@@ -193,3 +194,36 @@ class PassedDown(RowAccess, Maintenance, Probes):
 
     def survives(self) -> bool:
         return self.below.survives()
+
+
+class AddressWatch:
+    """Sees whether a layer stores each sector under the same number below, and writes nothing else.
+
+    Only then can the default `force` pass the number down. The layer's author need not say so.
+    """
+
+    def __init__(self, device: "Device") -> None:
+        self.are_kept = True
+        self._sector: int | None = None  # whose put is under way
+        vars(device)["put"] = partial(self._put, device.put)
+        for part in device.parts:
+            vars(part)["put"] = partial(self._put_below, part.put)
+            vars(part)["put_many"] = partial(self._put_many_below, part.put_many)
+
+    def _put(self, put: Callable[..., None], sector: int, *data: object, **more: object) -> None:
+        outer = self._sector
+        self._sector = sector if outer is None else outer
+        try:
+            put(sector, *data, **more)
+        finally:
+            self._sector = outer
+
+    def _put_below(self, put: Callable[[int, bytes], None], sector: int, data: bytes) -> None:
+        self.are_kept &= sector == self._sector
+        put(sector, data)
+
+    def _put_many_below(
+        self, put_many: Callable[[int, Sequence[bytes]], None], sector: int, blocks: Sequence[bytes]
+    ) -> None:
+        self.are_kept &= sector == self._sector and len(blocks) == 1
+        put_many(sector, blocks)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from storage_sim.emulator.bay import Bay
 from storage_sim.emulator.groups import Groups
 from storage_sim.emulator.monitor import ArrayRecord
-from storage_sim.layers.device import Device, Health, Layer
+from storage_sim.layers.device import Device, Health, WriteThrough
 from storage_sim.layers.errors import PowerFailure
 from storage_sim.layers.hooks import UNLIMITED, Block, Check, Work
 from storage_sim.layers.shortcuts import Durable
@@ -39,7 +39,7 @@ class _Idle(NamedTuple):
     until: int  # when a fault is due
 
 
-class GroupScrub(Layer):
+class GroupScrub(WriteThrough):
     """Stands for the outermost array. Groups go by their first disks."""
 
     def __init__(self, below: Device, groups: Groups) -> None:

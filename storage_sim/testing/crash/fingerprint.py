@@ -8,6 +8,7 @@ from storage_sim.emulator.stack import Stack
 from storage_sim.layers.careful import Careful
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable.array import Durable
+from storage_sim.layers.hooks import AddressWatch
 from storage_sim.layers.log import Log
 from storage_sim.layers.raw import Raw
 
@@ -65,7 +66,7 @@ def _own(device: Device) -> Hashable:
 def _frozen(value: object, depth: int) -> Hashable:
     if isinstance(value, int | float | str | bytes):
         return value
-    if isinstance(value, Device | Log) or not depth:
+    if isinstance(value, Device | Log | AddressWatch) or not depth:
         return None
     if isinstance(value, bytearray):
         return bytes(value)

@@ -9,6 +9,7 @@ from storage_sim import DiskError, Emulator, PowerFailure
 from storage_sim.layers.device import Device, Layer
 from storage_sim.testing import CrashFailure, crash_states
 from storage_sim.testing.crash import checkpoints
+from tests.testing import student_layers as student
 from tests.testing.crash.disks import block, campaign, content, raid, read, run, seen
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -111,7 +112,9 @@ def test_a_rebuild_can_be_cut_short_anywhere():
 
     stack = campaign("fail_fast", raid(5, 3, replace_after="1h", rebuild_time="10min"))
     states = crash_states(stack, workload, start="failed", torn=True)
-    assert sum("of disk 0 was torn" in state.explanation for state in states) == 2
+    assert (
+        sum("of disk 0 was torn" in state.explanation for state in states) == 2 * 3
+    )  # each in three places
     for state in states:
         state.disk.wait("2h")
         state.disk.inject("disk_failure", disk=1)
@@ -245,3 +248,45 @@ def test_a_crash_while_the_workloads_own_failure_empties_the_cache_leaves_no_fai
         disk = {"sectors": 4, "sector_size": 16}
         for state in crash_states({"seed": seed, "disk": disk, "stack": stack}, workload):
             assert len(state.disk.get(0)) == 16
+
+
+class Through(Layer):
+    pass
+
+
+class Reversed(Layer):
+    def get(self, sector):
+        return self.below.get(self.sectors - 1 - sector)
+
+    def put(self, sector, data):
+        self.below.put(self.sectors - 1 - sector, data)
+
+
+class SecondCopy(Layer):
+    def get(self, sector):
+        return self.below.get(sector % 4 + 4)
+
+    def put(self, sector, data):
+        self.below.put(sector, data)
+        if sector < 4:
+            self.put(sector + 4, data)
+
+
+@pytest.mark.parametrize(
+    ("layers", "record"),
+    [
+        (["cache"], {0, 1}),
+        (["cache", Through], {0, 1}),
+        (["cache", student.Checksum, student.Retry], {0, 1}),
+        (["cache", student.Retry, "cache"], {0, 1}),
+        (["cache", student.Mirror], {0, 1}),
+        (["cache", student.WriteBack], {1}),
+        (["cache", Reversed], {1}),
+        (["cache", SecondCopy], {1}),
+    ],
+    ids=str,
+)
+def test_a_force_through_a_users_layer_saves_its_sector_and_no_more_than_it_must(layers, record):
+    steps = [("put", 0, [1]), ("force", 1, [2]), ("mark", "committed")]
+    states = crash_states(campaign(*layers), partial(run, steps), start="committed")
+    assert {(read(s.disk, 0), read(s.disk, 1)) for s in states} == {(n, 2) for n in record}
