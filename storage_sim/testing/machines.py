@@ -1,5 +1,6 @@
 """Hypothesis state machines on the faulty disk."""
 
+import math
 import sys
 import zlib
 from collections.abc import Callable, Collection, Iterator
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from storage_sim.campaign.load import Source
+from storage_sim.errors import InputError
 from storage_sim.faulty_disk import Emulator
 from storage_sim.layers.errors import DiskError, PowerFailure
 from storage_sim.testing import choices
@@ -53,6 +55,8 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     """Which faults may strike: "tolerated", "detected" or "any"."""
     kinds: ClassVar[Collection[str] | None] = None
     """Of fault; by default all."""
+    max_faults: ClassVar[int | None] = None
+    """The most in one example, power failures aside. A burst counts for each of its sectors."""
 
     disk: Emulator
     _disk: CheckedDisk
@@ -84,6 +88,11 @@ class DiskMachine(stateful.RuleBasedStateMachine):
 
     @stateful.initialize(campaign=_MACHINE.flatmap(_campaigns))
     def start(self, campaign: Source) -> None:
+        if not (self.max_faults is None or (type(self.max_faults) is int and self.max_faults >= 0)):
+            raise InputError(
+                f"max_faults: Give a whole number of 0 or more, or None, not {self.max_faults!r}."
+            )
+        self._faults_left = math.inf if self.max_faults is None else self.max_faults
         self._promise = promise_kept_by(self.severity)
         self.disk = self._disk = CheckedDisk(campaign, cached=self._needs_a_cache)
         kinds = choices.usable_kinds(self._disk.settings, self.kinds)
@@ -102,8 +111,10 @@ class DiskMachine(stateful.RuleBasedStateMachine):
     @stateful.precondition(lambda self: self._kinds)
     @stateful.rule(fault=_by_machine(_choose_fault))
     def inject(self, fault: choices.Data) -> None:
-        """A fault that would go beyond the `severity` is left out."""
-        if self._allows(fault):
+        """A fault that would go beyond the `severity` or `max_faults` is left out."""
+        cost = 0 if fault["kind"] == "power_failure" else fault.get("burst", 1)
+        if cost <= self._faults_left and self._allows(fault):
+            self._faults_left -= cost
             with self.power_may_fail():
                 self.disk.inject(**fault)
 

@@ -1,4 +1,5 @@
 import re
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -147,3 +148,46 @@ def test_kinds_that_could_never_strike_are_refused():
 
     with pytest.raises(ValueError, match="would ever strike"):
         run_state_machine_as_test(Idle, settings=QUICK)
+
+
+class TwoCopies(DiskMachine):
+    """Right as long as one of the two writes of a save lands."""
+
+    campaign = {"disk": DISK, "stack": ["raw"]}  # noqa: RUF012
+    severity = "any"
+    kinds = ("lost_write",)
+    copies = (0, 1)
+    version = 0
+
+    @rule()
+    def save(self):
+        self.version += 1
+        for sector in self.copies:
+            self.disk.put(sector, bytes([self.version]) * 16, force=True)
+        assert max(self.disk.get(0, 2)) == self.version
+
+
+@pytest.mark.parametrize(
+    ("changes", "passes"),
+    [
+        ({"max_faults": 1}, True),
+        ({"max_faults": 2}, False),
+        ({"max_faults": 1, "copies": [0]}, False),
+    ],
+)
+def test_a_budget_keeps_the_faults_within_what_the_users_code_tolerates(changes, passes):
+    options = settings(QUICK, max_examples=40, phases=[Phase.generate])
+    with nullcontext() if passes else pytest.raises(AssertionError):
+        run_state_machine_as_test(type("Store", (TwoCopies,), changes), settings=options)
+
+
+def test_a_burst_counts_for_each_sector_and_a_power_failure_for_nothing():
+    machine = type("Store", (TwoCopies,), {"max_faults": 1})()
+    machine.start(TwoCopies.campaign)
+    machine.inject({"kind": "decay", "disk": 0, "sector": 0, "burst": 2})
+    for fault in [{"kind": "power_failure", "idle": True}, {"kind": "lost_write", "disk": 0}] * 2:
+        machine.inject(fault)
+    injected = {kind: n["injected"] for kind, n in machine.disk.summary()["faults"].items()}
+    assert injected == {"power_failure": 2, "lost_write": 1}
+    with pytest.raises(ValueError, match="max_faults: Give a whole number"):
+        type("Store", (TwoCopies,), {"max_faults": -1})().start(TwoCopies.campaign)
