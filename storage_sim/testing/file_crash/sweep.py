@@ -16,7 +16,10 @@ from storage_sim.testing.file_crash.recorder import lines_of
 from storage_sim.testing.file_crash.supervisor import Supervisor
 from storage_sim.testing.file_crash.tree import FOLDER, Tree, is_within, snapshot
 from storage_sim.testing.file_crash.workload import Workload, checked_folder
-from storage_sim.testing.sweep import MODES, failure_story
+from storage_sim.testing.sweep import failure_story
+
+_MODES = ("once", "from_then_on")
+_ERRORS = (errno.ENOSPC, errno.EIO)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +61,7 @@ def file_error_sweep(folder: str | os.PathLike[str], workload: Workload) -> Iter
 
 
 def _cases(workload: Workload, original: str, tree: Tree, calls: int) -> Iterator[FileErrorCase]:
-    for mode, code, number in product(MODES, (errno.ENOSPC, errno.EIO), range(1, calls + 1)):
+    for mode, code, number in product(_MODES, _ERRORS, range(1, calls + 1)):
         run = _Failing(workload, original, tree)
         run.fails_at, run.code, run.keeps_failing = number, code, mode == "from_then_on"
         error = run.run()
