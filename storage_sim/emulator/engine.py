@@ -1,8 +1,9 @@
 """What the runner calls: trials of the bytes engine, from their settings to their sums."""
 
+import gc
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +20,7 @@ from storage_sim.workloads.testbed import Testbed, TrialOver
 _STEPS_PER_BLOCK = 2_000  # of about one sector's put each: a tenth of a second or so
 _FEWEST_BLOCKS = 32  # so that even a short run can be shared out and resumed
 _LARGEST_OPEN_ENDED_BLOCK = 50
+_OBJECTS_PER_DISK = 80
 
 Look = Callable[[int, float], None]
 """Is told the trial and its time at each event, and may raise to abandon the block."""
@@ -77,16 +79,28 @@ def run_block(
 ) -> Block:
     """`trim` gives what is to be kept of each story, in order."""
     block, options = Block(), replace(options_for(settings), keeps_faults=False)
-    for trial in trials:
-        machine = Machine(settings, trial, options)
-        if look:
-            _follow(machine, partial(look, trial))
-        block.tally.merge(run(machine).total())
-        if story := trim(story_of(machine)):
-            block.stories.append(story)
-        if not settings.has_own_layer:  # Its author may have kept a part to look at.
-            machine.release()
+    with _collecting_seldom(settings.disk_count):
+        for trial in trials:
+            machine = Machine(settings, trial, options)
+            if look:
+                _follow(machine, partial(look, trial))
+            block.tally.merge(run(machine).total())
+            if story := trim(story_of(machine)):
+                block.stories.append(story)
+            if not settings.has_own_layer:  # Its author may have kept a part to look at.
+                machine.release()
     return block
+
+
+@contextmanager
+def _collecting_seldom(disks: int) -> Iterator[None]:
+    """The garbage collector would look through a large machine again and again, in vain."""
+    first, *rest = gc.get_threshold()
+    gc.set_threshold(first and max(first, _OBJECTS_PER_DISK * disks), *rest)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *rest)
 
 
 def _follow(machine: Machine, on_step: Callable[[float], None]) -> None:
