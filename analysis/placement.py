@@ -13,6 +13,7 @@ DISK = "disk"
 Rule = str | Mapping[str, int] | Sequence[Sequence[int]]
 """`fixed`, `spread`, `{random: groups}`, `{copysets: permutations}`, or the groups' disks."""
 
+_WIDEST = 256  # as many as a code over GF(256) has room for
 _FORMS = "fixed, spread, {random: GROUPS}, {copysets: PERMUTATIONS} or a list of lists of disks"
 
 
@@ -60,7 +61,7 @@ class Placement:
             raise ModelError("per_domain", "needs a domain, such as host. Add one, or remove this")
         most = whole("per_domain", 1 if per_domain is None else per_domain, 1)
         most = min(most, topology.size(domain or DISK, "domain"))
-        shared = topology, whole("width", width, 1), domain or DISK, most
+        shared = topology, whole("width", width, 1, _WIDEST), domain or DISK, most
         if isinstance(rule, str) and rule in ("fixed", "spread"):
             placement = cls(*shared, rule)
         elif isinstance(rule, Mapping) and list(rule) in (["random"], ["copysets"]):

@@ -17,6 +17,7 @@ from storage_sim.analysis.placement import DISK, Placement, Rule, Topology
 
 _Group = tuple[int, ...]  # for each piece, the unit that holds it
 _MOST_TRIES = 3_000_000
+_MOST_FAILURES = 500
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,8 @@ def _components(groups: Sequence[_Group]) -> Iterator[tuple[_Group, ...]]:
 def _known(
     groups: Sequence[_Group], units: int, failures: int, patterns: Patterns
 ) -> tuple[float, float]:
+    if failures > _MOST_FAILURES:
+        raise ToleranceError("failures", f"cannot be counted beyond {_MOST_FAILURES}. Use fewer")
     bursts = math.comb(units, failures)
 
     def fatal(parts: Mapping[tuple[_Group, ...], int]) -> int:
