@@ -13,6 +13,8 @@ from storage_sim.fielddata.statuses import FLAGS
 from storage_sim.fielddata.time_units import seconds_in
 from storage_sim.inputs.names import quoted
 
+_REAL_YEARS = range(1901, 2090)
+
 
 class Cells:
     """Reads cells by row and column. Ages come in `unit`, which is None if nothing states it."""
@@ -106,7 +108,17 @@ class Cells:
         if cell not in self._dates:
             message = f"Expected a date, not {quoted(cell or None)}. Write dates as 2024-12-31."
             raise self.refusal(row, column, message)
-        return self._dates[cell]
+        moment = self._dates[cell]
+        if moment.year not in _REAL_YEARS or moment == datetime(1970, 1, 1):
+            message = (
+                f"{moment.date()} looks like a placeholder. Give the real date. For a unit that "
+                "still works, leave the last date empty and set --until."
+            )
+            raise self.refusal(row, column, message)
+        if self._until and moment.date() > self._until.date():
+            message = f"{moment.date()} is after --until. Set that to the day on which records end."
+            raise self.refusal(row, column, message)
+        return moment
 
     def _read_dates(self, order: str | None) -> dict[str, datetime]:
         """One order of day and month holds for the whole table."""

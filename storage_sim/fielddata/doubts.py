@@ -3,6 +3,7 @@
 Where another reading is at hand, the sign is a question. Otherwise it is a warning.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,13 +14,15 @@ from storage_sim.fielddata.ambiguities import LONGEST_LIFE, as_exposure
 from storage_sim.fielddata.columns import Columns
 from storage_sim.fielddata.questions import Question, Reading
 from storage_sim.fielddata.records import NO_COLUMN, ReadOptions
-from storage_sim.fielddata.sheet import Sheet
+from storage_sim.fielddata.sheet import Sheet, is_missing
 from storage_sim.fielddata.time_units import UNIT_NAMES, years_in
 from storage_sim.inputs.names import quoted
 
 _ABSURD_LIFE, _USUAL_LIFE = 1000, 30  # years
 _NOTICEABLE = 0.05  # a share of the units, or of their time in service
 _LABELS = frozenset({"serial", "id", "sn"})
+_SCALED = re.compile(r"thousand|million|billion|(?<![\d,.])(1,?)?000s?\b|\(\s*[kM]\s*\)|10\^[369]")
+_CALENDAR = {"y": r"(19[5-9]|20\d)\d", "mo": r"(19[5-9]|20\d)\d[.]?(0[1-9]|1[0-2])"}
 _MOST_GROUPS = 200  # rows, in a table that may be of groups
 
 
@@ -30,6 +33,7 @@ def doubts(
     yield from _great_ages(sheet, options, columns, lifetimes.exit.max(), unit)
     yield from _start_or_inspection(sheet, options, columns, lifetimes)
     yield from _idle_survivors(sheet, options, columns, lifetimes)
+    yield from _repeated_units(sheet, columns, lifetimes)
     yield from _unused_numbers(sheet, options, columns)
     dated = {
         names.role_of_dates(sheet.header[i]) for i in columns.unused(sheet) if sheet.holds_dates(i)
@@ -54,6 +58,50 @@ def refuse_right_truncation(sheet: Sheet, columns: Columns) -> None:
                 "Give the units that had not failed by then as survivors, in place of this column."
             )
             raise sheet.table.refusal(sheet.table.header_line, message, sheet.header[i])
+
+
+def refuse_other_numbers(sheet: Sheet, columns: Columns) -> None:
+    """Years of the calendar, and numbers in thousands, look like any others."""
+    for role, i in columns.positions.items():
+        name, message = sheet.header[i], None
+        unit = names.unit_of(name)
+        if _SCALED.search(name.lower().replace("(m)", "(M)")) and (unit or role != "time"):
+            message = "These numbers seem to be scaled. Multiply them out, and rename the column."
+        elif role == "time" and columns.installed is None and _is_calendar(sheet, i, unit or ""):
+            message = (
+                "These are dates of the calendar, and not ages. Add a column 'drive days' with "
+                "each row's total time in service, in place of this one."
+            )
+        if message:
+            raise sheet.table.refusal(sheet.table.header_line, message, name)
+
+
+def _is_calendar(sheet: Sheet, column: int, unit: str) -> bool:
+    cells = sheet.values(column)
+    return unit in _CALENDAR and all(re.fullmatch(_CALENDAR[unit], cell) for cell in cells)
+
+
+def _repeated_units(sheet: Sheet, columns: Columns, lifetimes: Lifetimes) -> Iterator[str]:
+    """Readings of one unit at several ages would each count its whole life again."""
+    ages = None if columns.time is None else sheet.numbers(columns.time)
+    if not ages or columns.positions.keys() - {"time", "status"}:
+        return
+    for i in columns.unused(sheet):
+        name = sheet.header[i]
+        labels = [label for label in sheet.cells[i] if not is_missing(label)]
+        repeats = len(labels) - len(set(labels))
+        if not (repeats and names.mentions(name, _LABELS)):
+            continue
+        message = (
+            f"Rows that repeat a {quoted(name)} ({repeats:,}) count as separate units. If they are "
+            "readings of one unit, keep only its last, or the failure rate is too low."
+        )
+        # A unit that failed several times may well have a row for each life.
+        survivors = lifetimes.units - lifetimes.failures
+        is_serial = names.mentions(name, _LABELS - {"id"})
+        if is_serial and survivors - len(set(labels)) > _NOTICEABLE * len(ages):
+            raise sheet.table.refusal(None, f"{message} If they are not, remove the column.", name)
+        yield message
 
 
 def _great_ages(

@@ -7,7 +7,7 @@ from storage_sim.fielddata.ages import Cells
 from storage_sim.fielddata.ambiguities import settle
 from storage_sim.fielddata.column_search import find_columns
 from storage_sim.fielddata.columns import Columns
-from storage_sim.fielddata.doubts import doubts, refuse_right_truncation
+from storage_sim.fielddata.doubts import doubts, refuse_other_numbers, refuse_right_truncation
 from storage_sim.fielddata.histories import Histories
 from storage_sim.fielddata.questions import Question
 from storage_sim.fielddata.records import SINCE_NEW, SINCE_PREVIOUS, FieldData, ReadOptions
@@ -38,6 +38,7 @@ def read_lifetime_table(table: Table, options: ReadOptions) -> FieldData:
 def _read(sheet: Sheet, options: ReadOptions) -> FieldData:
     columns = find_columns(sheet, options)
     refuse_right_truncation(sheet, columns)
+    refuse_other_numbers(sheet, columns)
     settle(sheet, options, columns)
     cells = Cells(sheet, columns, options)
     notes = list(sheet.notes)

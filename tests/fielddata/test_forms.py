@@ -190,3 +190,23 @@ def test_inspections_are_drawn_as_turnbulls_curve(read):
     assert curve.get_label() == "Turnbull"
     shares = dict(curve.get_xydata().tolist())
     assert shares == approx({0: 0, 1000: 0.05, 5000: 0.19, 20000: 0.5})
+
+
+DATED = "serial,install_date,last_date,failed\nA,2020-01-01,2021-01-01,1\n"
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        ("Year,Drives,Failures\n2021,50000,600\n2022,60000,720\n", {}, "of the calendar"),
+        ("Month,Drives,Failures\n202401,1000,1\n202402,1000,2\n", {}, "of the calendar"),
+        ("Model,Drive Days (thousands),Failures\nA,365,12\nB,700,20\n", {}, "scaled"),
+        ("serial,hours,failed\nA,10,0\nA,20,0\nA,30,1\nB,10,0\nB,20,0\n", {}, "keep only its last"),
+        (DATED + "B,2020-01-01,9999-12-31,0\n", {}, "placeholder"),
+        (DATED + "B,1970-01-01,2022-01-01,0\n", {}, "placeholder"),
+        (DATED + "B,2020-01-01,,0\n", {"until": "2020-06-01"}, "after --until"),
+    ],
+)
+def test_numbers_that_only_look_like_ages_are_refused(read, table, options, message):
+    with pytest.raises(InputError, match=message):
+        read(table, **options)
