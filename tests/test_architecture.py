@@ -13,6 +13,7 @@ SOURCE = sorted(
     {path for room in ROOT.iterdir() for path in room.rglob("*.py")} | {*ROOT.glob("*.py")}
 )
 OTHER_LIBRARIES = {"_replace", "_asdict", "_make", "_fields", "_exit", "_crc_definitions"}
+OTHER_LIBRARIES |= {"_clear", "_run_exitfuncs", "_shutdown"}  # how multiprocessing ends a child
 
 
 def largest_circle(graph):

@@ -20,6 +20,10 @@ class CheckFailed(Exception):
     pass
 
 
+class CheckCannotRun(CheckFailed):
+    """The shell found no such command, or could not execute it."""
+
+
 def crash(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="The files to start from. They are not changed.")
@@ -65,6 +69,11 @@ def crash(
     try:
         states.check(lambda state: _run(check, state, states.original))
     except testing.CrashFailure as failure:
+        if isinstance(failure.__cause__, CheckCannotRun) and not failure.state.plan.point:
+            raise InputError(
+                f"--check: It cannot be run: {failure.__cause__}\nIt runs in a copy of the folder, "
+                "so give any file outside that by its absolute path."
+            ) from None
         say(str(failure))
         if keep and failure.state.folder.exists():
             shutil.copytree(failure.state.folder, keep, symlinks=True)
@@ -90,4 +99,5 @@ def _run(check: str, state: "FileCrashState", original: str) -> None:
     )
     if result.returncode:
         said = result.stdout[-2000:].decode(errors="replace").strip()
-        raise CheckFailed(f"the check ended with status {result.returncode}\n{said}".strip())
+        kind = CheckCannotRun if result.returncode in (126, 127) else CheckFailed
+        raise kind(f"the check ended with status {result.returncode}\n{said}".strip())

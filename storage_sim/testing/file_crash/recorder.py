@@ -26,7 +26,7 @@ _LONGEST_WAIT = 5.0  # seconds; a splice from a pipe may be waiting for the call
 
 class Recorder(Supervisor):
     def __init__(self, workload: Workload, folder: str, root: str, tree: Tree) -> None:
-        super().__init__(workload, folder, root)
+        super().__init__(workload, folder, root, tree)
         self.translation = Translation(tree, root, self.shown)
         self.rebuilt: set[int] = set()  # mapped files that hold nothing after a crash
         self.operations: list[Operation] = []

@@ -5,6 +5,7 @@ import os
 import select
 import signal
 import socket
+import sys
 import time
 import tty
 import warnings
@@ -14,7 +15,7 @@ from typing import NoReturn
 from storage_sim.errors import InputError
 from storage_sim.testing.file_crash import seccomp
 from storage_sim.testing.file_crash.calls import RULES, SYNCS, Call
-from storage_sim.testing.file_crash.tree import FOLDER, is_within
+from storage_sim.testing.file_crash.tree import FOLDER, Tree, is_within
 from storage_sim.testing.file_crash.workload import Workload, error_of, perform
 
 _PR_SET_PTRACER = 0x59616D61
@@ -24,7 +25,8 @@ _LINGERING = 30  # seconds for which the workload's children may outlive it
 class Supervisor:
     """Keeps the workload out of the user's own `folder`. A subclass decides on other calls."""
 
-    def __init__(self, workload: Workload, folder: str, root: str) -> None:
+    def __init__(self, workload: Workload, folder: str, root: str, tree: Tree) -> None:
+        self._outside = tree.outside
         self.workload, self.folder, self.root = workload, folder, root
         self.terminal = ""  # the path of the workload's standard output
         self.output = bytearray()
@@ -58,6 +60,8 @@ class Supervisor:
             self.terminal = os.ttyname(terminal)
             ours, theirs = map(cleanup.enter_context, socket.socketpair())
             _need_seccomp()
+            with suppress(AttributeError, OSError, ValueError):
+                sys.stdout.flush()  # Or the child would print it again, as marks.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DeprecationWarning)  # of fork among threads
                 pid = os.fork()
@@ -140,15 +144,26 @@ class Supervisor:
         except (OSError, OverflowError):  # A bad descriptor or address, which the kernel refuses.
             paths = None
         is_stderr = call.handles == [f"/proc/{call.pid}/fd/2"] if paths else False
-        for path in paths or ():
-            if is_within(path, self.folder) and call.name not in SYNCS and not is_stderr:
-                raise InputError(
-                    f"{path}: The workload was about to change the original folder, and was "
-                    "stopped. Have a function use the folder that it is given, and a command "
-                    "use relative paths."
-                )
+        if paths and call.name not in SYNCS and not is_stderr:
+            for path in paths:
+                self._guard(path)
         if not seccomp.answer(listener, held, 0 if paths is None else self.decide(call)):
             self.withdrawn(call)
+
+    def _guard(self, path: str) -> None:
+        if is_within(path, self.root) or path == self.terminal:
+            return
+        if is_within(path, self.folder):
+            raise InputError(
+                f"{path}: The workload was about to change the original folder, and was stopped. "
+                "Have a function use the folder that it is given, and a command relative paths."
+            )
+        for target, link in self._outside.items():
+            if is_within(path, target):
+                raise InputError(
+                    f"{link}: This link leads out of the folder, and the workload was stopped "
+                    f"before it changed {path}. Put a copy in the link's place."
+                )
 
 
 def _need_seccomp() -> None:

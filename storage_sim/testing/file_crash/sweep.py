@@ -84,7 +84,7 @@ def _cases(workload: Workload, original: str, tree: Tree, calls: int) -> Iterato
 class _Failing(Supervisor):
     def __init__(self, workload: Workload, original: str, tree: Tree) -> None:
         self.folders = Folders(sharing=False)
-        super().__init__(workload, original, self.folders.place(tree.listing()).path)
+        super().__init__(workload, original, self.folders.place(tree.listing()).path, tree)
         self.seen = self.fails_at = self.code = 0
         self.keeps_failing = False
         self.first_failed = ""

@@ -85,6 +85,7 @@ class Tree:
 
     nodes: list[Node] = field(default_factory=list)
     children: dict[int, dict[str, int]] = field(default_factory=dict)
+    outside: dict[str, str] = field(default_factory=dict)  # where links lead out to, and those
     scratch: Scratch = field(default_factory=Scratch)  # holds the sources
 
     def add(self, mode: int, content: Content | None = None, target: str = "") -> int:
@@ -132,6 +133,10 @@ def snapshot(folder: str) -> Tree:
 
 def _stored(tree: Tree, path: str, status: os.stat_result, folder: str) -> int:
     if stat.S_ISLNK(status.st_mode):
+        if not is_within(real := os.path.realpath(path), folder):
+            if not is_within(real, "/dev"):
+                tree.outside[real] = path
+            return tree.add(status.st_mode, target=real)
         return tree.add(status.st_mode, target=portable(os.readlink(path), path, folder))
     if stat.S_ISDIR(status.st_mode):
         return tree.add(status.st_mode)

@@ -1,7 +1,9 @@
 """A user's workload, and how it runs in a child process on a copy of their folder."""
 
+import atexit
 import gc
 import io
+import multiprocessing
 import os
 import pickle
 import re
@@ -13,6 +15,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from storage_sim.errors import InputError
@@ -29,6 +32,7 @@ _ENVIRONMENT = {
     "GIT_PAGER": "cat",
     "PYTHONDONTWRITEBYTECODE": "1",
 }
+_BUFFERED = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom)
 
 
 def checked_folder(folder: str | os.PathLike[str], workload: Workload) -> str:
@@ -78,15 +82,32 @@ def perform(workload: Workload, folder: str, root: str) -> bytes:
 
 
 def _call(function: Callable[[Path], object], copy: Path) -> None:
-    gc.freeze()  # The parent's garbage is the parent's to clean up.
+    """As a program of its own: it ends as Python does, but leaves alone what is the parent's."""
+    gc.freeze()
+    atexit._clear()
+    inherited = multiprocessing.active_children()
     sys.dont_write_bytecode = True
-    stream = io.FileIO(1, "w", closefd=False)
-    sys.stdout = io.TextIOWrapper(stream, "utf-8", "backslashreplace", write_through=True)
-    need_plain_function("workload", function(copy))
-    for thread in threading.enumerate():
-        if not thread.daemon and thread is not threading.current_thread():
-            thread.join()
-    gc.collect()  # Files that were left open are flushed, as at a program's exit.
+    _print_to_terminal()
+    try:
+        need_plain_function("workload", function(copy))
+    finally:
+        threading._shutdown()  # type: ignore[attr-defined]  # It also ends idle thread pools.
+        atexit._run_exitfuncs()
+        for child in multiprocessing.active_children():
+            if child not in inherited:
+                (child.terminate if child.daemon else child.join)()
+        for file in gc.get_objects():
+            if type(file) in _BUFFERED:
+                with suppress(OSError, ValueError):
+                    file.flush()
+
+
+def _print_to_terminal() -> None:
+    # A logging handler may hold the old stream, which under pytest is a file of its own.
+    with suppress(AttributeError, OSError, ValueError):
+        os.dup2(1, sys.stdout.fileno())
+    # Whole lines, so that those of different threads do not mix.
+    sys.stdout = open(1, "w", 1, "utf-8", "backslashreplace", closefd=False)  # noqa: SIM115
 
 
 def _execute(command: list[str], copy: str) -> None:

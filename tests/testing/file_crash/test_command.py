@@ -40,6 +40,7 @@ def test_a_workload_that_fails_or_does_nothing_is_reported(folder, script, statu
 
 
 def test_a_mistyped_check_is_not_blamed_on_a_crash(folder):
-    status, out, _ = crash(folder, CAREFUL, check="gerp red settings")
-    assert status == 1
-    assert "not found" in out and "just as it was given" in out
+    status, _, err = crash(folder, CAREFUL, check="gerp red settings")
+    assert (status, "not found" in err) == (2, True)
+    status, out, _ = crash(folder, CAREFUL, check="grep rde settings")
+    assert (status, "just as it was given" in out) == (1, True)

@@ -1,10 +1,15 @@
+import atexit
 import ctypes
+import logging
 import mmap
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -213,3 +218,43 @@ def test_a_missing_or_forbidden_strace_gets_advice(folder, monkeypatch):
     strace.chmod(0o755)
     with pytest.raises(InputError, match=r"not permitted.*SYS_PTRACE"):
         file_crash_states(folder, replace)
+
+
+def test_lines_stay_whole_among_threads_and_a_logging_handlers_count(folder):
+    handler = logging.StreamHandler(sys.stdout)
+
+    def workload(folder):
+        with ThreadPoolExecutor(4) as pool:
+            pool.map(lambda number: print("saved", number), range(12))
+        handler.emit(logging.makeLogRecord({"msg": "logged"}))
+        (folder / "new").touch()
+
+    *_, last = file_crash_states(folder, workload, "kill")
+    assert sorted(last.marks) == sorted(["logged", *(f"saved {n}" for n in range(12))])
+
+
+def test_a_function_ends_as_a_program_does(folder):
+    kept, pool = [], ThreadPoolExecutor()
+
+    def workload(folder):
+        kept.append((folder / "left open").open("w"))
+        kept[0].write("flushed")
+        atexit.register((folder / "at exit").touch)
+        pool.submit((folder / "in a pool").touch)
+        multiprocessing.get_context("fork").Process(
+            target=time.sleep, args=[99], daemon=True
+        ).start()
+
+    *_, last = file_crash_states(folder, workload, "kill")
+    expected = {"settings": b"red", "left open": b"flushed", "at exit": b"", "in a pool": b""}
+    assert contents(last.folder) == expected
+
+
+def test_a_link_that_leads_outside_may_be_read_and_not_written(folder):
+    (folder.parent / "outside").write_bytes(b"mine")
+    (folder / "link").symlink_to("../outside")
+    *_, last = file_crash_states(folder, ["cp", "link", "settings"], "kill")
+    assert (last.folder / "settings").read_bytes() == b"mine"
+    with pytest.raises(InputError, match="link: This link leads out"):
+        file_crash_states(folder, ["cp", "settings", "link"])
+    assert (folder / "link").read_bytes() == b"mine"
