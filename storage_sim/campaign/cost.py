@@ -12,6 +12,7 @@ from storage_sim.campaign.bulk import fewer_operations, is_bulk
 from storage_sim.campaign.layer_settings import CacheSettings, DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.work import Work, work_of
+from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import MediaFault
 
 _READ, _DEVICE_WRITE, _SECTOR_WALKED, _FAULT, _PASS = 5e-6, 14e-6, 17e-6, 250e-6, 2e-6  # seconds
@@ -71,7 +72,9 @@ def _parts(settings: Settings, work: Work, share: float) -> Iterator[Part]:
     yield Part(("stack",), f"{disks:,} disks", "Use fewer", _TRIAL + _DISK * disks)
     operations = share * work.operations
     workload = settings.workload
-    writes, written = workload.expected_writes(settings, operations) if workload else (0.0, 0.0)
+    in_bulk, writes, written = is_bulk(settings), 0.0, 0.0
+    if workload and not in_bulk:
+        writes, written = workload.expected_writes(settings, operations)
     fix = fewer_operations(settings)
     rebuilt = share * work.rebuilds * min(written / 2, settings.disk.sector_count) * disks
     seconds = operations * _READ + writes * put + rebuilt * _SECTOR_WALKED
@@ -87,7 +90,6 @@ def _parts(settings: Settings, work: Work, share: float) -> Iterator[Part]:
     scrub, time = settings.layer(ScrubSettings), share * settings.expected_length()
     latent = min(scrub.every / time, 1.0) if scrub and time else 1.0
     cached = sum(cache.size for cache in settings.layers(CacheSettings)) / settings.sector_size
-    in_bulk = is_bulk(settings)
     for number, (fault, whole) in enumerate(work.faults):
         count, each, memory = share * whole, _FAULT, 0.0
         if in_bulk:
@@ -97,6 +99,30 @@ def _parts(settings: Settings, work: Work, share: float) -> Iterator[Part]:
         path = ("faults", number) if number < len(settings.faults) else ("workload",)
         cause = f"{about(count)} faults of the kind {fault.kind}"
         yield Part(path, cause, "Make them rarer", count * each, memory)
+        if in_bulk and (meetings := count * _meetings(settings, fault, time)):
+            cause = f"{about(meetings)} operations on {fault.kind} that the stack does not mend"
+            yield Part(path, cause, "Use a larger working set", seconds=meetings * _FAULT)
+
+
+def _meetings(settings: Settings, fault: Fault, time: float) -> float:
+    """How often a workload comes back to damage that stays. Even in bulk, each of those runs."""
+    arrays = settings.layers(DurableSettings)
+    is_redundant = any(array.parities for array in arrays)
+    stays = fault.kind == "intermittent" or (
+        fault.kind == "bad_spot" and not settings.spare_sectors
+    )
+    is_unseen = fault.kind == "undetectable_decay" or "fail_fast" not in settings.layer_names
+    ends_trial = not is_redundant and settings.on_data_loss != "continue"
+    if not isinstance(fault, MediaFault) or ends_trial or not settings.workload:
+        return 0.0
+    if is_redundant and not (stays or is_unseen):
+        return 0.0
+    row, counts = math.prod(array.data_disks for array in arrays), [0.0]
+    for region in settings.workload.regions(settings) or ():
+        life = time if stays or not region.writes else min(time, 1 / region.writes)
+        chance = 1.0 if fault.sector is not None else len(region.sectors) / settings.sectors
+        counts.append(chance * row * (region.reads + region.writes) * life)
+    return max(counts)
 
 
 def _held(settings: Settings, written: float) -> float:

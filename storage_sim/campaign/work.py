@@ -65,6 +65,8 @@ def _expected(
         anywhere = fault.per_disk and not (fault.rides and isinstance(fault.sector, int))
         each = chance * (operations / disks + walked * anywhere)
     each = min(each, _most_strikes(settings, fault, time))
+    if fault.kind == "head_crash" and "burst" not in fault.model_fields_set:
+        each *= settings.disk.track
     return each * disks * (fault.burst if isinstance(fault, MediaFault) else 1)
 
 

@@ -3,6 +3,7 @@
 from storage_sim.analysis.estimators.intervals import Estimate, proportion
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.masked_errors import sector_errors
+from storage_sim.faults.media import MediaFault
 from storage_sim.outcomes.tally import Tally
 
 _OF_ONE_DISK = ("fail_fast", "careful")
@@ -18,6 +19,8 @@ def masking(settings: Settings, tally: Tally) -> dict[str, Estimate]:
         masked, reached = (sector_errors(tally, name, each) for each in ("masked", "detected"))
         if name in _OF_ONE_DISK:  # The lifetime engine follows errors only from the array up.
             reached = max(reached, masked + in_arrays * (settings.engine == "lifetime"))
+        elif name == "durable":  # A trial may end before any layer has read the fatal sector.
+            reached = max(reached, masked + _losses_by_sector_errors(settings, tally))
         if name == "end_to_end":
             reached += int(tally["operations.silent"])
         elif name != "scrub":
@@ -25,6 +28,12 @@ def masking(settings: Settings, tally: Tally) -> dict[str, Estimate]:
         if reached and not name.startswith("cache"):
             found[name] = proportion(min(masked, reached), reached)
     return found
+
+
+def _losses_by_sector_errors(settings: Settings, tally: Tally) -> int:
+    kinds = {fault.kind for fault in settings.faults if isinstance(fault, MediaFault)}
+    causes = tally.under("losses.cause").items()
+    return int(sum(count for cause, count in causes if kinds.intersection(cause.split(" + "))))
 
 
 def reconfigurations(tally: Tally, layer: str) -> dict[int, tuple[int, int]]:

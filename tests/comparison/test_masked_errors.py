@@ -213,6 +213,15 @@ def test_an_error_that_passes_unseen_counts_against_each_layer():
     assert point["estimates"]["masking"]["careful"]["value"] == 0
 
 
+def test_an_error_that_loses_data_unread_was_not_masked():
+    faults = [
+        {"kind": "decay", "at": "1d", "disk": 0},
+        {"kind": "disk_failure", "at": "2d", "disk": 1},
+    ]
+    point = point_of(array(1, 2, "1d"), faults=faults)
+    assert point["estimates"]["masking"]["durable"]["value"] == 0
+
+
 def test_a_dead_member_is_no_sector_error():
     point = point_of(array(1, 2, "1d"), faults=[failing("0.2y")], trials=5)
     assert "durable" not in point["estimates"].get("masking", {})

@@ -208,3 +208,14 @@ def test_a_run_stops_before_the_kernel_would_kill_it_and_can_be_resumed(monkeypa
             run_campaign(mirror(trials=8), out="run")
     resumed = run_campaign(mirror(trials=8), out="run", resume=True)
     assert resumed.points == run_campaign(mirror(trials=8)).points
+
+
+def test_in_bulk_a_fill_takes_no_memory_and_damage_that_stays_takes_time():
+    campaign = busy("200/s", bulk=True, duration="10y")
+    campaign["workload"]["random"]["fill"] = True
+    assert cost_of(settings_of(campaign)).memory < 1e8
+    spot = {"kind": "bad_spot", "at": "1d", "disk": 0, "sector": 5}
+    hot = busy("200/s", 10_000, bulk=True, duration="10y", faults=[spot])
+    assert cost_of(settings_of(hot)).seconds < 1
+    hot["stack"] = [layer for layer in RAID_6 if layer != "careful"]
+    assert "does not mend" in str(load_campaign(hot).warnings)
