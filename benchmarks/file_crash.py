@@ -68,6 +68,12 @@ with tempfile.TemporaryDirectory() as place:
     print(f"  for each life of the heapq baseline: {rate / baseline_rate():.3f}")
     found = ratio(lambda: seconds_each(large, usual), lambda: seconds_each(small, usual))
     print(f"with an untouched gigabyte, a state costs {found:.2f} times as much")
+    (large / "untouched").unlink()
+    for number in range(1024):
+        (large / f"d{number % 32}").mkdir(exist_ok=True)
+        (large / f"d{number % 32}" / str(number)).write_bytes(os.urandom(1 << 20))
+    found = ratio(lambda: seconds_each(large, usual), lambda: seconds_each(small, usual))
+    print(f"with that gigabyte in 1,024 files: {found:.2f}")
     for name, short, long in (
         ("synced replaces", usual, replaces(500, synced=True)),
         ("unsynced replaces", replaces(50, synced=False), replaces(500, synced=False)),

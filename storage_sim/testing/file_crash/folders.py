@@ -1,4 +1,4 @@
-"""Putting states on disk, at a cost that does not grow with the size of their files."""
+"""Putting states on disk, at a cost that does not grow with what the workload left alone."""
 
 import os
 import stat
@@ -6,19 +6,22 @@ import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, filterfalse
 
 from storage_sim.testing.file_crash.content import BLOCK, SMALL, Content
+from storage_sim.testing.file_crash.inotify import Inotify
 from storage_sim.testing.file_crash.tree import Listing, Node, Scratch, remove
 
 _ROOM = 32 << 20  # bytes to write before the folders of states that are gone are used again
 _SHARED_FROM = 1 << 20  # bytes; a file so large that is as it was is linked, and not copied
+_WATCHED_FROM = 50  # untouched files; fewer are quickly looked at
 
-_Stamp = tuple[int, int, int, int]
+_Stamp = tuple[int, ...]
 
 
 def _stamp(status: os.stat_result) -> _Stamp:
-    return status.st_ino, status.st_mode, status.st_size, status.st_mtime_ns
+    changed_at = status.st_ctime_ns if status.st_size < _SHARED_FROM else 0  # A link changes it.
+    return status.st_ino, status.st_mode, status.st_size, status.st_mtime_ns, changed_at
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Copy:
 
     path: str
     files: dict[str, tuple[Node, _Stamp]] = field(default_factory=dict)
+    changed: Listing = field(default_factory=dict)
 
     def is_untouched(self, name: str) -> bool:
         placed = self.files.get(name)
@@ -41,20 +45,59 @@ class Folders:
         self._shared: dict[int, tuple[str, _Stamp]] = {}
         self._numbers = count()
         self._written = 0
+        self._inotify: Inotify | None = None
+        self._watched: tuple[Copy, Listing] | None = None
         # In the past, so that any later write shows, however coarse the file system's clock is.
         self._mtime_ns = time.time_ns() - 2 * 10**9
 
-    def place(self, wanted: Listing) -> Copy:
-        copy, intact = Copy(self._new_path()), {}
-        if self.spare and self._written > _ROOM:
-            old = self.spare.popleft()
+    def place(self, changed: Listing, constant: Listing | None = None) -> Copy:
+        """`constant` is the part that most states have in common."""
+        constant = constant or {}
+        copy, intact, wanted = Copy(self._new_path()), {}, None
+        is_reused = bool(self.spare) and self._written > _ROOM
+        if is_reused:
+            old = self.spare.pop()
+            kept = constant if self._is_undisturbed(old, constant) else {}
             try:
                 os.rename(old.path, copy.path)
-                intact = self._pruned(Copy(copy.path, old.files), wanted, "")
+                wanted = changed if kept else changed | constant
+                intact = self._pruned(Copy(copy.path, old.files), wanted, "", kept)
+                if kept:
+                    copy.files = old.files
+                    for name in old.changed:
+                        copy.files.pop(name, None)
             except OSError:  # A check may have left anything.
-                copy = Copy(self._new_path())
+                copy, wanted = Copy(self._new_path()), None
         if not intact:
             os.makedirs(copy.path, exist_ok=True)
+        copy.changed = changed
+        self._fill(copy, wanted or changed | constant, intact)
+        if is_reused and len(constant) >= _WATCHED_FROM:
+            self._watch(copy, wanted or changed | constant, constant)
+        else:
+            self._watched = None
+        return copy
+
+    def _watch(self, copy: Copy, placed: Listing, constant: Listing) -> None:
+        self._watched = None
+        with suppress(OSError):  # Then every file is looked at.
+            self._inotify = self._inotify or Inotify()
+            for name, node in placed.items():
+                if stat.S_ISDIR(node.mode) or (node.content and self._is_shared(node.content)):
+                    self._inotify.watch(f"{copy.path}/{name}", name)
+            deque(self._inotify.changes(), maxlen=0)  # our own
+            self._watched = copy, constant
+
+    def _is_undisturbed(self, copy: Copy, constant: Listing) -> bool:
+        """Whether the copy is the latest one, and nobody has touched its constant part."""
+        if not (self._inotify and self._watched):
+            return False
+        return (self._watched[0] is copy and self._watched[1] is constant) and all(
+            name and label not in constant and f"{label}/{name}" not in constant
+            for label, name in self._inotify.changes()
+        )
+
+    def _fill(self, copy: Copy, wanted: Listing, intact: dict[str, tuple[Node, _Stamp]]) -> None:
         first_names: dict[int, str] = {}
         for name, node in wanted.items():
             path = f"{copy.path}/{name}"
@@ -77,26 +120,28 @@ class Folders:
         for name, node in reversed(wanted.items()):
             if stat.S_ISDIR(node.mode):
                 os.chmod(f"{copy.path}/{name}", stat.S_IMODE(node.mode))
-        return copy
 
     def _new_path(self) -> str:
         return f"{self._scratch.path}/{next(self._numbers)}"
 
-    def _pruned(self, old: Copy, wanted: Listing, prefix: str) -> dict[str, tuple[Node, _Stamp]]:
-        """Remove all that cannot serve again, and give the rest."""
+    def _pruned(
+        self, old: Copy, wanted: Listing, prefix: str, kept: Listing
+    ) -> dict[str, tuple[Node, _Stamp]]:
+        """Remove all that cannot serve again, and give the rest. What is `kept` is passed over."""
         intact = {}
-        for entry in list(os.scandir(f"{old.path}/{prefix}")):
-            name = prefix + entry.name
-            node, status = wanted.get(name), _stamp(entry.stat(follow_symlinks=False))
+        names = map(prefix.__add__, os.listdir(f"{old.path}/{prefix}"))
+        for name in filterfalse(kept.__contains__, names):
+            path = f"{old.path}/{name}"
+            node, status = wanted.get(name), _stamp(os.lstat(path))
             had, stamp = old.files.get(name, (None, None))
-            if node and stat.S_ISDIR(node.mode) and entry.is_dir(follow_symlinks=False):
-                os.chmod(entry.path, 0o700)
+            if node and stat.S_ISDIR(node.mode) and stat.S_ISDIR(status[1]):
+                os.chmod(path, 0o700)
                 intact[name] = node, status
-                intact |= self._pruned(old, wanted, f"{name}/")
+                intact |= self._pruned(old, wanted, f"{name}/", kept)
             elif node and had and stamp == status and (had == node or self._mendable(had, node)):
                 intact[name] = had, status
             else:
-                remove(entry.path)
+                remove(path)
         return intact
 
     def _mendable(self, had: Node, node: Node) -> bool:
@@ -129,6 +174,7 @@ class Folders:
         file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
         try:
             content.write(file, had.content if had else None)
+            self._mtime_ns -= 1000  # Or a copy of another file, with its time, would fit the stamp.
             mtime = (
                 content.source.mtime_ns if content.source and content.is_source else self._mtime_ns
             )

@@ -54,6 +54,7 @@ class History:
         for start in range(0, len(self._relinked), self._step):
             indices = self._relinked[start : start + self._step]
             self._checkpoints.append(self._applied(self._checkpoints[-1], indices))
+        self._last_constant: tuple[list[tuple[str, int]], Listing] = [], {}
         self._whole = lru_cache(maxsize=1 << 14)(self._whole_content)
 
     def _split(self) -> dict[Entry, int]:
@@ -144,8 +145,15 @@ class History:
         return node.mode, node.content.digest if node.content else node.target
 
     def complete(self, changed: Listing) -> Listing:
-        listing = dict(changed)
-        for path, node in changed.items():
-            for name, below in self._constant.get(node.inode, {}).items():
-                listing[f"{path}/{name}"] = below
-        return listing
+        return changed | self.constant(changed)
+
+    def constant(self, changed: Listing) -> Listing:
+        """The rest of a state. It is the same object for as long as its folders stay in place."""
+        folders = [
+            (path, node.inode) for path, node in changed.items() if node.inode in self._constant
+        ]
+        if folders != self._last_constant[0]:
+            below = ((path, self._constant[inode].items()) for path, inode in folders)
+            listing = {f"{path}/{name}": node for path, items in below for name, node in items}
+            self._last_constant = folders, listing
+        return self._last_constant[1]

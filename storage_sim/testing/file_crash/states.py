@@ -25,7 +25,8 @@ class FileCrashState(State):
     def folder(self) -> Path:
         """A real folder, which is yours to change for as long as you keep this state."""
         space, folders = self.among.space, self.among.folders
-        copy = folders.place(space.history.complete(space.changed(self.plan)))
+        changed = space.changed(self.plan)
+        copy = folders.place(changed, space.history.constant(changed))
         weakref.finalize(self, folders.spare.append, copy)
         return Path(copy.path, FOLDER)
 

@@ -23,11 +23,30 @@ def overwrite(folder):
                 file.write(b"?")
 
 
+def through_another_name(folder):
+    alias = folder.parent.parent / "alias"
+    alias.hardlink_to(folder / "sub" / "large")
+    alias.write_bytes(b"?")
+    alias.unlink()
+
+
+@pytest.mark.parametrize("watched_from", [1, 50])
 @pytest.mark.parametrize(
     "check",
-    [contents, overwrite, shutil.rmtree, lambda folder: (folder / "sub" / "more").mkdir()],
+    [
+        overwrite,
+        shutil.rmtree,
+        through_another_name,
+        lambda folder: (folder / "sub" / "more").mkdir(),
+        lambda folder: (folder / "sub" / "small").write_bytes(b"?"),
+        lambda folder: (folder / "sub").rename(folder / "moved"),
+        lambda folder: (folder / "extra").touch(),
+    ],
 )
-def test_no_state_shows_what_a_check_did_to_an_earlier_one(folder, monkeypatch, check):
+def test_no_state_shows_what_a_check_did_to_an_earlier_one(
+    folder, monkeypatch, check, watched_from
+):
+    monkeypatch.setattr(folders, "_WATCHED_FROM", watched_from)
     (folder / "sub").mkdir()
     for name, data in {"sub/large": LARGE, "sub/small": b"s", "changed": LARGE[:80_000]}.items():
         (folder / name).write_bytes(data)
@@ -38,10 +57,23 @@ def test_no_state_shows_what_a_check_did_to_an_earlier_one(folder, monkeypatch, 
     assert len({found["changed"] for found in expected}) == 4
     del kept
     monkeypatch.setattr(folders, "_ROOM", 0)
-    for state, wanted in zip(states, expected, strict=True):
-        assert contents(state.folder) == wanted
-        check(state.folder)
+    for number, state in enumerate(states):
+        assert contents(state.folder) == expected[number]
+        if number % 3 == 2:
+            check(state.folder)
     assert (folder / "sub" / "large").read_bytes() == LARGE
+
+
+def test_a_file_that_a_check_restores_with_its_time_is_noticed(folder, monkeypatch):
+    def workload(folder):
+        for name in "abcd":
+            (folder / name).write_text(name)
+
+    monkeypatch.setattr(folders, "_ROOM", 0)
+    for state in file_crash_states(folder, workload, "kill"):
+        if contents(state.folder).get("b"):
+            assert (state.folder / "a").read_text() == "a"
+            shutil.copy2(state.folder / "b", state.folder / "a")
 
 
 def test_a_folder_lasts_as_long_as_its_state_and_then_is_cleaned_up(folder):
