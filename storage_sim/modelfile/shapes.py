@@ -8,19 +8,22 @@ _T = TypeVar("_T")
 _U = TypeVar("_U")
 
 
-def _by_list(value: object) -> str:
-    return "[list]" if isinstance(value, list) else "[other]"
+def by_shape(*shapes: type) -> Discriminator:
+    """Tags a value "[list]" or "[mapping]" if it has one of these shapes, and else "[other]"."""
 
+    def tag(value: object) -> str:
+        if not isinstance(value, shapes):
+            return "[other]"
+        return "[list]" if isinstance(value, list) else "[mapping]"
 
-def _by_mapping(value: object) -> str:
-    return "[mapping]" if isinstance(value, dict) else "[other]"
+    return Discriminator(tag)
 
 
 # Brackets mark a tag as the member of a union, which error messages leave out.
 OneOrList = Annotated[
-    Annotated[_T, Tag("[other]")] | Annotated[list[_U], Tag("[list]")], Discriminator(_by_list)
+    Annotated[_T, Tag("[other]")] | Annotated[list[_U], Tag("[list]")], by_shape(list)
 ]
 OneOrMapping = Annotated[
     Annotated[_T, Tag("[other]")] | Annotated[dict[str, _U], Tag("[mapping]")],
-    Discriminator(_by_mapping),
+    by_shape(dict),
 ]

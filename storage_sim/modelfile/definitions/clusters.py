@@ -2,26 +2,20 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Tag
+from pydantic import Tag
 
 from storage_sim.analysis.models.burst import BurstResult, burst
 from storage_sim.analysis.placement import Topology
 from storage_sim.inputs.quantities import Count, Name, PositiveCount
 from storage_sim.inputs.schema import choice
 from storage_sim.modelfile.definition import Curve, Model
-
-
-def _shape(value: object) -> str:
-    if isinstance(value, dict):
-        return "[mapping]"
-    return "[list]" if isinstance(value, list) else "[other]"
-
+from storage_sim.modelfile.shapes import by_shape
 
 PlacementRule = Annotated[
     Annotated[Literal["fixed", "spread"], choice("fixed", "spread"), Tag("[other]")]
     | Annotated[dict[Name, PositiveCount], Tag("[mapping]")]
     | Annotated[list[list[Count]], Tag("[list]")],
-    Discriminator(_shape),
+    by_shape(list, dict),
 ]
 
 
