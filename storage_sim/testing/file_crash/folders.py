@@ -17,6 +17,7 @@ _SHARED_FROM = 1 << 20  # bytes; a file so large that is as it was is linked, an
 _WATCHED_FROM = 50  # untouched files; fewer are quickly looked at
 
 _Stamp = tuple[int, ...]
+_Placed = dict[str, tuple[Node, _Stamp]]
 
 
 def _stamp(status: os.stat_result) -> _Stamp:
@@ -29,8 +30,8 @@ class Copy:
     """A root on disk, and what was put there. A stamp shows whether a file has changed since."""
 
     path: str
-    files: dict[str, tuple[Node, _Stamp]] = field(default_factory=dict)
-    changed: Listing = field(default_factory=dict)
+    changed: Listing
+    files: _Placed = field(default_factory=dict)
 
     def is_untouched(self, name: str) -> bool:
         placed = self.files.get(name)
@@ -53,33 +54,34 @@ class Folders:
     def place(self, changed: Listing, constant: Listing | None = None) -> Copy:
         """`constant` is the part that most states have in common."""
         constant = constant or {}
-        copy, intact, wanted = Copy(self._new_path()), {}, None
         is_reused = bool(self.spare) and self._written > _ROOM
-        if is_reused:
-            old = self.spare.pop()
-            kept = constant if self._is_undisturbed(old, constant) else {}
-            try:
-                os.rename(old.path, copy.path)
-                wanted = changed if kept else changed | constant
-                intact = self._pruned(Copy(copy.path, old.files), wanted, "", kept)
-                if kept:
-                    copy.files = old.files
-                    for name in old.changed:
-                        copy.files.pop(name, None)
-            except OSError:  # A check may have left anything.
-                copy, wanted = Copy(self._new_path()), None
-        if not intact:
-            os.makedirs(copy.path, exist_ok=True)
-        copy.changed = changed
-        self._fill(copy, wanted or changed | constant, intact)
+        reused = self._reused(self.spare.pop(), changed, constant) if is_reused else None
+        copy, wanted, intact = reused or (Copy(self._new_path(), changed), changed | constant, {})
+        if not reused:
+            os.mkdir(copy.path)
+        self._fill(copy, wanted, intact)
+        self._watched = None
         if is_reused and len(constant) >= _WATCHED_FROM:
-            self._watch(copy, wanted or changed | constant, constant)
-        else:
-            self._watched = None
+            self._watch(copy, wanted, constant)
         return copy
 
+    def _reused(
+        self, old: Copy, changed: Listing, constant: Listing
+    ) -> tuple[Copy, Listing, _Placed] | None:
+        """The old copy under a new path, what it must be given, and what of that it has."""
+        kept = constant if self._is_undisturbed(old, constant) else {}
+        wanted, path = changed if kept else changed | constant, self._new_path()
+        try:
+            os.rename(old.path, path)
+            old.path = path
+            intact = self._pruned(old, wanted, "", kept)
+        except OSError:  # A check may have left anything.
+            return None
+        for name in old.changed:
+            old.files.pop(name, None)
+        return Copy(path, changed, old.files if kept else {}), wanted, intact
+
     def _watch(self, copy: Copy, placed: Listing, constant: Listing) -> None:
-        self._watched = None
         with suppress(OSError):  # Then every file is looked at.
             self._inotify = self._inotify or Inotify()
             for name, node in placed.items():
@@ -97,7 +99,7 @@ class Folders:
             for label, name in self._inotify.changes()
         )
 
-    def _fill(self, copy: Copy, wanted: Listing, intact: dict[str, tuple[Node, _Stamp]]) -> None:
+    def _fill(self, copy: Copy, wanted: Listing, intact: _Placed) -> None:
         first_names: dict[int, str] = {}
         for name, node in wanted.items():
             path = f"{copy.path}/{name}"
@@ -124,9 +126,7 @@ class Folders:
     def _new_path(self) -> str:
         return f"{self._scratch.path}/{next(self._numbers)}"
 
-    def _pruned(
-        self, old: Copy, wanted: Listing, prefix: str, kept: Listing
-    ) -> dict[str, tuple[Node, _Stamp]]:
+    def _pruned(self, old: Copy, wanted: Listing, prefix: str, kept: Listing) -> _Placed:
         """Remove all that cannot serve again, and give the rest. What is `kept` is passed over."""
         intact = {}
         names = map(prefix.__add__, os.listdir(f"{old.path}/{prefix}"))

@@ -33,7 +33,7 @@ class Held(NamedTuple):
 
 
 @cache
-def library() -> ctypes.CDLL:
+def libseccomp() -> ctypes.CDLL:
     loaded = ctypes.CDLL("libseccomp.so.2")
     loaded.seccomp_init.restype = ctypes.c_void_p
     loaded.seccomp_syscall_resolve_num_arch.restype = ctypes.c_char_p
@@ -42,7 +42,7 @@ def library() -> ctypes.CDLL:
 
 def install(rules: Iterable[Rule]) -> int:
     """Filter this process, and give the descriptor on which its held calls arrive."""
-    seccomp = library()
+    seccomp = libseccomp()
     context = ctypes.c_void_p(seccomp.seccomp_init(_ALLOW))
     for name, error, when in rules:
         number = seccomp.seccomp_syscall_resolve_name(name.encode())
@@ -62,7 +62,7 @@ def _checked(result: int) -> int:
 
 @cache
 def _name(number: int) -> str:
-    return str(library().seccomp_syscall_resolve_num_arch(0, number).decode())
+    return str(libseccomp().seccomp_syscall_resolve_num_arch(0, number).decode())
 
 
 def receive(listener: int) -> Held | None:

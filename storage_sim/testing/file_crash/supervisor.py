@@ -168,7 +168,7 @@ class Supervisor:
 
 def _need_seccomp() -> None:
     try:
-        seccomp.library()
+        seccomp.libseccomp()
     except OSError as error:
         raise _no_seccomp(str(error)) from error
 
