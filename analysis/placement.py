@@ -2,8 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
+from random import Random
 
 from storage_sim.analysis.checks import one_of, whole
 from storage_sim.analysis.errors import ModelError
@@ -12,6 +15,8 @@ DISK = "disk"
 
 Rule = str | Mapping[str, int] | Sequence[Sequence[int]]
 """`fixed`, `spread`, `{random: groups}`, `{copysets: permutations}`, or the groups' disks."""
+
+Group = tuple[int, ...]
 
 _WIDEST = 256  # as many as a code over GF(256) has room for
 _FORMS = "fixed, spread, {random: GROUPS}, {copysets: PERMUTATIONS} or a list of lists of disks"
@@ -33,6 +38,12 @@ class Topology:
         self.sizes = {name: math.prod(counts[at + 1 :]) for at, name in enumerate(levels)}
         """The disks in one unit of each level."""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Topology) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self.disks, *self.sizes.items()))
+
     def size(self, level: str, input: str = "level") -> int:
         return self.sizes[one_of(input, level, self.sizes)]
 
@@ -50,7 +61,7 @@ class Placement:
     per_domain: int
     kind: str
     count: int = 0  # of random groups, or of permutations
-    listed: tuple[tuple[int, ...], ...] = ()
+    listed: tuple[Group, ...] = ()
 
     @classmethod
     def of(
@@ -94,7 +105,7 @@ class Placement:
         for number, group in enumerate(self.listed):
             self._check_group(f"placement[{number}]", group)
 
-    def _check_group(self, name: str, group: tuple[int, ...]) -> None:
+    def _check_group(self, name: str, group: Group) -> None:
         for disk in group:
             whole(name, disk, 0, self.topology.disks - 1)
         if not len(group) == len(set(group)) == self.width:
@@ -108,10 +119,83 @@ class Placement:
                 "allowed. Move a piece, or raise per_domain",
             )
 
-    def groups(self) -> Sequence[tuple[int, ...]]:
-        """Those of a fixed or listed placement. Fixed groups take from the domains in turn."""
-        if self.listed:
-            return self.listed
+    @property
+    def group_count(self) -> int:
+        """0 for `spread`, in which every allowed set of disks is a group."""
+        side_by_side = self.topology.disks // self.width
+        counts = {"fixed": side_by_side, "copysets": self.count * side_by_side}
+        return counts.get(self.kind, self.count or len(self.listed))
+
+    def groups(self, seed: int = 0) -> Sequence[Group]:
+        """Each has its disks in the order of the code's pieces. The seed draws the random kinds."""
+        return self.listed or _groups(self, seed)
+
+    def in_turn(self, rng: Random | None = None) -> Iterator[Group]:
+        """Disjoint groups that take from the domains in turn. `rng` shuffles both orders."""
         disks, size = self.topology.disks, self.topology.size(self.domain)
-        order = [first + slot for slot in range(size) for first in range(0, disks, size)]
-        return [tuple(order[at : at + self.width]) for at in range(0, disks, self.width)]
+        domains = [list(range(first, first + size)) for first in range(0, disks, size)]
+        if rng:
+            for domain in domains:
+                rng.shuffle(domain)
+            rng.shuffle(domains)
+        order = [domain[slot] for slot in range(size) for domain in domains]
+        for first in range(0, disks - self.width + 1, self.width):
+            yield tuple(order[first : first + self.width])
+
+    def at_random(self, rng: Random) -> Iterator[Group]:
+        """Independent groups, with every allowed set of disks equally likely."""
+        size, domains = self.topology.size(self.domain), self.topology.count(self.domain)
+        shares = _Shares(self.width, size, domains, self.per_domain)
+        for _ in range(self.count):
+            if self.per_domain == 1:
+                chosen = rng.sample(range(domains), self.width)
+                yield tuple([domain * size + int(rng.random() * size) for domain in chosen])
+                continue
+            pieces = shares.draw(rng)
+            group = [
+                domain * size + slot
+                for domain, count in zip(
+                    rng.sample(range(domains), len(pieces)), pieces, strict=True
+                )
+                for slot in rng.sample(range(size), count)
+            ]
+            rng.shuffle(group)
+            yield tuple(group)
+
+
+@lru_cache(maxsize=4)
+def _groups(placement: Placement, seed: int) -> list[Group]:
+    rng = Random(f"{seed} placement")
+    if placement.kind == "random":
+        return list(placement.at_random(rng))
+    if placement.kind == "copysets":
+        return [group for _ in range(placement.count) for group in placement.in_turn(rng)]
+    return list(placement.in_turn()) if placement.kind == "fixed" else []
+
+
+class _Shares:
+    """How many of a random group's pieces lie in each of the domains that it uses."""
+
+    def __init__(self, width: int, size: int, domains: int, most: int) -> None:
+        self.width = width
+        self.within = [0, *(math.comb(size, pieces) for pieces in range(1, min(most, width) + 1))]
+        self.ways = [[1] + [0] * width]  # by domains used, and then by pieces in them
+        for _ in range(min(width, domains)):
+            self.ways.append([sum(self._next(self.ways[-1], n)) for n in range(width + 1)])
+        self.used = [math.comb(domains, n) * ways[width] for n, ways in enumerate(self.ways)]
+
+    def _next(self, others: list[int], pieces: int) -> list[int]:
+        """The ways to put 0, 1, 2... of the pieces in one domain, and the rest in the others."""
+        return [ways * others[pieces - n] for n, ways in enumerate(self.within[: pieces + 1])]
+
+    def draw(self, rng: Random) -> list[int]:
+        shares: list[int] = []
+        for others in reversed(self.ways[: _weighted(rng, self.used)]):
+            shares.append(_weighted(rng, self._next(others, self.width - sum(shares))))
+        return shares
+
+
+def _weighted(rng: Random, weights: list[int]) -> int:
+    """An index. The weights can be too large for floats."""
+    point = rng.randrange(sum(weights))
+    return next(index for index, total in enumerate(accumulate(weights)) if point < total)

@@ -4,7 +4,7 @@ Parity `row` is the sum over GF(256) of `matrix[row][i] * data[i]`. Row 0 and co
 ones, so the first parity is plain XOR, and the parities of a single data block are its copies.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
 
 from storage_sim.coding.gf256 import divide, invert_matrix, multiply, power_of_two, scale
@@ -39,6 +39,14 @@ class ErasureCode:
 
     def __repr__(self) -> str:
         return f"erasure_code({self.data}, {self.parity})"
+
+    def tolerated(self, erased: Collection[int]) -> int:
+        """How many more erasures it is sure to bear. Negative if these are too many already."""
+        return self.parity - len(erased)
+
+    def repair_reads(self, position: int, erased: Collection[int] = ()) -> int:
+        """How many blocks it takes to repair one, when those `erased` are missing as well."""
+        return self.data
 
     def encode(self, data_blocks: Sequence[bytes]) -> list[bytes]:
         """The parities of a full stripe."""

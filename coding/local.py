@@ -49,6 +49,18 @@ class LocalCode(ErasureCode):
         """Whether the other blocks determine all of these."""
         return len(_solved(self, tuple(sorted(erased)))) == len(erased)
 
+    def tolerated(self, erased: Collection[int]) -> int:
+        """Exact if it `is_maximal`, and otherwise at least true."""
+        if not self.decodes(erased):
+            return -1
+        # Each group mends one erasure itself, and the next may fall in one that has.
+        groups_hit = sum(not set(group).isdisjoint(erased) for group in self.groups)
+        free = max(groups_hit, 1) if self.is_maximal else 1
+        return max(self.global_parities + free - len(erased), 0)
+
+    def repair_reads(self, position: int, erased: Collection[int] = ()) -> int:
+        return len(self.sources(position, erased))
+
     def sources(self, position: int, erased: Collection[int] = ()) -> list[int]:
         """The blocks to read to repair one, when those `erased` are missing as well."""
         return list(self._factors(position, {position, *erased}))

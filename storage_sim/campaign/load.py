@@ -51,7 +51,7 @@ def open_document(source: Source) -> Document:
 def load_single(source: Source | Settings, *, seed: int | None = None) -> Settings:
     """The settings for one machine that is driven by hand: the campaign without its sweep."""
     if isinstance(source, Settings):
-        return source if seed is None else source.model_copy(update={"seed": seed})
+        return source if seed is None or seed == source.seed else source.with_values(seed=seed)
     document = open_document(source).without("sweep")
     if seed is not None:
         document = document.with_value("seed", seed)

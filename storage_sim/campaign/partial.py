@@ -12,8 +12,8 @@ _HARMLESS = {"kind": "disk_failure", "at": "0s"}  # keeps the later faults at th
 
 
 def valid_part(document: Document) -> Settings | None:
-    """None if the disk or the stack is at fault, since everything else is judged by those."""
-    kept: dict[str, Any] = {key: document.get(key) for key in ("disk", "stack")}
+    """None if the disk, topology or stack is at fault, since all else is judged by those."""
+    kept: dict[str, Any] = {key: document.get(key) for key in ("disk", "topology", "stack")}
 
     def read(**more: Any) -> Settings | None:
         try:
@@ -25,7 +25,7 @@ def valid_part(document: Document) -> Settings | None:
         return None
     faults, expect = document.get("faults"), document.get("expect")
     valid: dict[str, Any] = {}
-    for key in ("duration", "timing", "workload"):
+    for key in ("engine", "duration", "timing", "workload"):
         if (value := document.get(key)) is not None and read(**{key: value}):
             valid[key] = value
     if isinstance(faults, list):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from storage_sim.analysis.placement import Topology
 from storage_sim.campaign.checkpoint_settings import CheckpointSettings
@@ -23,6 +23,8 @@ from storage_sim.campaign.layer_settings import (
     OwnLayer,
     Site,
 )
+from storage_sim.campaign.layer_settings.array import with_all_disks
+from storage_sim.campaign.pool import Pool
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import AnyFault
@@ -73,7 +75,9 @@ class Settings(Section):
     name: str | None = Field(
         None, max_length=200, description="By default the file's.", coerce_numbers_to_str=True
     )
-    seed: Count = Field(0, description="It decides everything.")
+    seed: Count = Field(
+        0, description="Every random choice follows from it, so a run can be repeated."
+    )
     trials: PositiveCount = Field(1, description="For each point of the sweep.")
     duration: PositiveDuration | None = Field(
         None, le=1e9 * YEAR, description="Of a trial; by default a script's or trace's own, or 1y."
@@ -105,6 +109,12 @@ class Settings(Section):
     checkpoints: CheckpointSettings | None = None
     expect: dict[str, Condition] = {}  # noqa: RUF012  pydantic copies it.
 
+    @field_validator("stack", mode="before")
+    @classmethod
+    def _fills_the_topology(cls, stack: Any, info: ValidationInfo) -> Any:
+        topology = info.data.get("topology")
+        return with_all_disks(stack, math.prod(topology.values())) if topology else stack
+
     def layers(self, kind: type[_L]) -> list[_L]:
         return [layer for layer in self.stack if isinstance(layer, kind)]
 
@@ -121,12 +131,23 @@ class Settings(Section):
         disks, sectors = 1, self.disk.sector_count
         seen: Counter[str] = Counter()
         for layer, size in zip(self.stack, sizes, strict=True):
-            disks, sectors = disks * layer.members, layer.capacity(sectors)
+            disks *= layer.members
+            if self.pool and layer is self.pool.array:
+                stripes = self.pool.stripes(sectors, has_bytes=self.engine == "bytes")
+                sectors = stripes * self.pool.array.data_disks
+            else:
+                sectors = layer.capacity(sectors)
             name = _snake(layer.layer.__name__) if isinstance(layer, OwnLayer) else layer.name
             seen[name] += 1
             name += f"_{seen[name]}" if seen[name] > 1 else ""
             levels.append(Level(layer, name, disks, size, sectors))
         return levels
+
+    @cached_property
+    def pool(self) -> Pool | None:
+        """The lowest `durable`, unless it is a plain array."""
+        array = self.layer(DurableSettings)
+        return Pool.of(array, self.topology, self.seed) if array and array.is_pool else None
 
     @property
     def layer_names(self) -> list[str]:
@@ -139,7 +160,7 @@ class Settings(Section):
 
     @cached_property
     def disk_count(self) -> int:
-        return self.levels[-1].disks
+        return math.prod(layer.members for layer in self.stack)
 
     @cached_property
     def domain_sizes(self) -> dict[str, int]:
@@ -221,13 +242,14 @@ class Settings(Section):
         """A layer of the user's need not say how to skip."""
         return self.exhaustive or self.has_own_layer
 
+    def with_values(self, **values: Any) -> "Settings":
+        """A copy that is not checked again, and has none of what was worked out from this one."""
+        fields = {name: getattr(self, name) for name in Settings.model_fields}
+        return Settings.model_construct(self.model_fields_set, **(fields | values))
+
     def with_cache(self, cache: CacheSettings) -> "Settings":
         """With `cache` on top if there is none, since a missing flush would otherwise pass."""
-        if self.has_cache:
-            return self
-        fields = {name: getattr(self, name) for name in Settings.model_fields}
-        fields["stack"] = [*self.stack, cache]
-        return Settings.model_construct(self.model_fields_set, **fields)
+        return self if self.has_cache else self.with_values(stack=[*self.stack, cache])
 
     def read_fault(self, fault: Mapping[str, Any]) -> Fault:
         """A fault to inject into a running machine of these settings."""

@@ -1,6 +1,7 @@
 """Combinations of settings that cannot work, though each is well formed."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from storage_sim.analysis.errors import ModelError
@@ -11,17 +12,20 @@ from storage_sim.campaign.layer_settings import (
     DurableSettings,
     RawSettings,
 )
+from storage_sim.campaign.pool import Pool
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import Finding
 from storage_sim.inputs.names import sentence
 
-MOST_DISKS = 4096
+MOST_DISKS = {"bytes": 4096, "lifetime": 1_000_000}
+_OF_DISKS = ("heartbeat", "replace_at_age", "width", "local_groups", "domain", "write_quorum")
 
 
 def mistakes(settings: Settings) -> Iterator[Finding]:
-    if found := list(_stack_mistakes(settings)) or list(_topology_mistakes(settings)):
-        yield from found  # Nothing else can be judged without a stack.
-        return
+    for check in (_stack_mistakes, _topology_mistakes, _pool_mistakes, _array_mistakes):
+        if found := list(check(settings)):
+            yield from found  # Nothing else can be judged without a stack.
+            return
     ages, disks = len(settings.disk.age), settings.disk_count
     if ages not in (1, disks):
         yield ("disk", "age"), f"There are {ages} ages for {disks} disks. Give one, or {disks}."
@@ -54,7 +58,7 @@ def _why_nothing_is_lost(settings: Settings) -> str | None:
     if any(factor < 1 for array in arrays for factor in array.coverage):
         return None
     failing = len({disk for fault in settings.faults for disk in fault.disk or ()})
-    tolerated = math.prod(array.disks - array.needed + 1 for array in arrays) - 1
+    tolerated = math.prod(array.tolerated + 1 for array in arrays) - 1
     if failing > tolerated:
         return None
     return f"only {failing} of the disks can fail, and the array survives {tolerated}"
@@ -91,23 +95,37 @@ def _stack_mistakes(settings: Settings) -> Iterator[Finding]:
         if rank == highest and not isinstance(layer, DurableSettings):
             yield ("stack", number), f"'{layer.name}' is in the stack twice. Keep one."
         highest = max(highest, rank)
-    yield from _array_mistakes(settings)
+    if settings.disk_count > (most := MOST_DISKS[settings.engine]):
+        fix = "Use fewer" + ", or 'engine: lifetime'" * (settings.engine == "bytes")
+        message = f"This makes {settings.disk_count:,} disks; the limit is {most:,}."
+        yield ("stack", settings.level_numbers["durable"]), f"{message} {fix}."
+
+
+def _pool_mistakes(settings: Settings) -> Iterator[Finding]:
+    arrays = [(n, a) for n, a in enumerate(settings.stack) if isinstance(a, DurableSettings)]
+    for number, array in arrays[:1]:
+        try:
+            Pool.of(array, settings.topology, settings.seed)
+        except ModelError as error:
+            path = [int(s) if s.isdigit() else s for s in re.findall(r"\w+", error.input)]
+            yield ("stack", number, "durable", *path), sentence(error.message)
+    for number, array in arrays[1:]:
+        keys = [key for key in _OF_DISKS if getattr(array, key)]
+        keys += ["placement"] * (array.placement != "fixed")
+        for key in keys + ["rebuild_onto"] * (array.rebuild_onto != "replacement"):
+            message = "This concerns single disks. Move it to the lowest 'durable'."
+            yield ("stack", number, "durable", key), message
 
 
 def _array_mistakes(settings: Settings) -> Iterator[Finding]:
     for number, level in enumerate(settings.levels):
-        array = level.settings
-        if level.disks > MOST_DISKS:
-            message = f"This makes {level.disks:,} disks; the limit is {MOST_DISKS:,}. Use fewer."
-            yield ("stack", number), message
-            return
-        if not isinstance(array, DurableSettings):
+        if not isinstance(level.settings, DurableSettings) or level.sectors:
             continue
-        if not level.sectors:
+        if settings.pool and level.settings.is_pool:
+            pieces = f"{settings.pool.most_pieces:,} groups"
+            message = f"One disk is in {pieces}, and has no room for a chunk of each."
+            yield ("stack", number, "durable"), f"{message} Use larger disks, or fewer groups."
+        else:
             message = "A chunk is larger than a member. Use a smaller chunk or larger disks."
             yield ("stack", number, "durable", "chunk"), message
-            return
-        for key in ("heartbeat", "replace_at_age") if level.disks > array.disks else ():
-            if getattr(array, key):
-                message = "This concerns single disks. Move it to the lowest 'durable'."
-                yield ("stack", number, "durable", key), message
+        return

@@ -9,6 +9,7 @@ the probability, and adds these keys to the tally. All its other keys count unbi
 | `rare.sum`, `rare.squares`, `rare.cubes` | the sums of the scores, and of their powers |
 | `rare.uneven` | trials of a campaign whose scores are known to be too uneven for an interval |
 | `rare.cause.CAUSE`, `rare.period.N` | the parts of `rare.sum`, named as under `losses` |
+| `rare.bytes`, `rare.bytes_squares` | as `rare.sum` and `rare.squares`, of the bytes lost |
 | `rare.forced.N` | the part of `rare.sum` from copies that entry N of `faults` was made to strike |
 """
 

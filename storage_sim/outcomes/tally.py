@@ -23,7 +23,15 @@
 | `repairs.LAYER.without_spare` | replacements that found no spare |
 | `fault_dormant.KIND`, `error_unnoticed.KIND` | samples: the two latencies, where cut off |
 | `down_share` | a sample, of trials with any: time without power or disks, or after a stop |
+| `unreadable_share`, `unwritable_share` | samples, of trials with any: see below |
+| `losses.whole` | trials that lost more than scattered sectors: too few disks were left |
+| `whole.*` | the same trials without faults of sectors, where a lost sector would end them |
+| `repairs.LAYER.nowhere` | repairs onto survivors for which the domain rule left no place |
 | `latency.OPERATION` | samples, with a timing model |
+
+A stripe is unreadable while the power is off, or too many of its pieces are away that may come
+back. It is unwritable then too, and while it has fewer pieces than its quorum. Both shares are of
+a trial's duration, and count the time for which any stripe was so. Lost data is in neither.
 """
 
 import math

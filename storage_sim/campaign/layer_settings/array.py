@@ -2,24 +2,29 @@
 
 import re
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
+from storage_sim.coding.erasure import ErasureCode, erasure_code
+from storage_sim.coding.local import local_code
 from storage_sim.inputs.distributions import TimeDistribution
+from storage_sim.inputs.keys import child, find_key, item_name, label
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.quantities import (
     Count,
     Flag,
+    Name,
     PositiveCount,
     PositiveDuration,
     Probability,
     Throughput,
 )
 from storage_sim.inputs.schema import Mistake
+from storage_sim.inputs.shapes import PlacementRule
 from storage_sim.inputs.units import parse_count
 from storage_sim.inputs.variants import one_or_many, written
 from storage_sim.layers.device import Device
@@ -45,7 +50,7 @@ def _level(value: object) -> int:
 
 Level = Annotated[int, BeforeValidator(_level), WithJsonSchema({"type": ["integer", "string"]})]
 
-_MOST_MEMBERS = 256  # as many as Reed-Solomon over GF(256) has room for
+_WIDEST = 256  # as many as Reed-Solomon over GF(256) has room for
 _FEWEST_DISKS = {0: 2, 1: 2, 4: 3, 5: 3, 6: 4}
 
 
@@ -56,7 +61,35 @@ class DurableSettings(LayerSettings):
     counted = Durable.counted
     raid: Level | None = Field(None, description="0, 1, 4, 5 or 6.")
     parity: Count | None = Field(None, description="In place of `raid`: the m of any k+m.")
-    disks: PositiveCount = Field(2, description="Members: disks, or the arrays below.")
+    local_groups: Count = Field(
+        0,
+        description="Makes a locally repairable code, with a parity for each of so many groups of "
+        "the data. `parity` then counts the global parities.",
+    )
+    disks: PositiveCount = Field(
+        2,
+        description="The members: disks, or the arrays below. By default all of the `topology`, "
+        "or else the `width`.",
+    )
+    width: PositiveCount | None = Field(
+        None, description="The pieces in a stripe, parities included. By default `disks`."
+    )
+    placement: PlacementRule = Field(
+        "fixed",
+        description="Which disks share stripes: `fixed`, `{random: GROUPS}`, "
+        "`{copysets: PERMUTATIONS}`, `spread`, or a list of lists of disks.",
+    )
+    domain: Name | None = Field(
+        None, description="A level of the `topology` over which each stripe is spread."
+    )
+    per_domain: PositiveCount | None = Field(
+        None, description="The most pieces of a stripe in one `domain`. By default 1."
+    )
+    write_quorum: PositiveCount | None = Field(
+        None,
+        description="A stripe with fewer pieces than this refuses writes. By default it takes "
+        "them for as long as it can be read.",
+    )
     chunk: PositiveCount = Field(1, description="In sectors.")
     layout: Rotation = Field(
         "left-symmetric", description="As in Linux md. RAID 0, 1 and 4 do not rotate."
@@ -68,13 +101,16 @@ class DurableSettings(LayerSettings):
         None, description="A spare that was taken comes back after this."
     )
     replace_after: TimeDistribution | Literal["never"] = written(
-        "24h", "From noticing a failure to the new disk, or `never`."
+        "24h", "From noticing a failure to the start of its repair, or `never`."
+    )
+    rebuild_onto: Literal["replacement", "survivors"] = Field(
+        "replacement", description="Where a failed disk's pieces go: a new disk, or the others."
     )
     rebuild_time: TimeDistribution | None = Field(
         None, description="From the new disk to a whole array."
     )
     rebuild_rate: Throughput = written(
-        "100MB/s", "Sets the time if `rebuild_time` is not given.", gt=0
+        "100MB/s", "Each disk's bandwidth for repairs, if `rebuild_time` is not given.", gt=0
     )
     heartbeat: PositiveDuration | None = Field(
         None, description="Notice failures only this often, or at an access."
@@ -92,6 +128,13 @@ class DurableSettings(LayerSettings):
     generations: Flag = Field(True, description="Rebuild a member that returns out of date.")
     rebuild_mark: Flag = Field(True, description="Keep reads off what is not rebuilt yet.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_the_disks_of_a_stripe(cls, data: Any) -> Any:
+        width = child(data, find_key(data, "width"))
+        is_open = width is not None and find_key(data, "disks") is None
+        return {**data, "disks": width} if is_open else data
+
     @model_validator(mode="after")
     def _is_an_array(self) -> Self:
         if (self.raid is None) == (self.parity is None):
@@ -102,22 +145,67 @@ class DurableSettings(LayerSettings):
                 "put a second 'durable' with raid: 0 above the first.",
                 "raid",
             )
-        fewest = max(2, self.parities + 1) if self.raid is None else _FEWEST_DISKS[self.raid]
-        if self.disks < fewest:
-            what = f"{self.parity} parities" if self.raid is None else f"RAID {self.raid}"
-            message = f"An array with {what} needs at least {fewest} disks, not {self.disks}."
-            raise Mistake(f"{message} Set 'disks' to {fewest} or more.", "disks")
-        if self.disks > _MOST_MEMBERS:
-            message = f"One array has at most {_MOST_MEMBERS} members, not {self.disks:,}."
-            raise Mistake(f"{message} Use fewer, with a second 'durable' above.", "disks")
+        self._check_sizes()
+        self._check_pool()
         if self.rebuild_time and "rebuild_rate" in self.model_fields_set:
             raise Mistake("Give 'rebuild_time' or 'rebuild_rate', not both.", "rebuild_rate")
         if self.vote and self.data_disks > 1:
             raise Mistake("Only mirrors can vote. Use raid: 1, or remove this key.", "vote")
-        if self.replace_at_age and self.needed == self.disks:
+        if self.replace_at_age and self.needed == self.pieces:
             message = "Without redundancy, taking a disk out loses its data. Remove this key."
             raise Mistake(message, "replace_at_age")
         return self
+
+    def _check_sizes(self) -> None:
+        key = "disks" if self.width is None else "width"
+        fewest = max(2, self.parities + 1) if self.raid is None else _FEWEST_DISKS[self.raid]
+        if self.pieces < fewest:
+            what = f"{self.parities} parities" if self.raid is None else f"RAID {self.raid}"
+            message = f"An array with {what} needs at least {fewest} disks, not {self.pieces}."
+            raise Mistake(f"{message} Set '{key}' to {fewest} or more.", key)
+        if self.pieces > _WIDEST and self.parities:
+            message = f"A stripe has at most {_WIDEST} pieces, not {self.pieces:,}."
+            raise Mistake(f"{message} Set a smaller 'width', or use fewer disks.", key)
+        if self.local_groups and self.raid is not None:
+            raise Mistake(
+                "Give 'parity' in place of 'raid': it counts the global parities.", "raid"
+            )
+        if self.local_groups and self.data_disks % self.local_groups:
+            raise Mistake(
+                f"This must divide the {self.data_disks} data pieces. The width counts the data, "
+                "a parity for each local group, and the global parities.",
+                "local_groups",
+            )
+        if self.write_quorum and not self.needed <= self.write_quorum <= self.pieces:
+            raise Mistake(
+                f"A stripe has {self.pieces} pieces, and needs {self.needed} to be read. "
+                f"Use a quorum from {self.needed} to {self.pieces}.",
+                "write_quorum",
+            )
+
+    def _check_pool(self) -> None:
+        if self.is_pool and not self.parities:
+            raise Mistake("Stripes without parities gain nothing from a pool. Add a 'parity'.")
+        if self.vote and (self.is_pool or self.local_groups):
+            raise Mistake("Only the mirrors of a plain array can vote. Remove this key.", "vote")
+        for key in ("rebuild_time", "spares") if self.rebuild_onto == "survivors" else ():
+            if getattr(self, key) is not None:
+                raise Mistake(
+                    "A repair onto the survivors needs no new disk, and takes the time that "
+                    "'rebuild_rate' gives it. Remove this key, or rebuild onto the replacement.",
+                    key,
+                )
+
+    @property
+    def pieces(self) -> int:
+        """Of a stripe."""
+        return self.width or self.disks
+
+    @property
+    def is_pool(self) -> bool:
+        """Whether it is more than one stripe's width of disks that are replaced one for one."""
+        is_plain = self.placement == "fixed" and self.rebuild_onto == "replacement"
+        return self.pieces != self.disks or not is_plain
 
     @property
     def members(self) -> int:
@@ -125,18 +213,30 @@ class DurableSettings(LayerSettings):
 
     @cached_property
     def parities(self) -> int:
+        """Of a stripe, local ones included."""
         if self.raid is None:
-            return self.parity or 0
-        return {0: 0, 1: self.disks - 1, 4: 1, 5: 1, 6: 2}[self.raid]
+            return (self.parity or 0) + self.local_groups
+        return {0: 0, 1: self.pieces - 1, 4: 1, 5: 1, 6: 2}[self.raid]
 
     @property
     def data_disks(self) -> int:
-        return self.disks - self.parities
+        return self.pieces - self.parities
+
+    @property
+    def code(self) -> ErasureCode:
+        if self.local_groups:
+            return local_code(self.data_disks, self.local_groups, self.parity or 0)
+        return erasure_code(self.data_disks, self.parities)
 
     @property
     def needed(self) -> int:
-        """The members without which the array has lost data."""
-        return self.disks // 2 + 1 if self.vote == "fail-vote" else self.data_disks
+        """The fewest pieces from which a stripe can be read."""
+        return self.pieces // 2 + 1 if self.vote == "fail-vote" else self.data_disks
+
+    @property
+    def tolerated(self) -> int:
+        """How many members may fail, however badly chosen."""
+        return (self.parity or 0) + 1 if self.local_groups else self.pieces - self.needed
 
     def capacity(self, sectors_below: int) -> int:
         return sectors_below // self.chunk * self.chunk * self.data_disks
@@ -166,3 +266,26 @@ class DurableSettings(LayerSettings):
             rebuild_mark=self.rebuild_mark,
             log=site.log,
         )
+
+
+def with_all_disks(stack: Any, disks: int) -> Any:
+    """A stack as it was typed, in which the one `durable` without `disks` gets those left over."""
+    entries = enumerate(stack if isinstance(stack, list) else ())
+    arrays = {
+        n: child(entry, item_name(entry)) for n, entry in entries if label(entry) == "durable"
+    }
+    open_ended = None
+    for number, array in arrays.items():
+        if not isinstance(array, dict):
+            return stack
+        if (key := find_key(array, "disks")) is None:
+            open_ended = number if open_ended is None else -1
+            continue
+        try:
+            disks //= parse_count(array[key])
+        except (ValueError, ZeroDivisionError):
+            return stack
+    if open_ended is None or open_ended < 0 or not disks:
+        return stack
+    filled = {item_name(stack[open_ended]): {**arrays[open_ended], "disks": disks}}
+    return [*stack[:open_ended], filled, *stack[open_ended + 1 :]]

@@ -1,22 +1,10 @@
 """Clusters in a file."""
 
-from typing import Annotated, Literal
-
-from pydantic import Tag
-
 from storage_sim.analysis.models.burst import BurstResult, burst
 from storage_sim.analysis.placement import Topology
 from storage_sim.inputs.quantities import Count, Name, PositiveCount
-from storage_sim.inputs.schema import choice
+from storage_sim.inputs.shapes import PlacementRule
 from storage_sim.modelfile.definition import Curve, Model
-from storage_sim.modelfile.shapes import by_shape
-
-PlacementRule = Annotated[
-    Annotated[Literal["fixed", "spread"], choice("fixed", "spread"), Tag("[other]")]
-    | Annotated[dict[Name, PositiveCount], Tag("[mapping]")]
-    | Annotated[list[list[Count]], Tag("[list]")],
-    by_shape(list, dict),
-]
 
 
 class Burst(Model):

@@ -11,10 +11,10 @@ from storage_sim.inputs.distributions import NamedDistribution
 from storage_sim.inputs.names import closest, quoted
 from storage_sim.inputs.quantities import PositiveCount, Probability
 from storage_sim.inputs.schema import Section
+from storage_sim.inputs.shapes import OneOrList
 from storage_sim.inputs.units import parse_duration
 from storage_sim.modelfile.definition import Curve, Model, evenly
 from storage_sim.modelfile.definitions.markov import Name
-from storage_sim.modelfile.shapes import OneOrList
 from storage_sim.modelfile.timing import MeanLife, Time
 
 _GROUPS_DRAWN = 10

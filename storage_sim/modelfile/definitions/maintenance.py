@@ -6,8 +6,8 @@ from storage_sim.analysis.models.hardware_software import HardwareSoftwareResult
 from storage_sim.analysis.models.multiprocessor import MultiprocessorResult, multiprocessor
 from storage_sim.analysis.models.retry import RetryResult, retry
 from storage_sim.inputs.quantities import Count, PositiveCount, Probability
+from storage_sim.inputs.shapes import OneOrList
 from storage_sim.modelfile.definition import Curve, Model, counts_around, evenly
-from storage_sim.modelfile.shapes import OneOrList
 from storage_sim.modelfile.timing import PerTime, PositiveTime, RandomTime, Time
 
 

@@ -8,8 +8,8 @@ from storage_sim.analysis.models.markov import MarkovResult, markov
 from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.quantities import Number, PositiveNumber, Probability
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.shapes import OneOrMapping
 from storage_sim.modelfile.definition import Curve, Model, evenly
-from storage_sim.modelfile.shapes import OneOrMapping
 from storage_sim.modelfile.timing import PerTime, Time
 
 _STATES_DRAWN = 8

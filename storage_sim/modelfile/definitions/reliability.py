@@ -9,8 +9,8 @@ from storage_sim.analysis.models.redundancy import RedundancyResult, Scheme, red
 from storage_sim.analysis.models.word_errors import WordErrorsResult, word_errors
 from storage_sim.inputs.quantities import Count, PositiveCount, Probability, Size
 from storage_sim.inputs.schema import Section
+from storage_sim.inputs.shapes import OneOrList
 from storage_sim.modelfile.definition import Curve, Model, evenly, geometrically
-from storage_sim.modelfile.shapes import OneOrList
 from storage_sim.modelfile.timing import MeanLife, PerTime, PositiveTime, RandomTime, Time
 
 

@@ -1,8 +1,11 @@
 """Inputs that may be written in several shapes. The shape picks the type, so errors name one."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import Discriminator, Tag
+
+from storage_sim.inputs.quantities import Count, Name, PositiveCount
+from storage_sim.inputs.schema import choice
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -26,4 +29,12 @@ OneOrList = Annotated[
 OneOrMapping = Annotated[
     Annotated[_T, Tag("[other]")] | Annotated[dict[str, _U], Tag("[mapping]")],
     by_shape(dict),
+]
+
+
+PlacementRule = Annotated[
+    Annotated[Literal["fixed", "spread"], choice("fixed", "spread"), Tag("[other]")]
+    | Annotated[dict[Name, PositiveCount], Tag("[mapping]")]
+    | Annotated[list[list[Count]], Tag("[list]")],
+    by_shape(list, dict),
 ]
