@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from random import Random
 
@@ -86,7 +86,7 @@ class Placement:
         return placement
 
     def _check(self) -> None:
-        disks, domains = self.topology.disks, self.topology.count(self.domain)
+        disks, domains = self.topology.disks, self.domains
         if self.width > disks:
             raise ModelError("width", f"is more than the {disks:,} disks. Use a narrower stripe")
         if self.width > domains * self.per_domain:
@@ -110,14 +110,21 @@ class Placement:
             whole(name, disk, 0, self.topology.disks - 1)
         if not len(group) == len(set(group)) == self.width:
             raise ModelError(name, f"must name {self.width} different disks, one for each piece")
-        size = self.topology.size(self.domain)
-        ((unit, pieces),) = Counter(disk // size for disk in group).most_common(1)
+        ((unit, pieces),) = Counter(disk // self.domain_size for disk in group).most_common(1)
         if pieces > self.per_domain:
             raise ModelError(
                 name,
                 f"has {pieces} pieces in {self.domain} {unit}, and at most {self.per_domain} are "
                 "allowed. Move a piece, or raise per_domain",
             )
+
+    @cached_property
+    def domain_size(self) -> int:
+        return self.topology.size(self.domain)
+
+    @cached_property
+    def domains(self) -> int:
+        return self.topology.count(self.domain)
 
     @property
     def group_count(self) -> int:
@@ -132,7 +139,7 @@ class Placement:
 
     def in_turn(self, rng: Random | None = None) -> Iterator[Group]:
         """Disjoint groups that take from the domains in turn. `rng` shuffles both orders."""
-        disks, size = self.topology.disks, self.topology.size(self.domain)
+        disks, size = self.topology.disks, self.domain_size
         domains = [list(range(first, first + size)) for first in range(0, disks, size)]
         if rng:
             for domain in domains:
@@ -144,7 +151,7 @@ class Placement:
 
     def at_random(self, rng: Random) -> Iterator[Group]:
         """Independent groups, with every allowed set of disks equally likely."""
-        size, domains = self.topology.size(self.domain), self.topology.count(self.domain)
+        size, domains = self.domain_size, self.domains
         shares = _Shares(self.width, size, domains, self.per_domain)
         for _ in range(self.count):
             if self.per_domain == 1:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from storage_sim.lifetime.plan import Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.stripes import data_index
 from storage_sim.lifetime.sums import Sums
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Floats, Ints
 from storage_sim.workloads.synthetic import Synthetic
 
 _MOST_POISSON = 1e18  # numpy draws none with a mean much beyond this

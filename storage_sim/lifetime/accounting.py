@@ -16,10 +16,15 @@ from storage_sim.lifetime.decay import (
     PASSED,
 )
 from storage_sim.lifetime.groups import Trials
+from storage_sim.lifetime.lives import Lives, LoggedLives
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, spread
-from storage_sim.lifetime.state import CAUSES, WHOLE, State
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.redundancy import Redundancy
+from storage_sim.lifetime.sources import Source
+from storage_sim.lifetime.state import CAUSES, REBUILDING, UNREADABLE, UNWRITABLE, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs, spread, where
 
 # A disk failure's fate so far: one of these, or _MASKED plus the level of the array that did it.
 _LATENT, _OVERWRITTEN, _MASKED = range(3)
@@ -29,6 +34,20 @@ def add_noticed(sums: Sums, kind: str, count: int) -> None:
     """Faults that took effect, and were noticed, at once."""
     for latency in ("fault_latency", "error_latency"):
         sums.observe_same(f"{latency}.{kind}", 0.0, count)
+
+
+def add_traffic(sums: Sums, tier: Tier, read: float, written: float) -> None:
+    sums.add(f"layers.{tier.name}.repair_bytes_read", read)
+    sums.add(f"layers.{tier.name}.repair_bytes_written", written)
+
+
+def rebuild_pieces(plan: Plan, tier: Tier, member: Ints) -> tuple[Floats, Floats]:
+    """What the rebuild of each member reads and writes, in an average member's data."""
+    if not plan.pool:
+        reads = tier.repair_reads[member % tier.width].astype(float)
+        return reads, np.sign(reads)
+    held = plan.sets.loads[member] / plan.sets.loads.mean() if plan.sets else np.ones(len(member))
+    return held * tier.repair_reads.mean(), held
 
 
 def mender(plan: Plan, way: int) -> str | None:
@@ -47,24 +66,24 @@ class Accounting(Observer):
         self.trials = trials
         self.rows = rows
         self.masked_read_means = np.zeros(3)
+        self._unsettled_outages = 0  # disks that went offline, and that no array has masked
         count = len(state)
-        self.entered_at = np.zeros((count, plan.disks))
-        self.age_at_entry = plan.ages[state.group]
-        self.failed_at = np.zeros((count, plan.disks))
+        self.lives = (LoggedLives if plan.lends_columns else Lives)(plan, state, self.sums)
+        self.failed_at = np.zeros((count, plan.columns))
         self.last_failure = np.full(count, -1.0)
         self.repair_began = np.full((count, plan.members), np.nan)
         # By tier, trial and array: the failures since it was last whole.
         self.unresolved = [np.zeros((count, tier.arrays), np.int32) for tier in plan.tiers]
-        self.margin_since = np.zeros(count)
+        self.margin_since, self.service_since = np.zeros((2, count))
         self.least = state.tolerated.copy()
         # The failures of each disk, by fate, that a loss could still be blamed on.
-        self.open = np.zeros((count, plan.disks, _MASKED + len(plan.tiers)), np.int32)
-        self.unmasked_at = np.full((count, plan.disks), -1, np.int8)  # the level that noticed
+        self.open = np.zeros((count, plan.columns, _MASKED + len(plan.tiers)), np.int32)
+        self.unmasked_at = np.full((count, plan.columns), -1, np.int8)  # the level that noticed
         self.fates = ["latent.none", "overwritten.none", *(f"masked.{t.name}" for t in plan.tiers)]
 
     def failed(self, source: Source, trials: Ints, disk: Ints) -> None:
         self.sums.add(f"fired.{source.number}", len(trials))
-        self._end_lives(trials, disk, failed=True)
+        self.lives.end(trials, disk, failed=True)
         now = self.state.now[trials]
         first_of_trial = np.diff(trials, prepend=-1) != 0
         alone = first_of_trial & (now != self.last_failure[trials])
@@ -79,10 +98,29 @@ class Accounting(Observer):
             for latency in ("fault_latency", "error_unnoticed"):
                 self.sums.observe_same(f"{latency}.disk_failure", 0.0, len(trials))
 
-    def _end_lives(self, trials: Ints, disk: Ints, *, failed: bool) -> None:
-        served = self.state.now[trials] - self.entered_at[trials, disk]
-        age = 0.0 if self.plan.are_new else self.age_at_entry[trials, disk]
-        self.sums.lives(age, served, failed=failed)
+    def struck(self, source: Source, trials: Ints, disk: Ints) -> None:
+        self.sums.add(f"fired.{source.number}", len(trials))
+        add_noticed(self.sums, "offline", len(trials))
+        self._unsettled_outages += len(trials)
+
+    def went_away(self, tier: Tier, trials: Ints, member: Ints, tolerated: Ints) -> None:
+        masked, sums = int((tolerated >= 0).sum()), self.sums
+        if tier.watches:
+            self._add_members(tier, len(trials), masked)
+            sums.add(f"members.{tier.name}.offline", masked)
+            down = (tier.array.tolerated - 1 - tolerated[tolerated >= 0]).clip(0)
+            for already, count in enumerate(np.bincount(down).tolist()):
+                for name in ("attempts", "successes"):
+                    sums.add(f"reconfigurations.{tier.name}.{already}.{name}", count)
+        if tier.watches and tier.parities:
+            disks = min(masked * tier.span, self._unsettled_outages)
+            sums.add(f"fates.offline.masked.{tier.name}", disks)
+            self._unsettled_outages -= disks
+
+    def _add_members(self, tier: Tier, detected: int, masked: int) -> None:
+        for counts in ("layers", "members"):
+            self.sums.add(f"{counts}.{tier.name}.detected", detected)
+            self.sums.add(f"{counts}.{tier.name}.masked", masked)
 
     def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
         self.sums.add(f"fired.{source.number}", len(trials))
@@ -130,9 +168,7 @@ class Accounting(Observer):
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         if not tier.watches:
             return
-        for counts in ("layers", "members"):
-            self.sums.add(f"{counts}.{tier.name}.detected", len(trials))
-            self.sums.add(f"{counts}.{tier.name}.masked", masked.sum())
+        self._add_members(tier, len(trials), int(masked.sum()))
         at = trials, tier.first + member
         is_new = np.isnan(self.repair_began[at])
         np.add.at(self.unresolved[tier.level], (trials, member // tier.width), is_new)
@@ -180,15 +216,29 @@ class Accounting(Observer):
     def found_no_spare(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"repairs.{tier.name}.without_spare", len(trials))
 
+    def moved(self, tier: Tier, trials: Ints, read: Floats, written: Floats) -> None:
+        add_traffic(self.sums, tier, read.sum(), written.sum())
+
+    def found_no_place(self, tier: Tier, trials: Ints) -> None:
+        self.sums.add(f"repairs.{tier.name}.nowhere", len(trials))
+
+    def _add_traffic(self, tier: Tier, trials: Ints, member: Ints, share: Floats | float) -> None:
+        reads, pieces = rebuild_pieces(self.plan, tier, self.state.disk_in(trials, member))
+        size = share * tier.member_bytes
+        add_traffic(self.sums, tier, (reads * size).sum(), (pieces * size).sum())
+
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"layers.{tier.name}.replacements", len(trials))
+        if not self.plan.cells:
+            self._add_traffic(tier, trials, member, 1.0)
         trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
-        if tier.level:
+        if tier.level or self.plan.has_outages:
             alive = ~self.state.dead[trials, disk]
-            self._end_lives(trials[alive], disk[alive], failed=False)
+            self.lives.end(trials[alive], disk[alive], failed=False)
+        if tier.level:
             self._note_dormant(trials, disk)
             self._settle_latent(trials, disk, _OVERWRITTEN)
-        self.entered_at[trials, disk], self.age_at_entry[trials, disk] = self.state.now[trials], 0
+        self.lives.begin(trials, disk)
 
     def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"layers.{tier.name}.rebuilds", len(trials))
@@ -205,8 +255,9 @@ class Accounting(Observer):
 
     def _down(self, tier: Tier, trials: Ints, member: Ints) -> Ints:
         """How many members of each one's array are missing."""
-        phases = self.state.phase[trials[:, None], tier.first + tier.siblings(member)]
-        down: Ints = (phases != WHOLE).sum(axis=1)
+        starts, run = runs(trials * tier.arrays + member // tier.width)
+        phases = self.state.by_array(tier)[trials[starts], member[starts] // tier.width]
+        down: Ints = (phases != WHOLE).sum(axis=1)[run]
         return down
 
     def _add_fates(self, counts: Ints) -> None:
@@ -214,7 +265,7 @@ class Accounting(Observer):
             self.sums.add(f"fates.disk_failure.{fate}", count)
 
     def margin_changes(self, trials: Ints, tolerated: Ints) -> None:
-        before, now = self.state.tolerated[trials], self.state.now[trials]
+        before, now = self.state.margin[trials], self.state.now[trials]
         for margin in np.unique(before[before < self.plan.most_tolerated]).tolist():
             ours = trials[before == margin]
             self.trials.margin(
@@ -223,17 +274,29 @@ class Accounting(Observer):
         self.margin_since[trials] = now
         self.least[trials] = np.minimum(self.least[trials], tolerated)
 
+    def service_changes(self, trials: Ints, service: Ints) -> None:
+        before, now = self.state.service[trials], self.state.now[trials]
+        rows, since = self.rows[trials], self.service_since[trials]
+        for key, least in (("unwritable", UNWRITABLE), ("unreadable", UNREADABLE)):
+            was = before >= least
+            self.trials.out_of_service(key, rows[was], since[was], now[was])
+        self.service_since[trials] = now
+
     def close(self, rng: np.random.Generator) -> losses.Losses:
         """Add what stands at the end of the trials."""
         plan, state = self.plan, self.state
         everyone = np.arange(len(state))
         self._add_masked_reads(rng)
-        self._end_lives(*np.nonzero(~state.dead), failed=False)
-        self.margin_changes(everyone, state.tolerated)
+        self.lives.close()
+        self.margin_changes(everyone, state.margin)
+        self.service_changes(everyone, state.service)
+        self.sums.add(
+            f"fates.offline.detected.{plan.tiers[0].name or 'none'}", self._unsettled_outages
+        )
         self.trials.least("least_tolerated", self.rows, self.least)
         for tier in plan.tiers:
             self._close_tier(tier, everyone)
-        lost = losses.examine(plan, state)
+        lost = losses.examine(plan, state, np.flatnonzero(state.loss))
         self._add_losses(lost)
         self._add_spoiled(lost.trials[state.lost_row[lost.trials] >= 0])
         self._add_fates(self.open.sum(axis=1))
@@ -264,8 +327,14 @@ class Accounting(Observer):
         if tier.name is None:
             return
         self._end_repairs(tier, everyone[:, None], np.arange(tier.arrays * tier.width), "cut_off")
-        whole = (self.state.by_array(tier, everyone) == WHOLE) | (not tier.watches)
-        left = whole.sum(axis=2).min(axis=1) - tier.array.data_disks
+        left = np.zeros(len(everyone), int)
+        if tier.watches:
+            redundancy = Redundancy(self.plan, self.state)
+            left = redundancy.of_all(tier, everyone, with_away=True).tolerated.min(axis=1)
+        if not self.plan.cells:  # What is not rebuilt yet was counted when its rebuild began.
+            row, member = where(self.state.phase[:, tier.members] == REBUILDING)
+            lacking = losses.lacking(self.plan, self.state, tier, everyone)[row, member]
+            self._add_traffic(tier, row, member, -lacking)
         self.trials.least(f"left.{tier.name}.failures_tolerated", self.rows, left)
         if tier.array.spares is not None:
             spares = self.state.spares_left(tier, everyone)
@@ -284,11 +353,12 @@ class Accounting(Observer):
             sums.add(f"losses.cause.{cause}", (self.state.loss == code).sum())
         sums.count("losses.period", period_of(self.state.now[trials], self.plan.mission))
         sums.observe("losses.bytes", lost.sectors * self.plan.settings.disk.sector_size)
-        share = 1 - self.state.now[trials] / self.plan.mission
-        sums.observe("down_share", share[share > 0])
+        sums.add("losses.whole", np.count_nonzero(self.state.lost_row[trials] < 0))
         blamed = self.open[trials].sum(axis=2) * lost.disks
         for level, layer in enumerate(["none", *(tier.name for tier in self.plan.tiers)], -1):
             count = blamed[self.unmasked_at[trials] == level].sum()
             sums.add(f"fates.disk_failure.detected.{layer}", count)
         self.open[trials] *= ~lost.disks[:, :, None]
         lost.disks[blamed == 0] = False
+        if self.plan.pool:  # The others' groups carry on.
+            self._settle_latent(trials[:, None], np.arange(self.plan.columns), _MASKED)

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
+from storage_sim.lifetime import aims
 from storage_sim.lifetime.long_tails import LongTails
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sampling import Sampler, remaining
+from storage_sim.lifetime.sources import Source
 from storage_sim.lifetime.state import ORDERED, REBUILDING, WITHOUT_SPARE, State
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 _LEAST_CHANCE_UNCOVERED = 0.25
 
@@ -44,9 +48,20 @@ class Paths:
 class ForcedFaultSampler(Sampler):
     """For a forced fault: favours a failed reconfiguration, and a stripe that is damaged."""
 
-    def __init__(self, rng: np.random.Generator, paths: Paths) -> None:
+    def __init__(self, rng: np.random.Generator, plan: Plan, paths: Paths) -> None:
         super().__init__(rng)
+        self.plan = plan
         self.paths = paths
+
+    def units(self, source: Source, trials: Ints) -> Ints:
+        if source.at_once == 1 and self.plan.pool and self.plan.sets:
+            units, weight = aims.at_weakest(self.plan, self.paths.state, source, trials, self.rng)
+        elif aims.rare_overlaps(self.plan, source):
+            units, weight = aims.at_one_set(self.plan, source, len(trials), self.rng)
+        else:
+            return super().units(source, trials)
+        self.paths.weight[trials] *= weight
+        return units
 
     def covers(self, trials: Ints, coverage: float) -> Flags:
         loaded = min(coverage, 1 - _LEAST_CHANCE_UNCOVERED)

@@ -9,9 +9,12 @@ import numpy as np
 
 from storage_sim.lifetime.accesses import Accesses
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import MEND, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.sources import MEND
 from storage_sim.lifetime.state import DECAY, KEPT, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, data_index, scrub_order
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Floats, Ints
 
 # What next comes to a spot. PASSED is a read that leaves it as it is.
 OVERWRITTEN, BY_SCRUB, BY_REBUILD, BY_OUTER, GIVEN_UP, BY_READ, PASSED = range(7)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from storage_sim.campaign.access_rates import Access, access_rates
-from storage_sim.lifetime.plan import Plan, Source
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.sources import Source
 
 
 def strikes(plan: Plan, source: Source) -> float:
     """About how often a fault strikes the group that it strikes most."""
-    disks = int(source.runs.sum(axis=1).max()) * (
-        len(source.disks) if source.fault.is_shared else 1
-    )
+    at_once = 1 if source.fault.kind == "offline" else source.at_once  # Those come back together.
+    disks = int(source.runs.sum(axis=1).max()) * at_once
     if not source.repeats:
         return disks
     median = source.life.inverse_cumulative_hazard(math.log(2))
@@ -41,4 +41,7 @@ def latent_decays(plan: Plan) -> float:
 
 def width(plan: Plan) -> float:
     """About how many numbers make up a group's state."""
-    return 20 + plan.end + int(plan.tiers[-1].spares.stop) + 10 * latent_decays(plan)
+    more = int(plan.tiers[-1].spares.stop) + 10 * latent_decays(plan) + plan.has_outages * plan.end
+    if plan.cells and plan.pool:
+        more += plan.cells.count + plan.pool.placement.group_count / 32
+    return 20 + plan.end + more

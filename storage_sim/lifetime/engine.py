@@ -2,30 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from storage_sim.campaign.settings import Settings
-from storage_sim.lifetime import accesses, effort, first_loss, isolated_failures
+from storage_sim.lifetime import accesses, aims, effort, first_loss, isolated_failures
 from storage_sim.lifetime.accounting import Accounting
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.groups import Trials
-from storage_sim.lifetime.plan import Flags, Ints, Plan
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.splitting import Splitting
-from storage_sim.lifetime.state import State
+from storage_sim.lifetime.state import OutOfColumns, State
 from storage_sim.lifetime.stories import Narrator, story_of
 from storage_sim.lifetime.sums import Sums
+from storage_sim.lifetime.vectors import Flags, Ints
 from storage_sim.outcomes.story import Block, Story
 
 STORIES_PER_BLOCK = 10
 
-_TRIALS, _COPIES, _PILOT, _COUNTS = range(4)  # the random streams
+_TRIALS, _COPIES, _PILOT, _COUNTS, _WITHOUT_SECTORS = range(5)  # the random streams
 _MOST_PLAIN_BLOCKS = 25
 _COMMON = 0.01  # a share of trials lost at which splitting has nothing to gain
+_COMMON_IN_CLUSTERS, _MOST_CLUSTER_EVENTS = 0.2, 4e6
 _MOST_EVENTS = 8e6  # in a block, whose accounting holds a number or two for each
-_MOST_REMEMBERED = 256
+_MOST_REMEMBERED = 16
+_WHOLE = ("trials", "losses.trials", "losses.bytes.", "rare.")
 
 
 @dataclass(frozen=True)
@@ -34,17 +37,22 @@ class _Method:
     block_size: int
 
 
-_methods: dict[str, _Method] = {}
+class _Planned(NamedTuple):
+    plan: Plan
+    method: _Method
+    whole: "_Planned | None"  # the campaign without its faults of sectors, if it has any
+
+
+_planned: dict[str, _Planned] = {}
 
 
 def block_size(settings: Settings) -> int:
-    return _method(Plan(settings)).block_size
+    return _plan(settings).method.block_size
 
 
 def run_block(settings: Settings, trials: range) -> Block:
     """Run trials from the start of a block on. Only the campaign's last block may be short."""
-    plan = Plan(settings)
-    method = _method(plan)
+    plan, method, whole = _plan(settings)
     size = method.block_size
     if trials.start % size:
         raise ValueError(f"trial {trials.start} does not begin a block of {size}")
@@ -53,13 +61,20 @@ def run_block(settings: Settings, trials: range) -> Block:
         part = _run(plan, method, range(start, min(start + size, trials.stop)))
         block.tally.merge(part.tally)
         block.stories += part.stories
+        if whole:
+            block.tally.merge(_whole_losses(whole, range(start, min(start + size, trials.stop))))
     return block
+
+
+def _whole_losses(planned: _Planned, trials: range) -> dict[str, float]:
+    """A lost sector ends a trial, and so hides a later loss of the array. This run sees those."""
+    tally = _run(planned.plan, planned.method, trials, stream=_WITHOUT_SECTORS).tally
+    return {f"whole.{key}": sum_ for key, sum_ in tally.items() if key.startswith(_WHOLE)}
 
 
 def retell(settings: Settings, trial: int) -> Story:
     """Run a trial's block again, and give that trial's story with all its events."""
-    plan = Plan(settings)
-    method = _method(plan)
+    plan, method, _ = _plan(settings)
     start = trial - trial % method.block_size
     stop = start + method.block_size
     if not settings.precision and trial < settings.trials:
@@ -69,6 +84,16 @@ def retell(settings: Settings, trial: int) -> Story:
 
 def _run(
     plan: Plan, method: _Method, trials: range, narrate: int | None = None, stream: int = _TRIALS
+) -> Block:
+    while True:
+        try:
+            return _run_once(plan, method, trials, narrate, stream)
+        except OutOfColumns:
+            plan = Plan(plan.settings, 4 * plan.room)
+
+
+def _run_once(
+    plan: Plan, method: _Method, trials: range, narrate: int | None, stream: int
 ) -> Block:
     told = None if narrate is None else narrate - trials.start
     scores = Sums(plan.mission)
@@ -126,22 +151,37 @@ def _random(plan: Plan, stream: int, trials: range) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
+def _plan(settings: Settings) -> _Planned:
+    """A large pool takes long to lay out, and a pilot run longer."""
+    if (key := repr(settings)) not in _planned:
+        if len(_planned) >= _MOST_REMEMBERED:
+            del _planned[next(iter(_planned))]
+        plan, whole = Plan(settings), None
+        method = _method(plan)
+        if plan.decays or plan.read_error:
+            faults = [fault for fault in settings.faults if not fault.has_place]
+            disks = Plan(settings.with_values(faults=faults))
+            is_split = method.name == "splitting" and _can_be_forced(disks)
+            whole = _Planned(disks, method if is_split else _plain(disks), None)
+        _planned[key] = _Planned(plan, method, whole)
+    return _planned[key]
+
+
 def _method(plan: Plan) -> _Method:
     plain = _plain(plan)
     if not plan.settings.precision:  # At least two blocks, for `outcomes/halves.py`.
         half = -(-plan.settings.trials // 2) if plan.settings.trials > 1 else plain.block_size
         return _Method(plain.name, min(plain.block_size, half))
-    can_be_forced = plan.read_error or any(source.has_hazard for source in plan.sources)
-    if not can_be_forced:
+    if not (_can_be_forced(plan) and _is_rare(plan, plain, plan.settings.precision)):
         return plain
-    key = repr(plan.settings)
-    if key not in _methods:
-        if len(_methods) >= _MOST_REMEMBERED:
-            _methods.clear()
-        rare = _is_rare(plan, plain, plan.settings.precision)
-        size = _trials_in(plan, _fitting(plan, most=2048, work=4e6, memory=4e5))
-        _methods[key] = _Method("splitting", size) if rare else plain
-    return _methods[key]
+    return _Method("splitting", _trials_in(plan, _fitting(plan, most=2048, work=4e6, memory=4e5)))
+
+
+def _can_be_forced(plan: Plan) -> bool:
+    return bool(plan.read_error) or any(
+        (source.has_hazard and plan.endangers_data(source)) or aims.rare_overlaps(plan, source)
+        for source in plan.sources
+    )
 
 
 def _plain(plan: Plan) -> _Method:
@@ -156,7 +196,8 @@ def _plain(plan: Plan) -> _Method:
 def _fitting(plan: Plan, *, most: int, work: float, memory: float) -> float:
     """As many groups as fit both the time and the memory meant for a block, in numbers handled."""
     width, events = effort.width(plan), effort.events(plan)
-    return min(most, max(work / (events * width), 64), memory / width, _MOST_EVENTS / events)
+    fewest = most / 8 if plan.pool else 64  # A step of a pool has a larger fixed cost.
+    return min(most, max(work / (events * width), fewest), memory / width, _MOST_EVENTS / events)
 
 
 def _trials_in(plan: Plan, groups: float) -> int:
@@ -165,8 +206,12 @@ def _trials_in(plan: Plan, groups: float) -> int:
 
 def _is_rare(plan: Plan, plain: _Method, precision: float) -> bool:
     """Whether a pilot run loses data too seldom for plain sampling to reach the precision soon."""
-    trials = max(plain.block_size // 4, 2)
+    trials, losses_needed = max(plain.block_size // 4, 2), (2 / precision) ** 2
+    common, affordable = _COMMON, float(plain.block_size * _MOST_PLAIN_BLOCKS)
+    if plan.pool or plan.has_outages:  # Their events are dear, and may be many.
+        affordable = min(affordable, _MOST_CLUSTER_EVENTS / effort.events(plan) / plan.groups)
+        common, trials = _COMMON_IN_CLUSTERS, min(trials, max(int(affordable / 50), 32))
     lost = _run(plan, plain, range(trials), stream=_PILOT).tally["losses.trials"]
-    share, losses_needed = lost / trials, (2 / precision) ** 2
-    is_slow = share * plain.block_size * _MOST_PLAIN_BLOCKS < losses_needed
-    return (share < _COMMON and is_slow) or lost == 1  # A lone loss may be a fluke at any rate.
+    share = lost / trials
+    is_slow = share * affordable < losses_needed
+    return (share < common and is_slow) or lost == 1  # A lone loss may be a fluke at any rate.

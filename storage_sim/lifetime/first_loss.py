@@ -12,8 +12,9 @@ import numpy as np
 
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.state import State
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 
 class Ends(NamedTuple):

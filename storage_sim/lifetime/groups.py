@@ -10,8 +10,9 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.lifetime.plan import Floats, Ints, Plan
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sums import Sums
+from storage_sim.lifetime.vectors import Floats, Ints
 
 Moments = NDArray[np.complex128]
 """A trial and a time in each. numpy orders these by trial and then by time, without rounding."""
@@ -27,6 +28,7 @@ class Trials:
         self._least: dict[str, Ints] = defaultdict(lambda: np.full(count, _NONE, np.int32))
         self._spells: dict[int, list[tuple[Moments, Moments]]] = defaultdict(list)
         self._set_failures: list[Moments] = []
+        self._outages: dict[str, list[tuple[Moments, Moments]]] = defaultdict(list)
 
     def _moments(self, rows: Ints, times: Floats) -> Moments:
         moments = np.empty(len(rows), complex)
@@ -44,6 +46,11 @@ class Trials:
             self.sums.margin(tolerated, start, end - start)
         else:
             self._spells[tolerated].append((self._moments(rows, start), self._moments(rows, end)))
+
+    def out_of_service(self, key: str, rows: Ints, start: Floats, end: Floats) -> None:
+        """Spells during which groups were `unreadable`, or `unwritable`."""
+        if rows.size:
+            self._outages[key].append((self._moments(rows, start), self._moments(rows, end)))
 
     def failed_at_set_times(self, rows: Ints, times: Floats) -> None:
         """Only such failures can coincide with those of another group."""
@@ -65,12 +72,25 @@ class Trials:
             sums.add("disks.simultaneous", len(moments) - len(np.unique(moments)))
         self._add_least()
         self._add_margins()
+        down = 1 - self.ended_at / plan.mission + self._add_share("unreadable")
+        sums.observe("down_share", down[down > 0])
+        self._add_share("unwritable")
+
+    def _add_share(self, key: str) -> Floats | float:
+        """By trial, the share of the mission for which any group was out of service."""
+        if not self._outages[key]:
+            return 0.0
+        start, end = _union(*(_sorted(*part) for part in zip(*self._outages[key], strict=True)))
+        seconds = np.bincount(start.real.astype(int), end.imag - start.imag, len(self.ended_at))
+        share = seconds / self.plan.mission
+        self.sums.observe(f"{key}_share", share[share > 0])
+        return share
 
     def _add_least(self) -> None:
         """A group that reported nothing is as good as new."""
         at_most = {"least_tolerated": self.plan.most_tolerated}
         for tier in (tier for tier in (*self.plan.tiers, *self.plan.striping) if tier.name):
-            at_most[f"left.{tier.name}.failures_tolerated"] = tier.parities
+            at_most[f"left.{tier.name}.failures_tolerated"] = tier.array.tolerated
         for tier in (tier for tier in self.plan.striping if tier.array.spares is not None):
             at_most[f"left.{tier.name}.spare_disks"] = tier.array.spares or 0
         for key in sorted({*at_most, *self._least}):

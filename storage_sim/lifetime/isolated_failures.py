@@ -13,11 +13,15 @@ import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
 from storage_sim.lifetime import effort
-from storage_sim.lifetime.accounting import add_noticed
+from storage_sim.lifetime.accounting import add_noticed, add_traffic, rebuild_pieces
 from storage_sim.lifetime.groups import Trials
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Source, Tier, modes_of
+from storage_sim.lifetime.lives import LifeLog
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.sampling import Sampler, remaining
+from storage_sim.lifetime.sources import Source, modes_of
 from storage_sim.lifetime.sums import Sums
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 _MOST_OVERLAPS = 1.0  # expected in a group; beyond it, too few are quiet
 _FEW = 0.25  # a cumulative hazard below which it pays to draw only the lives that end
@@ -29,8 +33,11 @@ def suits(plan: Plan) -> bool:
         return False
     source, tier = plan.sources[0], plan.tiers[0]
     return (
-        source.follows_disks
-        and source.runs.sum() == plan.groups * plan.disks
+        source.fault.kind == "disk_failure"
+        and (_suits_pool(plan) if plan.pool else source.follows_disks)
+        and bool(source.runs.all())
+        and len(source.units) == plan.disks
+        and (tier.array.write_quorum or 0) < tier.array.pieces
         and all(tier.array.spares is None for tier in plan.tiers)
         and tier.parities > 0
         and tier.array.coverage_with(0) == 1
@@ -38,6 +45,22 @@ def suits(plan: Plan) -> bool:
         and (plan.groups == 1 or _is_all_taped(plan))
         and overlaps(plan) < _MOST_OVERLAPS
     )
+
+
+def _suits_pool(plan: Plan) -> bool:
+    """Whether its disks share one clock, and every failure alone costs the same."""
+    assert plan.pool
+    source, places = plan.sources[0], plan.pool.placement
+    if not (source.has_hazard and source.drawn == source.at_once == 1) or np.ptp(plan.ages):
+        return False
+    if plan.cells:
+        return not plan.sets and plan.disks > places.width
+    return not plan.sets or bool(plan.sets.loads.all())
+
+
+def _bays(plan: Plan) -> int:
+    """A pool's one clock is like a single bay, whose next life starts at once."""
+    return 1 if plan.pool else plan.disks
 
 
 def _is_all_taped(plan: Plan) -> bool:
@@ -70,6 +93,7 @@ class _Failures(NamedTuple):
     failed_at: Floats
     wait: Floats
     rebuild: Floats
+    disk: Ints
 
     @classmethod
     def joined(cls, parts: "list[_Failures]") -> "_Failures":
@@ -80,7 +104,7 @@ def run(rng: np.random.Generator, trials: Trials, also: Flags) -> tuple[Ints, "R
     """Count the quiet rows. Gives the others, and those of the trials `also`, with their draws."""
     plan = trials.plan
     failures = effort.strikes(plan, plan.sources[0])
-    drawn = max(failures, 0.25 if _few_fail(plan) else plan.disks) * plan.groups
+    drawn = max(failures, 0.25 if _few_fail(plan) else _bays(plan)) * plan.groups
     size = max(1, int(_BATCH / drawn)) * plan.groups
     crowded = also.repeat(plan.groups)
     left = []
@@ -88,7 +112,7 @@ def run(rng: np.random.Generator, trials: Trials, also: Flags) -> tuple[Ints, "R
         batch = _Batch(plan, rng, crowded[start : start + size])
         batch.mark_crowded()
         others = batch.count_the_quiet(trials, start)
-        left.append(others._replace(bay=others.bay + start * plan.disks))
+        left.append(others._replace(bay=others.bay + start * _bays(plan)))
         trials.sums.condense()
     rows = np.flatnonzero(crowded)
     return rows, Replay(rng, _tape(plan, rows, _Failures.joined(left)))
@@ -96,6 +120,8 @@ def run(rng: np.random.Generator, trials: Trials, also: Flags) -> tuple[Ints, "R
 
 def _few_fail(plan: Plan) -> bool:
     life = plan.sources[0].life
+    if plan.pool:
+        return False
     with np.errstate(invalid="ignore"):
         hazard = life.cumulative_hazard(plan.ages + plan.mission) - life.cumulative_hazard(
             plan.ages
@@ -105,10 +131,12 @@ def _few_fail(plan: Plan) -> bool:
 
 def _first_failures(plan: Plan, rng: np.random.Generator, rows: int) -> tuple[Ints, Floats]:
     """The bays whose first disk fails, and when."""
-    lives, ages, bays = plan.sources[0].life, plan.ages.ravel(), rows * plan.disks
+    lives, ages, bays = plan.sources[0].life, plan.ages.ravel(), rows * _bays(plan)
     if not _few_fail(plan):
-        every = np.broadcast_to(ages, (bays // len(ages), len(ages)))
-        life = lives.sample(rng, bays) if plan.are_new else remaining(lives, rng, every)
+        if plan.are_new or plan.pool:
+            life = lives.sample(rng, bays)
+        else:
+            life = remaining(lives, rng, np.broadcast_to(ages, (bays // len(ages), len(ages))))
         failing = np.flatnonzero(life <= plan.mission)
         return failing, life.take(failing)
     # Points fall evenly on each bay's scale of cumulative hazard, and the first is its failure.
@@ -136,8 +164,10 @@ class _Batch:
         bays, *times = zip(*self._draw(rng), strict=True)
         self.opened = bays[0]  # the bays whose first disk fails
         bay, (life, failed_at, wait) = np.concatenate(bays), map(np.concatenate, times)
-        self.failures = _Failures(bay, life, failed_at, wait, tier.rebuild.sample(rng, len(bay)))
-        self.row = bay.astype(np.int32) // plan.disks
+        rebuild = tier.rebuild.sample(rng, len(bay))
+        self.row = bay.astype(np.int32) // _bays(plan)
+        disk = rng.integers(plan.disks, size=len(bay)) if plan.pool else bay
+        self.failures = _Failures(bay, life, failed_at, wait, rebuild, disk)
         self.repair: Floats | float
         if isinstance(tier.wait, Fixed) and isinstance(tier.rebuild, Fixed):
             self.repair = tier.wait.value + tier.rebuild.value
@@ -154,7 +184,7 @@ class _Batch:
         while True:
             wait = self.tier.wait.sample(rng, len(bay))
             yield bay, life, failed_at, wait
-            self.last_entry[line] = entered_at = failed_at + wait
+            self.last_entry[line] = entered_at = failed_at if plan.pool else failed_at + wait
             life = lives.sample(rng, len(bay))
             failed_at = entered_at + life
             fails = (failed_at <= plan.mission).nonzero()[0]
@@ -199,7 +229,8 @@ class _Batch:
             sums.margin(plan.most_tolerated - 1, start, repair)
         else:
             trials.margin(plan.most_tolerated - 1, self.row[ours] + first, start, start + repair)
-        self._count_lives(sums, quiet, ours)
+        (self._log_lives if plan.pool else self._count_lives)(sums, quiet, ours)
+        self._count_traffic(sums, ours, len(start))
         had_failure = np.zeros(len(quiet), bool)
         had_failure[self.row[: len(self.opened)]] = True
         rows = np.flatnonzero(had_failure & quiet) + first
@@ -207,6 +238,21 @@ class _Batch:
         self._count_events(sums, len(start))
         others = np.flatnonzero(~ours)
         return _Failures._make(column[others] for column in self.failures)
+
+    def _count_traffic(self, sums: Sums, ours: Flags, count: int) -> None:
+        plan, tier = self.plan, self.tier
+        read, written = count * float(tier.repair_reads.mean()), float(count)
+        if tier.array.local_groups or (plan.pool and plan.sets):
+            read, written = map(np.sum, rebuild_pieces(plan, tier, self.failures.disk[ours]))
+        add_traffic(sums, tier, read * tier.member_bytes, written * tier.member_bytes)
+
+    def _log_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
+        log, failures = LifeLog(self.plan, sums), self.failures
+        bays, failed_at = (self.row[ours], failures.disk[ours]), failures.failed_at[ours]
+        absent = failures.wait + failures.rebuild if self.plan.cells else failures.wait
+        log.left(*bays, failed_at, failed=True)
+        log.came(*bays, failed_at + absent[ours])
+        log.close(np.where(quiet, self.plan.mission, np.nan), by_time=True)
 
     def _count_lives(self, sums: Sums, quiet: Flags, ours: Flags) -> None:
         plan, first = self.plan, ours[: len(self.opened)]
@@ -239,18 +285,19 @@ class _Batch:
 
 
 def _tape(plan: Plan, trials: Ints, failures: _Failures) -> Floats:
-    """The lives, waits and rebuilds of some rows: by kind, row, disk and round."""
-    trial, disk = np.divmod(failures.bay, plan.disks)
-    bay = trials.searchsorted(trial) * plan.disks + disk
+    """The lives, waits, rebuilds and disks of some rows: by kind, row, bay and round."""
+    trial, disk = np.divmod(failures.bay, _bays(plan))
+    bay = trials.searchsorted(trial) * _bays(plan) + disk
     order = bay.argsort(kind="stable")
     bay = bay[order]
-    counts = np.bincount(bay, minlength=len(trials) * plan.disks)
+    counts = np.bincount(bay, minlength=len(trials) * _bays(plan))
     depth = counts.max(initial=0) + 2
-    tape = np.full((3, len(counts), depth), np.nan)
+    tape = np.full((4, len(counts), depth), np.nan)
     round_ = np.arange(len(bay)) - bay.searchsorted(bay)
-    tape[:, bay, round_] = failures.life[order], failures.wait[order], failures.rebuild[order]
+    taped = failures.life, failures.wait, failures.rebuild, failures.disk
+    tape[:, bay, round_] = [column[order] for column in taped]
     tape[0, np.arange(len(counts)), counts] = np.inf  # Each bay's last disk outlasts the mission.
-    return tape.reshape(3, len(trials), plan.disks, depth)
+    return tape.reshape(4, len(trials), _bays(plan), depth)
 
 
 class Replay(Sampler):
@@ -262,6 +309,7 @@ class Replay(Sampler):
         self.used = np.zeros(tape.shape[:3], np.intp)
 
     def _next(self, kind: int, trials: Ints, disk: Ints, new: Floats) -> Floats:
+        disk = disk % self.tape.shape[2]
         used = self.used[kind, trials, disk]
         self.used[kind, trials, disk] = np.minimum(used + 1, self.tape.shape[3] - 1)
         taped = self.tape[kind, trials, disk, used]
@@ -277,3 +325,7 @@ class Replay(Sampler):
     def rebuild(self, tier: Tier, trials: Ints, member: Ints) -> Floats:
         new = super().rebuild(tier, trials, member)
         return new if tier.level else self._next(2, trials, member, new)
+
+    def units(self, source: Source, trials: Ints) -> Ints:
+        new = super().units(source, trials)[:, 0].astype(float)
+        return self._next(3, trials, np.zeros_like(trials), new).astype(int)[:, None]

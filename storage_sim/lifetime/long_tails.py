@@ -9,8 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
-from storage_sim.lifetime.plan import Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.state import ORDERED, REBUILDING, State
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Floats, Ints
 
 _STEP = 0.25
 _BINS = np.arange(0, 60, _STEP)  # of cumulative hazard. The last has no end.

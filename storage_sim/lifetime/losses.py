@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from storage_sim.lifetime import pool_losses
 from storage_sim.lifetime.decay import Spots
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.redundancy import Redundancy
 from storage_sim.lifetime.state import READ_ERROR, REBUILDING, WHOLE, State
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,38 +24,62 @@ class Losses:
     spots: Flags  # the decayed sectors in lost stripes
 
 
-def examine(plan: Plan, state: State) -> Losses:
-    trials, top = np.flatnonzero(state.loss), plan.tiers[-1]
-    lost = Losses(
-        trials,
-        sectors=plan.settings.sectors / plan.groups * _lost_share(plan, state, trials),
-        disks=(state.phase[trials, top.members] != WHOLE).repeat(top.span, axis=1),
-        spots=np.zeros((len(trials), state.spots.shape[1]), bool),
-    )
+def examine(plan: Plan, state: State, trials: Ints) -> Losses:
+    """`trials` have lost data, and are in order."""
+    top = plan.tiers[-1]
+    disks = state.missing(top, trials)[:, 0].repeat(top.span, axis=1)
+    if plan.pool:
+        share = pool_losses.lost_share(
+            plan, state, trials, disks, lacking(plan, state, top, trials)
+        )
+    else:
+        share = _lost_share(plan, state, trials)
+    spots = np.zeros((len(trials), state.spots.shape[1]), bool)
+    lost = Losses(trials, plan.settings.sectors / plan.groups * share, disks, spots)
     if plan.decays or plan.read_error:
         _examine_rows(plan, state, lost)
     return lost
 
 
+def lacking(plan: Plan, state: State, tier: Tier, trials: Ints) -> Floats:
+    """By member, the share of its rows that it has not been given. They are the last ones."""
+    phase, since = state.phase[trials, tier.members], state.since[trials, tier.members]
+    end, now = state.due[trials, plan.first_timer :][:, tier.members], state.now[trials, None]
+    if state.paused_at.size:
+        paused = np.isinf(end) & (state.paused_at[trials, tier.members] >= since)
+        now = np.where(paused, state.paused_at[trials, tier.members], now)
+        end = np.where(paused, now + state.left[trials, tier.members], end)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        to_rebuild = np.fmin((end - now) / (end - since), 1.0)
+    to_rebuild = np.ceil(to_rebuild * plan.rows) / plan.rows
+    share: Floats = np.where(phase == REBUILDING, to_rebuild, phase != WHOLE)
+    return share
+
+
+def misread_sectors(plan: Plan) -> float:
+    """A stripe broken by read errors has an erasure more than parities, each as likely data."""
+    array = plan.tiers[0].array
+    return (array.parities + 1) * array.data_disks / array.pieces
+
+
 def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
-    """Each member lacks the rows from some point to the end, as in `emulator.losses`."""
+    """As in `emulator.losses`."""
     share = np.zeros((len(trials), plan.disks))
     for tier in plan.tiers:
-        phase, since = state.phase[trials, tier.members], state.since[trials, tier.members]
-        end = state.due[trials, plan.first_timer :][:, tier.members]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            to_rebuild = np.fmin((end - state.now[trials, None]) / (end - since), 1.0)
-        to_rebuild = np.ceil(to_rebuild * plan.rows) / plan.rows
         if tier.watches or not tier.level:
-            share = np.where(phase == REBUILDING, to_rebuild, phase != WHOLE)
-        lacking = np.sort(share.reshape(len(trials), tier.arrays, tier.width), axis=2)
-        beyond_repair = lacking[:, :, tier.array.data_disks - 1]
-        share = np.minimum(lacking, beyond_repair[:, :, None]).mean(axis=2)
+            share = lacking(plan, state, tier, trials)
+        lacks = np.sort(share.reshape(len(trials), tier.arrays, tier.width), axis=2)
+        beyond_repair = lacks[:, :, tier.array.data_disks - 1]
+        if tier.array.local_groups:  # It may take fewer erasures than that.
+            is_dead = Redundancy(plan, state).of_all(tier, trials).tolerated < 0
+            least = lacks.min(axis=2, where=lacks > 0, initial=1.0)
+            beyond_repair = np.maximum(beyond_repair, least) * is_dead
+        share = np.minimum(lacks, beyond_repair[:, :, None]).mean(axis=2)
     return share[:, 0]
 
 
 def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
-    spots, inner = Spots(plan, state, Observer()), plan.tiers[0]
+    spots = Spots(plan, state, Observer())
     at = spots.in_lost_rows(lost.trials, every_spot=True)
     lost.spots[lost.trials.searchsorted(at[0]), at[1]] = True
     which = np.flatnonzero(state.lost_row[lost.trials] >= 0)
@@ -63,7 +91,5 @@ def _examine_rows(plan: Plan, state: State, lost: Losses) -> None:
     spot = state.spots[at]
     owner, group, row = np.unique([at[0], spot["disk"] // plan.neighbours, spot["row"]], axis=1)
     counts = spots.stripes.lost_sectors(owner, group * plan.neighbours, row)
-    # A stripe broken by read errors has an erasure more than parities, each as likely to be data.
-    misread = (inner.parities + 1) * inner.array.data_disks / inner.width
     by_decay = np.bincount(owner, counts, len(state))[trials]
-    lost.sectors[which] = np.where(state.loss[trials] & READ_ERROR, misread, by_decay)
+    lost.sectors[which] = np.where(state.loss[trials] & READ_ERROR, misread_sectors(plan), by_decay)

@@ -1,146 +1,67 @@
 """What the engine needs of a campaign's settings: the arrays, the faults and their clocks.
 
-Arrays that are only striped together, and share no fault, are independent *groups*. A plan
+Arrays or pools that are only striped together, and share no fault, are independent *groups*. A plan
 describes one group, with its disks numbered from 0. The groups differ only in the ages of their
 disks and in which of them each fault strikes.
+
+The state has a *column* for each disk. A large pool whose disks do not age has only a few columns,
+which are lent to the disks in trouble, so that an event costs the same however large the pool is.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.analysis.distributions import Bathtub, Competing, Distribution, Exponential, Fixed
+from storage_sim.analysis.distributions import Fixed
 from storage_sim.campaign.access_rates import region_rates
-from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
+from storage_sim.campaign.layer_settings import FailFastSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
-from storage_sim.faults.fault import Fault
-
-Ints = NDArray[np.integer[Any]]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
-# A group's clocks are the columns of one table. Of those due together, the first goes first.
-READ, MEND, RESTOCK, FIRST_FAULT = range(4)
-
-
-@dataclass(frozen=True)
-class Tier:
-    """All the arrays of one `durable` layer. A lone disk is an array of one, without a name."""
-
-    level: int
-    name: str | None
-    array: DurableSettings
-    arrays: int
-    span: int  # the disks in one member
-    first: int  # its members' place among those of all tiers
-    first_spare: int
-    rebuild: Distribution
-
-    @property
-    def width(self) -> int:
-        return self.array.disks
-
-    @property
-    def parities(self) -> int:
-        return self.array.parities
-
-    @property
-    def members(self) -> slice:
-        return slice(self.first, self.first + self.arrays * self.width)
-
-    @property
-    def spares(self) -> slice:
-        return slice(self.first_spare, self.first_spare + self.arrays * (self.array.spares or 0))
-
-    @property
-    def wait(self) -> Distribution | None:
-        return None if self.array.replace_after == "never" else self.array.replace_after
-
-    @property
-    def restock(self) -> Distribution | None:
-        return self.array.restock_after if self.array.spares else None
-
-    @property
-    def watches(self) -> bool:
-        """Striping over arrays leaves them to look after themselves."""
-        return self.name is not None and (self.parities > 0 or self.level == 0)
-
-    def siblings(self, member: Ints) -> Ints:
-        """For each member, a row with all the members of its array."""
-        return spread(member // self.width, self.width)
-
-
-def spread(index: Ints, count: int) -> Ints:
-    """For each index, a row with the `count` parts that it is made of."""
-    return index[:, None] * count + np.arange(count)
-
-
-def modes_of(life: Distribution) -> list[Distribution]:
-    """The simple distributions of which this one is the earliest."""
-    if isinstance(life, Competing | Bathtub):
-        return [simple for mode in life.modes for simple in modes_of(mode)]
-    return [life]
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """An entry of `faults` with a clock for each disk, or one clock for disks struck together."""
-
-    number: int
-    fault: Fault
-    life: Distribution
-    disks: Ints  # those that it strikes in any group
-    runs: Flags  # by group and clock
-    first: int  # its first clock
-    clock_of: Ints  # by disk: the clock that starts with a new disk and stops at its death, or -1
-
-    @property
-    def clocks(self) -> slice:
-        return slice(self.first, self.first + self.runs.shape[1])
-
-    @property
-    def repeats(self) -> bool:
-        return self.fault.at is None
-
-    @property
-    def follows_disks(self) -> bool:
-        return self.repeats and not self.fault.is_shared
-
-    @cached_property
-    def has_hazard(self) -> bool:
-        """Whether it may strike at any moment, rather than at one that is known beforehand."""
-        return not any(isinstance(mode, Fixed) for mode in modes_of(self.life))
-
-
-def time_between(fault: Fault) -> Distribution | None:
-    """The time until a fault strikes. None if it never does."""
-    if fault.at is not None:
-        return Fixed(fault.at)
-    return Exponential(1 / fault.rate) if fault.rate else fault.life
+from storage_sim.faults.disks import Offline
+from storage_sim.lifetime.cells import Cells
+from storage_sim.lifetime.sources import FIRST_FAULT, Source, sources_of
+from storage_sim.lifetime.stripe_sets import StripeSets
+from storage_sim.lifetime.tiers import (
+    arrays_and_group_size,
+    disk_names,
+    is_split_into_arrays,
+    tiers_of,
+)
 
 
 class Plan:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, room: int = 1) -> None:
+        """With more `room`, a pool gets so many times the columns that it seems to need."""
         self.settings = settings
+        self.room = room
         self.mission = settings.mission
-        self.disks = _group_size(settings)
+        self.pool = None if is_split_into_arrays(settings) else settings.pool
+        self.names = disk_names(settings)
+        places = self.names.argsort()
+        arrays, self.disks = arrays_and_group_size(settings, places)
         self.groups = settings.disk_count // self.disks
         self.rows = settings.disk.sector_count
-        ages = [settings.disk.age_of(disk) for disk in range(settings.disk_count)]
-        self.ages = np.array(ages, float).reshape(self.groups, self.disks)
-        self.are_new = not any(ages)
+        ages = np.array(settings.disk.age, float)
+        self.ages = ages[self.names % len(ages)].reshape(self.groups, self.disks)
+        self.are_new = not ages.any()
         self.scrub = settings.layer(ScrubSettings)
-        tiers = _tiers(settings, self.disks)
+        self.sources = list(sources_of(settings, places, self.disks, merges=bool(self.pool)))
+        self.has_outages = any(source.fault.kind == "offline" for source in self.sources)
+        self.has_quorum = (arrays[0][1].write_quorum or 0) > arrays[0][1].needed
+        self.cells: Cells | None = None
+        """The degrees of damage of a pool that is rebuilt onto its survivors."""
+        if self.pool and self.pool.array.rebuild_onto == "survivors":
+            self.cells = Cells(self.pool)
+
+        self.columns = self._columns() if self.pool and len(ages) == 1 else self.disks
+        self.lends_columns = self.columns < self.disks
+        tiers = list(tiers_of(settings, arrays, self.disks, self.columns))
+        if self.cells:
+            tiers[0] = replace(tiers[0], rebuild=Fixed(self._rebuild_time()))
         self.tiers = [tier for tier in tiers if tier.arrays]
         self.striping = tiers[len(self.tiers) :]
         """The tiers above the groups."""
-        self.sources = _sources(settings, self.disks)
         self.decays = any(source.fault.kind == "decay" for source in self.sources)
         self.regions = (self.decays and region_rates(settings)) or []
         """Where the workload meets decay, and how often."""
@@ -157,60 +78,58 @@ class Plan:
         self.first_timer = self.sources[-1].clocks.stop if self.sources else FIRST_FAULT
         self.end: int = self.first_timer + self.members
         """The last clock: the end of the mission. Before it stands a timer for each member."""
-        self.most_tolerated = math.prod(tier.parities + 1 for tier in self.tiers) - 1
+        self.most_tolerated = math.prod(tier.array.tolerated + 1 for tier in self.tiers) - 1
 
+    @cached_property
+    def sets(self) -> StripeSets | None:
+        """None for `spread`."""
+        if not self.pool:
+            return StripeSets(np.arange(self.disks).reshape(-1, self.tiers[0].width), self.disks)
+        groups = self.pool.groups
+        return StripeSets(np.array(groups, np.int32), self.disks) if groups else None
 
-def _group_size(settings: Settings) -> int:
-    """The disks of the smallest arrays that have only striping above them, and share no fault."""
-    arrays = settings.layers(DurableSettings)
-    shared = [unit for f in settings.faults if f.is_shared for unit in f.units(settings)]
-    size = settings.disk_count
-    for array in reversed(arrays[1:]):
-        smaller = size // array.disks
-        if array.parities or any(min(each) // smaller != max(each) // smaller for each in shared):
-            break
-        size = smaller
-    return size
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """By disk, how many others its repair can read from."""
+        assert self.pool and self.sets
+        return self.sets.partners(exactly=bool(self.pool.placement.listed))
 
+    def endangers_data(self, source: Source) -> bool:
+        """An outage does so only if it can last until its disks are exchanged for empty ones."""
+        if not isinstance(source.fault, Offline):
+            return True
+        lasts = source.fault.duration
+        waits = [tier.wait for tier in self.tiers if tier.watches and not self.cells]
+        return any(
+            wait and not (isinstance(lasts, Fixed) and wait.unreliability(lasts.value) == 0)
+            for wait in waits
+        )
 
-def _tiers(settings: Settings, disks: int) -> list[Tier]:
-    found: list[tuple[str | None, DurableSettings]] = [
-        (level.name, level.settings)
-        for level in settings.levels
-        if isinstance(level.settings, DurableSettings)
-    ]
-    lone = DurableSettings.model_validate({"raid": 0, "replace_after": "never"})
-    lone = lone.model_construct(**{**dict(lone), "disks": 1})
-    tiers: list[Tier] = []
-    span, first, first_spare = 1, 0, 0
-    for level, (name, array) in enumerate(found or [(None, lone)]):
-        arrays = disks // (span * array.disks)
-        rebuild = array.rebuild_duration(settings.disk)
-        tiers.append(Tier(level, name, array, arrays, span, first, first_spare, rebuild))
-        span, first, first_spare = span * array.disks, tiers[-1].members.stop, tiers[-1].spares.stop
-    return tiers
+    def _rebuild_time(self) -> float:
+        """About how long the repair of one disk takes."""
+        assert self.pool
+        array = self.pool.array
+        alone = array.rebuild_duration(self.settings.disk).mean
+        if not self.cells:
+            return alone
+        sets = self.pool.placement.group_count * array.pieces / array.disks or math.inf
+        full = (
+            self.pool.stripes(self.rows, has_bytes=False) * array.pieces / array.disks / self.rows
+        )
+        return float(full * alone / min(sets, (array.disks - 1) / (self.cells.reads[-1] + 1)))
 
-
-def _sources(settings: Settings, size: int) -> list[Source]:
-    sources: list[Source] = []
-    for number, fault in enumerate(settings.faults):
-        if (life := time_between(fault)) is None:
-            continue
-        for struck in _struck(settings, fault, size):
-            disks = np.flatnonzero(struck.any(axis=0))
-            runs = struck[:, disks[:1] if fault.is_shared else disks]
-            first = sources[-1].clocks.stop if sources else FIRST_FAULT
-            clock_of = np.full(size, -1)
-            clock_of[disks] = first + np.arange(len(disks))
-            sources.append(Source(number, fault, life, disks, runs, first, clock_of))
-    return sources
-
-
-def _struck(settings: Settings, fault: Fault, size: int) -> Iterable[Flags]:
-    """By group and disk, for each source. Units at the same place in their groups share one."""
-    shape = settings.disk_count // size, size
-    units = fault.units(settings) if fault.is_shared else [fault.disk or range(math.prod(shape))]
-    by_place: dict[int, Flags] = defaultdict(lambda: np.zeros(shape, bool))
-    for unit in units:
-        by_place[min(unit) % size].flat[np.array(unit)] = True
-    return by_place.values()
+    def _columns(self) -> int:
+        """Enough for all the disks in trouble, nearly always. If not, the block is run again."""
+        assert self.pool
+        if any(source.follows_disks for source in self.sources):
+            return self.disks
+        wait = self.pool.array.replace_after
+        repair = self.mission if wait == "never" else wait.mean + self._rebuild_time()
+        needed = 4.0
+        for source in self.sources:
+            lasts = source.fault.duration.mean if isinstance(source.fault, Offline) else repair
+            strikes = min(lasts, self.mission) / source.life.mean if source.repeats else 0.0
+            strikes *= source.runs.shape[1]
+            most = strikes + 6 * math.sqrt(strikes) + 2 if source.repeats else source.runs.shape[1]
+            needed += most * source.at_once
+        return self.disks if 2 * needed * self.room > self.disks else math.ceil(needed * self.room)

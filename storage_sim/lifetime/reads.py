@@ -12,9 +12,10 @@ import numpy as np
 
 from storage_sim.lifetime.decay import OVERWRITTEN
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.state import DECAY, READ_ERROR, REBUILDING, WHOLE, State
 from storage_sim.lifetime.stripes import Stripes, scrub_order
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 # A DECAYED walk is one read of a row with decay in it, and stands for the risk that this adds.
 SCRUB, REBUILD, DECAYED = range(3)

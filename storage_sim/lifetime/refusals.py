@@ -1,7 +1,10 @@
 """What the lifetime engine cannot represent. It says so by name, and never ignores a setting."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
+
+import numpy as np
 
 from storage_sim.campaign.access_rates import access_rates
 from storage_sim.campaign.layer_settings import (
@@ -15,30 +18,36 @@ from storage_sim.campaign.layer_settings import (
 from storage_sim.campaign.settings import Settings
 from storage_sim.coding.checksums import crc
 from storage_sim.errors import Finding
+from storage_sim.faults.disks import Offline
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.faults.operations import UnrecoverableRead
 from storage_sim.lifetime import effort
 from storage_sim.lifetime.plan import Plan
-from storage_sim.workloads.synthetic import HotSpot, RandomWorkload
+from storage_sim.lifetime.tiers import arrays_and_group_size, is_split_into_arrays
+from storage_sim.workloads.synthetic import HotSpot, RandomWorkload, Synthetic
 
 MOST_FAULTS = 50_000  # in one group, where they come one after another
 MOST_FAULTS_IN_ALL = 2_000_000
 MOST_LATENT = 1000
 MOST_SPARES = 1000
+MOST_PARITIES = 16
+_FEWEST_TICKS = 1000  # of the clock, in the shortest time for which a stripe is at risk
 MOST_READ_ERRORS = 1e-3
 """The chance for one sector. Errors in reading a mended sector back, that share, are left out."""
 
 _BY_TIME = ("at", "rate", "lifetime", "mttf", "afr")
 _TRIGGERS = {
     "disk_failure": _BY_TIME,
+    "offline": _BY_TIME,
     "decay": _BY_TIME,
     "unrecoverable_read": ("bit_error_rate", "probability"),
 }
 _NEVER_MATTER = ("chunk", "layout", "journal", "resync", "check_before_update", "generations")
 _REPRESENTED = (
     *("raid", "parity", "disks", "spares", "restock_after", "coverage"),
-    *("replace_after", "rebuild_time", "rebuild_rate"),
+    *("replace_after", "rebuild_time", "rebuild_rate", "rebuild_onto"),
+    *("width", "local_groups", "placement", "domain", "per_domain", "write_quorum"),
 )
 
 
@@ -50,6 +59,7 @@ def refusals(settings: Settings) -> Iterator[Finding]:
         found += [(("faults", number, *key), text) for key, text in _fault(settings, fault)]
     if any(isinstance(fault, Decay | UnrecoverableRead) for fault in settings.faults):
         found += _stack_over_bad_sectors(settings)
+    found += _lowest_array(settings)
     yield from found or _excesses(Plan(settings))
 
 
@@ -102,8 +112,8 @@ def _fault(settings: Settings, fault: Fault) -> Iterator[Finding]:
         if trigger not in _TRIGGERS[fault.kind]:
             fix = f"Use one of {', '.join(_TRIGGERS[fault.kind])}"
             yield (trigger,), _cannot(f"'{trigger}' as the trigger of {fault.kind}", fix)
-    if fault.count:
-        yield ("count",), _cannot("a 'count' of units that are drawn at random")
+    if isinstance(fault, Offline):
+        yield from _offline(settings)
     if isinstance(fault, Decay):
         yield from _decay(settings, fault)
     if isinstance(fault, UnrecoverableRead):
@@ -111,6 +121,55 @@ def _fault(settings: Settings, fault: Fault) -> Iterator[Finding]:
     if fault.has_place and not settings.layer(FailFastSettings):
         fix = "Add 'fail_fast' above 'raw'"
         yield ("kind",), _cannot(f"'{fault.kind}' that no checksum detects", fix)
+
+
+def _offline(settings: Settings) -> Iterator[Finding]:
+    if any(factor < 1 for array in settings.layers(DurableSettings) for factor in array.coverage):
+        yield ("kind",), _cannot("'offline' with a 'coverage' below 1", "Remove one of them")
+    if isinstance(settings.workload, Synthetic) and settings.workload.reads < 1:
+        what = "'offline' under a 'workload' that writes, which leaves a disk out of date"
+        yield ("kind",), _cannot(what, "Remove one of them")
+
+
+def _lowest_array(settings: Settings) -> Iterator[Finding]:
+    """Pools, local codes and quorums."""
+    if not (arrays := settings.layers(DurableSettings)):
+        return
+    array, where = arrays[0], ("stack", settings.stack.index(arrays[0]), "durable")
+    is_nested = any(outer.parities for outer in arrays[1:])
+    overlaps = array.is_pool and not is_split_into_arrays(settings)
+    key = "placement" if array.placement != "fixed" else "width"
+    if array.write_quorum and is_nested:
+        yield (*where, "write_quorum"), _cannot("a 'write_quorum' under a redundant outer array")
+    for number, fault in enumerate(settings.faults):
+        if fault.has_place and array.local_groups:
+            yield ("faults", number, "kind"), _cannot(f"'{fault.kind}' with 'local_groups'")
+        elif fault.has_place and array.is_pool and (overlaps or is_nested or settings.workload):
+            what = f"'{fault.kind}' in a pool, but for 'fixed' groups that are rebuilt onto "
+            what += (
+                "replacements, with no 'spares', 'coverage', 'workload' or redundant outer array"
+            )
+            yield ("faults", number, "kind"), _cannot(what)
+    if not overlaps:
+        return
+    if is_nested:
+        yield (*where, key), _cannot("this pool under a redundant outer array", "Use raid: 0 above")
+    elif arrays_and_group_size(settings, np.arange(settings.disk_count))[1] > array.disks:
+        what = "a fault that strikes several of these pools at one moment"
+        yield (*where, key), _cannot(what, "Make them one pool, or keep 'each' within a pool")
+    if array.rebuild_onto == "survivors":
+        yield from ((where + key, text) for key, text in _survivors(settings, array))
+
+
+def _survivors(settings: Settings, array: DurableSettings) -> Iterator[Finding]:
+    assert settings.pool
+    places = settings.pool.placement
+    if array.parities > MOST_PARITIES:
+        message = f"A repair onto the survivors follows at most {MOST_PARITIES} parities."
+        yield ("parity",), f"{message} Use fewer, or rebuild onto the replacement."
+    if places.kind == "spread" and places.per_domain > 1:
+        message = "The lifetime engine cannot rebuild 'spread' onto the survivors with several "
+        yield ("per_domain",), f"{message}pieces in a domain. Use 'placement: {{random: 4096}}'."
 
 
 def _decay(settings: Settings, fault: Decay) -> Iterator[Finding]:
@@ -163,6 +222,16 @@ def _stack_over_bad_sectors(settings: Settings) -> Iterator[Finding]:
             yield ("stack", number), _cannot(what, "Make this one raid: 0")
 
 
+def _is_too_brief(plan: Plan) -> bool:
+    """Under `spread`, each further failure exposes only a sliver of the damaged stripes."""
+    tier = plan.tiers[0]
+    if not plan.cells or plan.sets or tier.wait is None:
+        return False
+    width, disks = tier.array.pieces, plan.disks
+    share = math.prod((width - gone) / (disks - gone) for gone in range(1, plan.cells.most))
+    return tier.wait.mean + share * tier.rebuild.mean < _FEWEST_TICKS * math.ulp(plan.mission)
+
+
 def _excesses(plan: Plan) -> Iterator[Finding]:
     counts: dict[int, float] = defaultdict(float)
     in_all = 0.0
@@ -178,6 +247,12 @@ def _excesses(plan: Plan) -> Iterator[Finding]:
         message = f"{what} would have about {total:.3g} faults; the limit is {most:,}."
         commonest = max(counts, key=lambda number: counts[number])
         yield ("faults", commonest), f"{message} Make this one rarer, or shorten the trial."
+    elif plan.settings.precision and _is_too_brief(plan):
+        yield (
+            ("precision",),
+            "The most exposed stripes would be repaired in less time than the clock can tell "
+            "apart. Set 'replace_after' to a second or more, or use a smaller pool.",
+        )
     elif (latent := effort.latent_decays(plan)) > MOST_LATENT:
         message = f"About {latent:,.0f} decayed sectors would lie in wait at once"
         fix = "Scrub more often, make decay rarer, or use 'engine: bytes'."

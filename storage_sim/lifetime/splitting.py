@@ -23,18 +23,22 @@ product of their chances of keeping their data.
 import numpy as np
 
 from storage_sim.analysis.distributions import Distribution
+from storage_sim.lifetime import aims, effort, losses
 from storage_sim.lifetime.copies import CopySampler, ForcedFaultSampler, Paths
 from storage_sim.lifetime.fleet import Fleet
 from storage_sim.lifetime.long_tails import LongTails
 from storage_sim.lifetime.observer import Observer
-from storage_sim.lifetime.plan import READ, Floats, Ints, Plan, Source, modes_of
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.reads import Risks
-from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, WHOLE, WITHOUT_SPARE, State
+from storage_sim.lifetime.sources import READ, Source, modes_of
+from storage_sim.lifetime.state import CAUSES, KEPT, ORDERED, WITHOUT_SPARE, State
 from storage_sim.lifetime.strata import Strata
 from storage_sim.lifetime.sums import Sums, period_of
+from storage_sim.lifetime.vectors import Floats, Ints
 from storage_sim.outcomes.tally import PERIODS
 
 _COPIES_PER_ROW = 4
+_BRANCHES_PER_ROW = 32  # from a whole group, where it has many events
 
 
 class Splitting:
@@ -44,14 +48,18 @@ class Splitting:
         self.sums = sums
         self.scores = np.zeros(rows)
         self.population = _COPIES_PER_ROW * rows
-        self.sources = [source for source in plan.sources if source.has_hazard]
+        self.lost_bytes = np.zeros(rows)
+        self.sources = [s for s in plan.sources if s.has_hazard and plan.endangers_data(s)]
+        self._follows_outages = any(source.fault.kind == "offline" for source in self.sources)
+        self._is_eventful = effort.events(plan) > 4 * _BRANCHES_PER_ROW
         self.strata = Strata(plan)
         self.tails = LongTails(plan)
         self.by_chance, self.by_timetable = np.zeros((2, plan.end + 1), bool)
         for source in plan.sources:
-            self.by_chance[source.clocks] = source.has_hazard
-            # Only a copy may favour a long repair, so then a fault at a set time needs one too.
-            self.by_timetable[source.clocks] = not source.has_hazard and bool(self.tails.biased)
+            self.by_chance[source.clocks] = source in self.sources
+            # Only a copy may favour a long repair, or the disks of one stripe.
+            is_favoured = bool(self.tails.biased or aims.rare_overlaps(plan, source))
+            self.by_timetable[source.clocks] = not source.has_hazard and is_favoured
         self.by_chance[READ] = True
         self._by_cause, self._by_period = np.zeros(max(CAUSES) + 1), np.zeros(PERIODS)
         self._by_forced = np.zeros(len(plan.settings.faults))
@@ -88,6 +96,9 @@ class Splitting:
         before = (self._by_period.cumsum() - self._by_period / 2) / len(self.scores)
         by_period = self._by_period * (1 - before).clip(0.01) ** (groups - 1)
         first = scores.sum() / self.scores.sum()
+        lost = self.lost_bytes.reshape(-1, groups).sum(axis=1) * first
+        self.sums.add("rare.bytes", lost.sum())
+        self.sums.add("rare.bytes_squares", np.square(lost).sum())
         for loss, cause in CAUSES.items():
             self.sums.add(f"rare.cause.{cause}", self._by_cause[loss] * first)
         for number, score in enumerate(self._by_forced * first):
@@ -107,9 +118,11 @@ class Splitting:
             # For its row, a hole is as bad as the death of its array.
             parts[0] += (self.plan.tiers[0].parities + 1) * (is_hole & (rank > 0)).any(axis=1)
             parts.append((rank * ~is_hole).max(axis=1).clip(max=self.plan.disks))
+        if self._follows_outages:
+            parts.append(state.away[which].sum(axis=1).clip(max=self.plan.most_tolerated + 1))
         for tier in self.plan.tiers:
             if tier.array.spares:
-                owed = np.isin(state.by_array(tier, which), (ORDERED, WITHOUT_SPARE)).sum(axis=2)
+                owed = np.isin(state.by_array(tier)[which], (ORDERED, WITHOUT_SPARE)).sum(axis=2)
                 left = state.spares_left(tier, which) - owed
                 parts.append(tier.array.spares - left.min(axis=1))
         return parts
@@ -128,7 +141,8 @@ class Splitting:
                 copies.floor = baseline[which[due]]
                 self._unstruck.append((copies, clock[due], time[due]))
             if risks := fleet.risks:  # A fatal read needs no copy: its chance is the score.
-                self._score(paths, risks._replace(amount=risks.amount * ~stands_in[risks.trial]))
+                risks = risks._replace(amount=risks.amount * ~stands_in[risks.trial])
+                self._score(paths, risks, losses.misread_sectors(self.plan))
             stands_in[which] |= self.by_chance[clock] | self.by_timetable[clock]
             goes_on = fleet.step(which, clock, time)
             self._score_losses(paths, which[~stands_in[which]])
@@ -141,12 +155,16 @@ class Splitting:
     def _score_losses(self, paths: Paths, which: Ints) -> None:
         state = paths.state
         lost = which[state.loss[which] != KEPT]
-        self._score(paths, Risks(lost, np.ones(len(lost)), state.now[lost], state.loss[lost]))
+        if lost.size:
+            risks = Risks(lost, np.ones(len(lost)), state.now[lost], state.loss[lost])
+            self._score(paths, risks, losses.examine(self.plan, state, lost).sectors)
 
-    def _score(self, paths: Paths, risks: Risks) -> None:
+    def _score(self, paths: Paths, risks: Risks, sectors: Floats | float) -> None:
         weight = paths.weight[risks.trial] * risks.amount
         if weight.any():
             np.add.at(self.scores, paths.trial[risks.trial], weight)
+            size = sectors * self.plan.settings.sector_size
+            np.add.at(self.lost_bytes, paths.trial[risks.trial], weight * size)
             self._by_forced += (weight[:, None] * paths.forced[risks.trial]).sum(axis=0)
             np.add.at(self._by_cause, risks.loss, weight)
             np.add.at(self._by_period, period_of(risks.time, self.plan.mission), weight)
@@ -154,12 +172,20 @@ class Splitting:
     def _branch(self, paths: Paths, which: Ints, until: Floats, floor: Floats) -> None:
         """Send off a copy of each path for each way in which a fault could strike by `until`."""
         piece, start, end = self.strata.cut(paths.state.now[which], until)
+        boost = np.ones(len(piece))
+        if self._is_eventful:  # Nearly all of these copies would be thinned out anyway.
+            is_whole = paths.state.margin[which[piece]] == self.plan.most_tolerated
+            chance = (_BRANCHES_PER_ROW * (end - start) / self.plan.mission).clip(max=1)
+            chance[~(is_whole & self.strata.is_ordinary(start))] = 1.0
+            kept = self.rng.random(len(piece)) < chance
+            piece, start, end, boost = piece[kept], start[kept], end[kept], 1 / chance[kept]
         for source in self.sources if piece.size else ():
             for mode in modes_of(source.life):
                 forced = self._force(paths.state, which[piece], start, end, source, mode)
-                chosen, clock, time, weight = forced
+                able, clock, time, weight = forced
+                chosen = which[piece[able]]
                 copies = paths.copy_of(chosen)
-                copies.weight *= weight
+                copies.weight *= weight * boost[able]
                 copies.floor = floor[chosen]
                 copies.forced[:, source.number] = True
                 self._unstruck.append((copies, clock, time))
@@ -175,7 +201,7 @@ class Splitting:
         source: Source,
         mode: Distribution,
     ) -> tuple[Ints, Ints, Floats, Floats]:
-        """The paths that can be struck, and for each a clock, a time and a weight."""
+        """Which of the paths can be struck, and for each a clock, a time and a weight."""
         origin = state.origin[which, source.clocks]
         before = mode.cumulative_hazard(start[:, None] - origin)
         hazard = mode.cumulative_hazard(end[:, None] - origin) - before
@@ -185,8 +211,13 @@ class Splitting:
             tier = self.plan.tiers[0]
             hazard[state.dead[which][:, source.disks]] = 0.0
             if tier.arrays > 1:  # Trouble counts most where there is some already.
-                degraded = (state.by_array(tier, which) != WHOLE).any(axis=2)
+                degraded = state.missing(tier, which).max(axis=2)
                 favour += tier.arrays * degraded[:, source.disks // tier.width]
+            elif self.plan.pool and self.plan.sets:
+                row, disk = aims.exposed_disks(self.plan, state, which)
+                exposed = np.zeros((len(which), self.plan.disks))
+                exposed[row, disk] = self.plan.disks / np.bincount(row)[row]
+                favour += exposed[:, source.disks]
         shares = np.cumsum(hazard * favour, axis=1)
         able = np.flatnonzero(shares[:, -1] > 0)
         total = shares[able, -1]
@@ -194,7 +225,7 @@ class Splitting:
         reached = before[able, pick] + hazard[able, pick] * self.rng.random(len(able))
         time = origin[able, pick] + mode.inverse_cumulative_hazard(reached)
         time = time.clip(start[able], end[able])
-        return which[able], source.first + pick, time, total / favour[able, pick]
+        return able, source.first + pick, time, total / favour[able, pick]
 
     def _strike(self) -> None:
         """Let the forced faults strike. The copies that are worse off join the next generation."""
@@ -203,7 +234,9 @@ class Splitting:
         copies, clocks, times = zip(*self._unstruck, strict=True)
         paths, self._unstruck = Paths.joined(list(copies)), []
         everyone = np.arange(len(paths.state))
-        fleet = Fleet(self.plan, paths.state, ForcedFaultSampler(self.rng, paths), Observer())
+        fleet = Fleet(
+            self.plan, paths.state, ForcedFaultSampler(self.rng, self.plan, paths), Observer()
+        )
         goes_on = fleet.step(everyone, np.concatenate(clocks), np.concatenate(times))
         self._score_losses(paths, everyone)
         goes_on &= (self._strain(paths.state, everyone) > paths.floor).any(axis=1)

@@ -1,5 +1,6 @@
 """Single trials in words: the chain of causes of a loss, or everything that happened."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,25 @@ from storage_sim.lifetime.accounting import Accounting, mender
 from storage_sim.lifetime.decay import GIVEN_UP, OVERWRITTEN
 from storage_sim.lifetime.groups import Trials
 from storage_sim.lifetime.losses import Losses
-from storage_sim.lifetime.plan import Flags, Ints, Source, Tier
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.sources import Source
 from storage_sim.lifetime.state import CAUSES, READ_ERROR, State
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Ints
 from storage_sim.outcomes.story import Cause, Story
 from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, Timeline
+
+_SERVICE = (
+    "every stripe can be read and written again",
+    "some stripes have too few pieces to be written",
+    "some stripes cannot be read until disks come back",
+)
+
+
+def disk_name(plan: Plan, state: State, row: int, column: int) -> int:
+    """The campaign's number for it."""
+    disk = state.disk[row, column] if plan.lends_columns else column
+    return int(plan.names[state.group[row] * plan.disks + disk])
 
 
 def story_of(accounting: Accounting, lost: Losses, number: int, trial: int) -> Story:
@@ -24,15 +40,15 @@ def story_of(accounting: Accounting, lost: Losses, number: int, trial: int) -> S
         assert timeline is not None
         return Story(trial, None, None, (), 0, tuple(timeline.events), timeline.dropped)
     index = int(ours[0])
-    first = int(state.group[index]) * plan.disks
+    name = partial(disk_name, plan, state, index)
     which, now = int(lost.trials.searchsorted(index)), float(state.now[index])
     row = int(state.lost_row[index])
     causes = [
-        Cause(float(accounting.failed_at[index, disk]), "disk_failure", first + disk, None)
+        Cause(float(accounting.failed_at[index, disk]), "disk_failure", name(disk), None)
         for disk in np.flatnonzero(lost.disks[which]).tolist()
     ]
     causes += [
-        Cause(float(spot["since"]), "decay", first + int(spot["disk"]), row)
+        Cause(float(spot["since"]), "decay", name(int(spot["disk"])), row)
         for spot in state.spots[index, lost.spots[which]]
         if spot["row"] == row
     ]
@@ -74,8 +90,10 @@ class Narrator(Accounting):
         row: int | None,
         text: str,
     ) -> None:
-        now, first = float(self.state.now[index]), int(self.state.group[index]) * self.plan.disks
-        self._events.append(Event(now, kind, layer, first + disk, count, row, text))
+        now, disk = float(self.state.now[index]), disk_name(self.plan, self.state, index, disk)
+        if count > 1 and self.plan.settings.pool:  # Its disks need not be adjacent.
+            count = count if count % self.plan.settings.pool.array.disks == 0 else 1
+        self._events.append(Event(now, kind, layer, disk, count, row, text))
 
     def _tell_of(self, index: int, tier: Tier, member: int, kind: str, text: str) -> None:
         self._tell(index, kind, tier.name, member * tier.span, tier.span, None, text)
@@ -84,6 +102,34 @@ class Narrator(Accounting):
         super().failed(source, trials, disk)
         for index, one in self._ours(trials, disk):
             self._tell(index, "fault", None, one, 1, None, "disk_failure")
+
+    def struck(self, source: Source, trials: Ints, disk: Ints) -> None:
+        super().struck(source, trials, disk)
+        for index, one in self._ours(trials, disk):
+            self._tell(index, "fault", None, one, 1, None, "offline")
+
+    def came_back(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        for index, one in self._ours(trials, member) if tier.watches else ():
+            self._tell_of(index, tier, one, "note", "is back, and is trusted again")
+
+    def service_changes(self, trials: Ints, service: Ints) -> None:
+        super().service_changes(trials, service)
+        for index, now in self._ours(trials, service):
+            if now != self.state.service[index] and not self.state.loss[index]:
+                self._note(index, _SERVICE[now])
+
+    def _note(self, index: int, text: str) -> None:
+        now, layer = float(self.state.now[index]), self.plan.tiers[0].name
+        self._events.append(Event(now, "note", layer, None, 0, None, text))
+
+    def fell_due(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        for index, one in self._ours(trials, member):
+            self._tell_of(index, tier, one, "note", "its repair onto the survivors begins")
+
+    def found_no_place(self, tier: Tier, trials: Ints) -> None:
+        super().found_no_place(tier, trials)
+        for (index,) in self._ours(trials):
+            self._note(index, "the domain rule leaves nowhere to rebuild some pieces")
 
     def decayed(self, source: Source, trials: Ints, disk: Ints, row: Ints) -> None:
         super().decayed(source, trials, disk, row)
@@ -128,7 +174,8 @@ class Narrator(Accounting):
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         super().replacing(tier, trials, member)
         for index, one in self._ours(trials, member):
-            self._tell_of(index, tier, one, "note", "is replaced, and its rebuild begins")
+            text = "is replaced" if self.plan.cells else "is replaced, and its rebuild begins"
+            self._tell_of(index, tier, one, "note", text)
 
     def rebuilt(self, tier: Tier, trials: Ints, member: Ints) -> None:
         super().rebuilt(tier, trials, member)

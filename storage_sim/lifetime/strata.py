@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
-from storage_sim.lifetime.plan import Floats, Ints, Plan, modes_of
+from storage_sim.lifetime.plan import Plan
+from storage_sim.lifetime.sources import modes_of
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 _LONG = math.log(20)  # the cumulative hazard that one repair in twenty outlasts
 _MOST_DECADES = 6
@@ -31,6 +33,11 @@ class Strata:
     def kind_at(self, times: Floats) -> Ints:
         kinds: Ints = self._kinds[self._starts.searchsorted(times, side="right") - 1]
         return kinds
+
+    def is_ordinary(self, times: Floats) -> Flags:
+        """Whether each lies in the part of the mission that is not special."""
+        ordinary: Flags = self.kind_at(times) == self._kinds[-1]
+        return ordinary
 
     def cut(self, start: Floats, end: Floats) -> tuple[Ints, Floats, Floats]:
         """Cut intervals where a stratum begins. Gives each piece's interval, start and end."""

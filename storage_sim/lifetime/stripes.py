@@ -13,8 +13,10 @@ import numpy as np
 
 from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.layers.durable.layout import Layout, layout
-from storage_sim.lifetime.plan import Flags, Floats, Ints, Plan, Tier
+from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.state import REBUILDING, WHOLE, State
+from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 
 def scrub_order(scrub: ScrubSettings, rows: int, number: Ints, *, to_rows: bool) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from storage_sim.lifetime.plan import Floats, Ints
+from storage_sim.lifetime.vectors import Floats, Ints
 from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
 
 _BINS_PER_E = bin_of(10.0) / math.log(10)
@@ -94,10 +94,11 @@ class Sums:
         for entry in np.unique(age).tolist():
             self._lives[entry, failed].append(served[age == entry])
 
-    def survivors(self, age: float, count: int) -> None:
-        """Disks that came in at an age, and served the whole mission."""
-        self.add("disks.exposure", count * self.mission)
-        self.add(f"lifetimes.{bin_of(age)}.{bin_of(age + self.mission)}.0", count)
+    def survivors(self, age: float, count: int, until: float | None = None) -> None:
+        """Disks that were there from the start, at an age, `until` a loss or the mission's end."""
+        served = self.mission if until is None else until
+        self.add("disks.exposure", count * served)
+        self.add(f"lifetimes.{bin_of(age)}.{bin_of(age + served)}.0", count)
 
     def margin(self, tolerated: int, start: Floats, length: Floats) -> None:
         """Spells during which `tolerated` more failures could be borne."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from storage_sim.lifetime import isolated_failures, plan
+from storage_sim.lifetime import engine, isolated_failures, tiers
 from storage_sim.lifetime.engine import retell, run_block
 from storage_sim.lifetime.plan import Plan
 from storage_sim.outcomes.loss_estimate import loss_probability
@@ -46,7 +46,8 @@ def test_groups_share_neither_parity_nor_a_fault(arrays, together, groups):
 def test_the_means_are_those_of_the_undivided_machine(name, monkeypatch):
     settings, trials = settings_of(CASES[name], trials=6000), range(3000)
     joined = run_block(settings, trials).tally
-    monkeypatch.setattr(plan, "_group_size", lambda settings: settings.disk_count)
+    monkeypatch.setattr(tiers, "_ties", lambda settings, places: np.ones(len(places), bool))
+    monkeypatch.setattr(engine, "_planned", {})
     whole = run_block(settings, trials).tally
     too_fine = (".bin.", "lifetimes.", "margin_at.", ".period.", ".squares")
     keys = [key for key in {*joined, *whole} if not any(part in key for part in too_fine)]

@@ -70,7 +70,7 @@ def test_what_it_cannot_represent_is_refused_by_name(name, document):
 
 
 def test_every_other_kind_of_fault_is_refused():
-    others = set(Fault.kinds) - {"disk_failure", "decay", "unrecoverable_read"}
+    others = set(Fault.kinds) - {"disk_failure", "offline", "decay", "unrecoverable_read"}
     assert len(others) > 10
     for kind in others:
         with pytest.raises(InputError, match=f"cannot represent '{kind}'"):
