@@ -44,7 +44,7 @@ def striped(
 ) -> Settings:
     groups = [{"durable": {"raid": 0, "disks": disks // array["disks"]}}] * (disks > array["disks"])
     stack = ["raw", "fail_fast", "careful", {"durable": array}, *groups, {"scrub": {"every": "2w"}}]
-    if (count := disks // array["disks"]) > 200:  # More members than one array can have.
+    if (count := disks // array["disks"]) > 200:
         stack[4:5] = [{"durable": {"raid": 0, "disks": n}} for n in (count // 10, 10)]
     campaign = {"engine": "lifetime", "duration": "5y", "disk": {"size": "16TB"}, "stack": stack}
     return load_campaign({**campaign, "faults": faults, **more}).points[0].settings

@@ -51,15 +51,12 @@ def _of_spread(plan: Plan, state: State, trials: Ints, missing: Flags, lacks: Fl
     array, placement = plan.pool.array, plan.pool.placement
     fatal = Patterns(array.pieces, array.parities - array.local_groups, array.local_groups)
     lost = np.array(fatal.lost_shares) * np.arange(array.pieces + 1) / array.pieces
-    share: Floats
     if plan.cells:
-        share = state.work[trials] @ lost[plan.cells.total] * array.pieces / plan.disks
-        return share
+        return np.asarray(state.work[trials] @ lost[plan.cells.total] * array.pieces / plan.disks)
     row, _, count = Redundancy(plan, state).by_domain(trials, missing)
     by_row = np.split(count, row.searchsorted(np.arange(1, len(trials))))[: len(trials)]
     shares = [_erasures(placement, tuple(sorted(each.tolist()))) @ lost for each in by_row]
-    share = np.array(shares) * np.sort(lacks, axis=1)[:, -1 - array.tolerated]
-    return share
+    return np.asarray(shares * np.sort(lacks, axis=1)[:, -1 - array.tolerated])
 
 
 @lru_cache(maxsize=4096)

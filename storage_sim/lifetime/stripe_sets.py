@@ -40,7 +40,7 @@ class StripeSets:
     def partners(self, *, exactly: bool) -> Ints:
         """By disk, how many others share a set with it, or else how many could."""
         if not exactly:
-            return np.minimum(self.loads * (self.width - 1), self.disks - 1)
+            return np.asarray((self.loads * (self.width - 1)).clip(max=self.disks - 1))
         pairs = np.unique(self.members[:, :, None].astype(int) * self.disks + self.members[:, None])
         others: Ints = np.bincount(pairs // self.disks, minlength=self.disks) - (self.loads > 0)
         return others
