@@ -150,6 +150,11 @@ class Settings(Section):
         return Pool.of(array, self.topology, self.seed) if array and array.is_pool else None
 
     @property
+    def all_faults(self) -> list[Fault]:
+        """With those that the workload injects."""
+        return [*self.faults, *(self.workload.injected() if self.workload else ())]
+
+    @property
     def layer_names(self) -> list[str]:
         return [layer.name for layer in self.stack]
 

@@ -1,7 +1,9 @@
 """Settings that work, but may not do what was meant. They give warnings."""
 
+from collections import Counter
 from collections.abc import Iterator
 
+from storage_sim.analysis.placement import DISK, Placement
 from storage_sim.campaign import bulk
 from storage_sim.campaign.layer_settings import (
     CacheSettings,
@@ -10,6 +12,7 @@ from storage_sim.campaign.layer_settings import (
     FailFastSettings,
     ScrubSettings,
 )
+from storage_sim.campaign.pool import Pool
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import Finding
 from storage_sim.inputs.document import Document
@@ -17,6 +20,7 @@ from storage_sim.inputs.document import Document
 
 def warnings_about(settings: Settings) -> Iterator[Finding]:
     yield from _stack_warnings(settings)
+    yield from _pool_warnings(settings)
     yield from bulk.warnings(settings)
     if settings.has_own_layer:
         yield (
@@ -83,9 +87,57 @@ def _stack_warnings(settings: Settings) -> Iterator[Finding]:
                 yield (*where, "durable", key), f"This is of no use, since {why}. Remove it."
 
 
+def _pool_warnings(settings: Settings) -> Iterator[Finding]:
+    if not (pool := settings.pool):
+        return
+    number = next(n for n, layer in enumerate(settings.stack) if layer is pool.array)
+    where = ("stack", number, "durable")
+    if pool.array.rebuild_onto == "survivors" and (why := _no_room(pool.placement)):
+        yield (*where, "rebuild_onto"), why
+    # An outer array with parities may be there to bear the loss of a pool.
+    if pool.array.domain or any(a.parities for a in settings.layers(DurableSettings)[1:]):
+        return
+    struck = (f.each for f in settings.faults if f.kind in ("disk_failure", "offline"))
+    for level in dict.fromkeys(filter(None, struck)):
+        size = settings.domain_sizes.get(level, 1)
+        if size < pool.array.disks and (most := _most_pieces(pool, size)) > pool.array.tolerated:
+            message = (
+                f"Faults strike each {level}, and one {level} can hold {most} pieces of a stripe "
+                f"that tolerates the loss of {pool.array.tolerated}. Set 'domain: {level}'."
+            )
+            yield where, message
+
+
+def _no_room(places: Placement) -> str | None:
+    """Why the survivors have no place for the pieces of one unit of the domain, if so."""
+    unit, count = places.domain, places.topology.count(places.domain)
+    if (count - 1) * places.per_domain >= places.width:
+        return None
+    return (
+        f"If one {unit} is lost there is nowhere to rebuild: a stripe has {places.width} pieces, "
+        f"and the other {count - 1} may hold {places.per_domain} each. Add a {unit}, use a "
+        "narrower stripe, or set 'rebuild_onto: replacement'."
+    )
+
+
+def _most_pieces(pool: Pool, size: int) -> int:
+    """Of one stripe, in a unit of so many disks. Random groups are taken at their worst."""
+    if pool.placement.kind not in ("fixed", "listed"):
+        return min(size, pool.array.pieces)
+    return max(max(Counter(disk // size for disk in group).values()) for group in pool.groups)
+
+
 def _unused_keys(array: DurableSettings) -> Iterator[tuple[str, str]]:
-    if array.layout != "left-symmetric" and (array.raid in (1, 4) or not array.parities):
+    if array.layout != "left-symmetric" and (
+        array.raid in (1, 4) or array.local_groups or not array.parities
+    ):
         yield "layout", "this array has no parity that rotates"
+    if array.write_quorum == array.needed:
+        yield "write_quorum", "a stripe with fewer pieces cannot be read either"
+    if array.domain not in (None, DISK) and (array.per_domain or 1) >= array.pieces:
+        yield "per_domain", "it lets a whole stripe lie in one domain, as no 'domain' does"
+    if array.restock_after and array.rebuild_onto == "survivors":
+        yield "restock_after", "a repair onto the survivors takes no spare"
     if array.chunk > 1 and array.raid == 1:
         yield "chunk", "mirrors are not striped"
     if array.journal and not array.parities:

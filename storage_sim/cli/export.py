@@ -24,11 +24,15 @@ def export(
         Path | None,
         typer.Option(metavar="DIR", help="Where to write. [default: the results folder]"),
     ] = None,
+    points: Annotated[
+        bool, typer.Option("--points", help="Write each point's results instead.")
+    ] = False,
 ) -> None:
     """Write a run's trials and events as CSV or JSON Lines."""
-    from storage_sim.report.export import export_run
+    from storage_sim.report.export import export_points, export_run
 
-    exported = export_run(folder, suffix=file_format.value, out=out)
+    write = export_points if points else export_run
+    exported = write(folder, suffix=file_format.value, out=out)
     for path, rows in exported.rows.items():
         say(f"{path}: {counted(rows, 'row')}")
     for note in exported.notes:

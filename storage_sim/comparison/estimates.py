@@ -1,6 +1,6 @@
 """What a run says of the parameters that models need.
 
-A key is left out if the campaign has nothing of its kind, and so are the last two under splitting.
+A key is left out if the campaign has nothing of its kind, and `availability` under splitting.
 Every leaf is an estimate, and has a `note` if it is only a bound for a reason.
 
 | key | unit |
@@ -13,6 +13,7 @@ Every leaf is an estimate, and has a `note` if it is only a bound for a reason.
 | `masking.LAYER`, `recovery.LAYER`: see `masking.py` | probability |
 | `coverage.LAYER.N`: with N members already down | probability |
 | `fault_latency.KIND`, `error_latency.KIND` | s |
+| `unreadable`, `unwritable`: shares of the time; exactly 0 if nothing can cause it | probability |
 | `availability` | probability |
 | `bytes_lost_per_terabyte`: in a trial | bytes |
 """
@@ -23,6 +24,7 @@ from typing import Any
 from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison import amounts, outages
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.masking import covered, masking, recovery
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
@@ -34,8 +36,6 @@ from storage_sim.outcomes.tally import Tally
 from storage_sim.phrases import counted
 
 Json = dict[str, Any]
-
-_SELDOM = 0.02  # of the trials: if no more stop early, the bytes lost are as little too low
 
 
 def estimates(settings: Settings, tally: Tally) -> Json:
@@ -54,11 +54,13 @@ def estimates(settings: Settings, tally: Tally) -> Json:
         "coverage": {name: factors for name in arrays if (factors := _coverage(tally, name))},
         "fault_latency": _times(tally, kinds, "fault_latency.{}", "fault_dormant.{}"),
         "error_latency": _times(tally, kinds, "error_latency.{}", "error_unnoticed.{}"),
+        "unreadable": estimate_json(outages.unreadable(settings, tally), "probability"),
+        "unwritable": estimate_json(outages.unwritable(settings, tally), "probability"),
+        # The unforced trials of a run that is split see next to no losses.
+        "availability": {} if is_split(tally) else _availability(settings, tally),
+        "bytes_lost_per_terabyte": _bytes_lost(settings, tally),
     }
-    if not is_split(tally):  # The trials that are split see next to no losses.
-        found["availability"] = _availability(settings, tally)
-        found["bytes_lost_per_terabyte"] = _bytes_lost(settings, tally)
-        _withhold_if_cut_short(settings, tally, found)
+    _withhold_if_cut_short(settings, tally, found)
     return {key: value for key, value in found.items() if value}
 
 
@@ -152,22 +154,18 @@ def _availability(settings: Settings, tally: Tally) -> Json:
 
 
 def _bytes_lost(settings: Settings, tally: Tally) -> Json:
-    if tally["losses.trials"] and not tally["losses.bytes.count"]:
-        return {}
-    capacity = settings.sectors * settings.disk.sector_size
-    lost = mean_per_trial(tally, "losses.bytes", most=capacity, unseen=capacity)
-    return estimate_json(lost.scaled(1e12 / capacity), "bytes")
+    lost = amounts.bytes_lost(settings, tally)
+    return estimate_json(lost.scaled(1e12 / amounts.capacity(settings)), "bytes") if lost else {}
 
 
 def _withhold_if_cut_short(settings: Settings, tally: Tally, found: Json) -> None:
     """A trial that stops at a lost sector misses its later losses, and would have stayed up."""
-    stopped = int(tally["losses.trials"] - tally["least_tolerated.-1"])
-    if settings.on_data_loss != "stop" or stopped <= 0:
+    if not (stopped := amounts.stopped_at_sectors(settings, tally)):
         return
     fix = "'on_data_loss: continue'" + " and 'engine: bytes'" * (settings.engine != "bytes")
     note = f"Only a bound, since {counted(stopped, 'trial')} stopped at lost sectors. Set {fix}."
     bounds = {"availability": 1.0}
-    if stopped > _SELDOM * tally["trials"]:
+    if amounts.is_cut_short(settings, tally):
         bounds["bytes_lost_per_terabyte"] = 1e12
     for key, most in bounds.items():
         if leaf := found[key]:

@@ -59,8 +59,6 @@ def mean_per_trial(tally: Tally, key: str, *, most: float, unseen: float = 0.0) 
     interval. If none has any, the bound is for the worst case: that each would have had `most`.
     The upper limit allows for amounts as large as `unseen`, though no trial has shown one.
     """
-    from scipy.special import gammaincinv
-
     trials, count = int(tally["trials"]), int(tally[f"{key}.count"])
     total, squares = tally[f"{key}.sum"], tally[f"{key}.squares"]
     mean, missed = total / trials, proportion(0, trials).high or 1.0
@@ -71,10 +69,13 @@ def mean_per_trial(tally: Tally, key: str, *, most: float, unseen: float = 0.0) 
         assert student.high is not None
         high = mean + math.hypot(student.high - mean, unseen * missed)
         return Estimate(mean, student.low, high if mean > most else min(high, most), count)
-
-    def quantile(share: float, mean: float, variance: float) -> float:
-        return float(gammaincinv(mean * mean / variance, share)) * variance / mean / trials
-
     largest = max(tally.quantile(key, 1.0) or 0.0, unseen)
-    high = quantile(0.975, total + largest, squares + largest**2)
-    return Estimate(mean, quantile(0.025, total, squares), min(high, max(most, mean)), count)
+    low = gamma_quantile(0.025, total, squares) / trials
+    high = gamma_quantile(0.975, total + largest, squares + largest**2) / trials
+    return Estimate(mean, low, min(high, max(most, mean)), count)
+
+
+def gamma_quantile(share: float, mean: float, variance: float) -> float:
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(mean * mean / variance, share)) * variance / mean

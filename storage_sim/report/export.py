@@ -1,4 +1,4 @@
-"""A run's trials and events as CSV or JSON Lines."""
+"""A run's trials and events, or its points' results, as CSV or JSON Lines."""
 
 import csv
 import json
@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from storage_sim.inputs.tables import spreadsheet_safe
 from storage_sim.results.database import open_database
 from storage_sim.results.folder import Folder, as_path, refusal, unwritable
+from storage_sim.results.store import open_results
 
 _ORDER = {"trials": "point, trial", "events": "point, trial, number"}
 
@@ -47,6 +48,41 @@ def export_run(folder: Folder, *, suffix: str, out: Folder | None = None) -> Exp
         notes = database.notes()
         undo.pop_all()
     return Exported(rows, notes)
+
+
+def export_points(folder: Folder, *, suffix: str, out: Folder | None = None) -> Exported:
+    """Write points.SUFFIX: a row for each point, with its results under the keys of `expect`."""
+    rows = [
+        {"point": number, **dict(_flat(point))}
+        for number, point in enumerate(open_results(folder).points)
+    ]
+    target = as_path(folder if out is None else out)
+    path = target / f"points.{suffix}"
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as undo:
+            with _new_file(path) as file:
+                undo.callback(_remove, path)
+                if suffix == "csv":
+                    keys = list(dict.fromkeys(key for row in rows for key in row))
+                    lines = [keys, *([row.get(key) for key in keys] for row in rows)]
+                    csv.writer(file).writerows(map(_cells, lines))
+                else:
+                    file.writelines(json.dumps(row, allow_nan=False) + "\n" for row in rows)
+            undo.pop_all()
+    except OSError as error:
+        raise unwritable(target, error) from None
+    return Exported({path: len(rows)}, [])
+
+
+def _flat(branch: Any, path: tuple[object, ...] = ()) -> Iterator[tuple[str, object]]:
+    """A swept value stays whole, whatever its shape."""
+    is_swept = len(path) == 2 and path[0] == "parameters"
+    if is_swept or not isinstance(branch, dict | list):
+        yield ".".join(map(str, path)), branch
+        return
+    for key, below in branch.items() if isinstance(branch, dict) else enumerate(branch):
+        yield from _flat(below, (*path, key))
 
 
 def _new_file(path: Path) -> TextIO:

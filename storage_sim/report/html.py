@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from storage_sim.phrases import printable
-from storage_sim.report import estimates, latency, margins, tables, verdicts, wording
+from storage_sim.report import estimates, latency, losses, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
 from storage_sim.report.lost_trials import lost_trials
@@ -87,6 +87,7 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "margin_table": margins.table(detailed, results),
         "survival_chart": survival_chart(named),
         "loss_table": tables.data_loss(selection),
+        "loss_details": list(filter(None, losses.tables(selection, results))),
         "causes": tables.loss_causes(results)[:8],
         "comparisons": list(filter(None, verdicts.comparisons(selection, in_full=True))),
         "masked_errors": estimates.from_masked_errors(detailed),

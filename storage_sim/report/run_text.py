@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from storage_sim.phrases import printable
-from storage_sim.report import estimates, tables, verdicts, wording
+from storage_sim.report import estimates, losses, tables, verdicts, wording
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
 from storage_sim.results.results import Results
@@ -58,6 +58,7 @@ def _tables(results: Results) -> Iterator[Table]:
     ]
     loss.notes += filter(None, notes)
     yield loss
+    yield from losses.tables(selection, results)
     yield tables.io_latency(selection)
     yield tables.workload(selection, measured)
     yield estimates.checkpoints(selection)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from storage_sim.analysis.placement import DISK, Placement
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.sweep import as_typed, point_label
@@ -85,15 +86,25 @@ def _same(values: Sequence[object]) -> bool:
 
 def _hardware(settings: Settings) -> str:
     size = format_size(settings.disk.sector_count * settings.disk.sector_size)
-    arrays = [
-        f"RAID {array.raid}"
-        if array.raid is not None
-        else f"{array.disks - array.parities}+{array.parities}"
-        for array in reversed(settings.layers(DurableSettings))
-    ]
+    arrays = [_array(array) for array in reversed(settings.layers(DurableSettings))]
     if not arrays:
         return f"one {size} disk"
-    return f"{settings.disk_count} x {size} in {' over '.join(arrays)}"
+    placed = f", {_placement(settings.pool.placement)}" if settings.pool else ""
+    return f"{settings.disk_count:,} x {size} in {' over '.join(arrays)}{placed}"
+
+
+def _array(array: DurableSettings) -> str:
+    if array.local_groups:
+        return f"LRC({array.data_disks},{array.local_groups},{array.parity})"
+    if array.raid is None:
+        return f"{array.data_disks}+{array.parities}"
+    return f"RAID {array.raid}" + f" of width {array.pieces}" * (array.pieces != array.disks)
+
+
+def _placement(places: Placement) -> str:
+    kind = "copyset" if places.kind == "copysets" else f"{places.kind} group"
+    groups = "spread" if places.kind == "spread" else counted(places.group_count, kind)
+    return groups + f" by {printable(places.domain)}" * (places.domain != DISK)
 
 
 def show_in(unit: str) -> Show:

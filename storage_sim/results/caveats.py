@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from storage_sim.analysis.placement import DISK
 from storage_sim.campaign.load import Campaign
 from storage_sim.inputs.names import normal_name
 from storage_sim.inputs.sweep import point_label
 from storage_sim.outcomes.loss_estimate import is_split, why_withheld
 from storage_sim.outcomes.tally import Tally
+from storage_sim.phrases import counted
 from storage_sim.results.expectations import unknown_key
 from storage_sim.results.measured import Measured
 
@@ -21,6 +23,7 @@ def caveats(
     yield from _cut_short(points)
     yield from _of_the_workload(campaign, measured)
     yield from _not_as_set(points)
+    yield from _nowhere_to_rebuild(measured, points)
     if lost := int(sum(each.tally["bulk.lost_arrays"] for each in measured)):
         yield (
             f"Whole arrays were lost in {lost:,} trials. In bulk, most later reads of their lost "
@@ -60,6 +63,24 @@ def _not_as_set(points: list[dict[str, Any]]) -> Iterator[str]:
             if each["name"].endswith("_as_set") and each["contradicted"]:
                 where = f" at {point_label(point['parameters'])}" if point["parameters"] else ""
                 yield f"This does not hold{where}: {each['statement']} {each['evidence']}"
+
+
+def _nowhere_to_rebuild(
+    measured: Sequence[Measured], points: list[dict[str, Any]]
+) -> Iterator[str]:
+    for each, point in zip(measured, points, strict=True):
+        count, pool = sum(r["nowhere"] for r in point["repairs"].values()), each.settings.pool
+        if not (count and pool):
+            continue
+        places = pool.placement
+        fix = f"Add {places.domain}s, use a narrower stripe"
+        fix += ", raise 'per_domain'" * (places.domain != DISK)
+        yield (
+            f"{counted(count, 'repair')}{_where(point)} found no place on the survivors, so pieces "
+            f"stayed missing: each stripe has {places.width} pieces, and at most "
+            f"{places.per_domain} may lie in one {places.domain}. {fix}, or set "
+            "'rebuild_onto: replacement'."
+        )
 
 
 def _never_fired(campaign: Campaign, measured: Sequence[Measured]) -> Iterator[str]:

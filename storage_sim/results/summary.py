@@ -5,16 +5,12 @@ from typing import Any
 
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
 from storage_sim.campaign.settings import Level, Settings
-from storage_sim.outcomes.loss_estimate import (
-    cause_shares,
-    loss_probability,
-    sampling_method,
-    why_withheld,
-)
 from storage_sim.outcomes.tally import Tally
+from storage_sim.results.losses import data_loss
 
 FATES = ("masked", "detected", "silent", "overwritten", "latent")
 _OPERATIONS = ("reads", "writes", "flushes", "failed", "silent")
+_TRAFFIC = ("repair_bytes_read", "repair_bytes_written")
 
 
 def summarise(
@@ -30,7 +26,8 @@ def summarise(
         "fates_by_layer": by_layer,
         "layers": {level.name: _layer(level, tally) for level in settings.levels},
         "margin": {"least_failures_tolerated": _least(tally, "least_tolerated")},
-        "data_loss": _data_loss(tally),
+        "repairs": {name: _repairs(name, tally) for name in _redundant(settings)},
+        "data_loss": data_loss(settings, tally),
         "comparisons": [],
     }
     if settings.timing:
@@ -41,9 +38,8 @@ def summarise(
 
 
 def _fates(settings: Settings, tally: Tally) -> tuple[dict[str, Any], dict[str, Any]]:
-    scripted = settings.workload.injected() if settings.workload else []
     none = dict.fromkeys(("injected", *FATES), 0)
-    faults = {fault.kind: dict(none) for fault in (*settings.faults, *scripted)}
+    faults = {fault.kind: dict(none) for fault in settings.all_faults}
     by_layer: dict[str, dict[str, dict[str, int]]] = {}
     for key, count in sorted(tally.under("fates").items()):
         kind, fate, layer = key.split(".", 2)
@@ -64,6 +60,7 @@ def _layer(level: Level, tally: Tally) -> dict[str, int | None]:
         margins.add("spare_sectors")
     if isinstance(level.settings, DurableSettings):
         margins |= {"failures_tolerated", "spare_disks"}
+        layer |= {name: layer.get(name, 0) for name in _TRAFFIC}
     return layer | {name: _least(tally, f"left.{level.name}.{name}") for name in sorted(margins)}
 
 
@@ -71,20 +68,23 @@ def _least(tally: Tally, key: str) -> int | None:
     return min(map(int, tally.under(key)), default=None)
 
 
-def _data_loss(tally: Tally) -> dict[str, Any]:
-    lost, trials = int(tally["losses.trials"]), int(tally["trials"])
-    estimate = loss_probability(tally) if trials else None
+def _redundant(settings: Settings) -> list[str]:
+    return [
+        level.name
+        for level in settings.levels
+        if isinstance(level.settings, DurableSettings) and level.settings.parities
+    ]
+
+
+def _repairs(layer: str, tally: Tally) -> dict[str, float | None]:
+    """The bytes are a trial's mean, and `nowhere` is a count over all trials."""
+    read, written = (tally[f"layers.{layer}.{name}"] for name in _TRAFFIC)
+    trials = tally["trials"] or 1
     return {
-        "trials": lost,
-        "probability": estimate.value if estimate else 0.0,
-        "interval": [estimate.low, estimate.high] if estimate else [0.0, 1.0],
-        "interval_withheld": why_withheld(tally),
-        "method": sampling_method(tally),
-        "arrays": int(tally["losses.arrays"]),
-        "unnoticed": int(tally["losses.unnoticed"]),
-        "bytes": round(tally["losses.bytes.sum"]),
-        "causes": {cause: int(n) for cause, n in sorted(tally.under("losses.cause").items())},
-        "cause_shares": cause_shares(tally),
+        "bytes_read": read / trials,
+        "bytes_written": written / trials,
+        "reads_per_byte": read / written if written else None,
+        "nowhere": int(tally[f"repairs.{layer}.nowhere"]),
     }
 
 

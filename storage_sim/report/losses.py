@@ -1,0 +1,126 @@
+"""What was lost, what was out of reach for a time, and what the repairs moved."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from storage_sim.inputs.units import YEAR, format_duration, format_size
+from storage_sim.report.selection import Selection
+from storage_sim.report.tables import Table
+from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown
+from storage_sim.results.losses import data_loss
+from storage_sim.results.results import Results
+
+_OUTAGES = ("unreadable", "unwritable")
+
+
+def tables(selection: Selection, results: Results) -> Iterator[Table]:
+    """Each is empty where it would say nothing."""
+    losses = [
+        (names, point, _loss_of(results, index))
+        for (names, point), index in zip(selection, selection.numbers, strict=True)
+    ]
+    yield _amounts(selection, losses)
+    yield _nines(selection, losses)
+    yield _outages(selection)
+    yield _repairs(selection)
+
+
+_Losses = list[tuple[list[str], Point, Mapping[str, Any]]]
+
+
+def _loss_of(results: Results, index: int) -> Mapping[str, Any]:
+    """Results that were stored before there were these keys have the tallies for them."""
+    loss: Mapping[str, Any] = results.points[index]["data_loss"]
+    measured = results.measured[index]
+    return loss if "whole_array" in loss else data_loss(measured.settings, measured.tally)
+
+
+def _amounts(selection: Selection, losses: _Losses) -> Table:
+    """The whole array has columns only if some losses were less."""
+    lost = [(names, point, loss) for names, point, loss in losses if loss["probability"]]
+    differs = any(loss["whole_array"] < loss["probability"] for *_, loss in lost)
+    rows = []
+    for names, point, loss in lost:
+        is_sample = point["trials"] > 1
+        low, high = loss["whole_array_interval"]
+        cells = [
+            percent(loss["whole_array"]) * (differs and is_sample),
+            interval(low, high, percent) * (differs and is_sample),
+            shown(loss["bytes_given_loss"], format_size),
+            shown(loss["mean_bytes"], format_size) * is_sample,
+        ]
+        rows.append([*names, *(cell or NOTHING for cell in cells)])
+    headings = ["whole array", "95% interval", "in a loss", "mean of all trials"]
+    notes = [loss["whole_array_note"] for _, point, loss in lost if point["trials"] > 1]
+    table = Table("Amount lost", [*selection.headings, *headings], rows, len(selection.headings))
+    table.notes = list(dict.fromkeys(filter(None, notes)))
+    table = table.without_empty_columns()
+    return table if len(table.headings) > table.labels else Table(table.title, [], [])
+
+
+def _nines(selection: Selection, losses: _Losses) -> Table:
+    """Under one nine they say less than the probability does."""
+    rows = [
+        [
+            *names,
+            shown(loss["nines"], _tenths) if loss["probability"] else _at_least(loss),
+            interval(*loss["nines_interval"][:2], show=_tenths) if loss["probability"] else NOTHING,
+            shown(loss["byte_nines"], _tenths),
+        ]
+        for names, point, loss in losses
+        if point["trials"] > 1 and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
+    ]
+    headings = [*selection.headings, "of any loss", "95% interval", "of bytes lost"]
+    title = "Nines, for the whole system in a year"
+    return Table(title, headings, rows, len(selection.headings)).without_empty_columns()
+
+
+def _tenths(nines: float) -> str:
+    return f"{nines:.1f}"
+
+
+def _at_least(loss: Mapping[str, Any]) -> str:
+    return f"at least {int(10 * loss['nines_interval'][0]) / 10}"
+
+
+def _outages(selection: Selection) -> Table:
+    rows = []
+    for names, point in selection:
+        leaves = {key: point.get("estimates", {}).get(key) for key in _OUTAGES}
+        if all(leaves.values()) and len({leaf["value"] for leaf in leaves.values()}) == 1:
+            leaves = {"read or written": leaves["unreadable"]}
+        for key, leaf in leaves.items():
+            if leaf and leaf["interval"][1] and (leaf["events"] or point["trials"] > 1):
+                label = {"unreadable": "read", "unwritable": "written"}.get(key, key)
+                rows.append([*names, label, *_outage_cells(point, leaf)])
+    headings = [*selection.headings, "could not be", "of the time", "95% interval", "in a year"]
+    table = Table("Unreadable or unwritable for a time", headings, rows, len(headings) - 3)
+    return table.without_empty_columns()
+
+
+def _outage_cells(point: Point, leaf: Mapping[str, Any]) -> list[str]:
+    share, (low, high) = leaf["value"], leaf["interval"]
+    is_sample = point["trials"] > 1
+    has_year = share and is_sample and point["data_loss"]["nines_interval"][0] is not None
+    return [
+        percent(share) if share else "not seen",
+        interval(low, high, percent) if is_sample else NOTHING,
+        format_duration(share * YEAR) if has_year else NOTHING,
+    ]
+
+
+def _repairs(selection: Selection) -> Table:
+    rows = [
+        [
+            *names,
+            layer,
+            format_size(traffic["bytes_read"]),
+            format_size(traffic["bytes_written"]),
+            number(traffic["reads_per_byte"]),
+        ]
+        for names, point in selection
+        for layer, traffic in point.get("repairs", {}).items()
+        if traffic["bytes_written"]
+    ]
+    headings = [*selection.headings, "layer", "read", "written", "reads per byte"]
+    return Table("Repair traffic in a trial", headings, rows, len(selection.headings) + 1)
