@@ -28,6 +28,7 @@ from storage_sim.analysis.models.hardware_software import hardware_software
 from storage_sim.analysis.models.lifetime import lifetime
 from storage_sim.analysis.models.markov import markov
 from storage_sim.analysis.models.multiprocessor import multiprocessor
+from storage_sim.analysis.models.pool import pool
 from storage_sim.analysis.models.raid import raid
 from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.analysis.models.retry import retry
@@ -59,6 +60,7 @@ __all__ = [
     "lifetime",
     "markov",
     "multiprocessor",
+    "pool",
     "raid",
     "redundancy",
     "retry",

@@ -44,7 +44,7 @@ def burst(
     """Exactly `failures` units of a `level` fail, each set of them being equally likely.
 
     Random placements are averaged over, and `tolerated` holds for the worst of them. A locally
-    repairable code is taken to decode all that such a code can.
+    repairable code is refused unless it is known to decode all that such a code can.
     """
     tree = Topology(topology)
     places = Placement.of(

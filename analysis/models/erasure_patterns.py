@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from functools import cached_property
 
 from storage_sim.analysis.checks import whole
-from storage_sim.analysis.errors import ModelError
+from storage_sim.analysis.errors import ModelError, ToleranceError
 
 
 def times(a: Sequence[int], b: Sequence[int], degree: int) -> list[int]:
@@ -15,6 +15,12 @@ def times(a: Sequence[int], b: Sequence[int], degree: int) -> list[int]:
         for j, right in enumerate(b[: max(len(product) - i, 0)]):
             product[i + j] += left * right
     return product
+
+
+def is_maximal(data: int, local_groups: int, parity: int) -> bool:
+    """Whether the local code of `coding` decodes all that any of its shape could."""
+    fits_cosets = parity == 2 and local_groups <= 17 and data // local_groups <= 15
+    return fits_cosets or parity < 2 or local_groups == 1
 
 
 class Patterns:
@@ -31,6 +37,13 @@ class Patterns:
                 "local_groups",
                 f"must divide the {self.data} data pieces. The width counts the data, a parity "
                 "for each local group, and the global parities",
+            )
+        if local_groups and not is_maximal(self.data, self.local_groups, self.parity):
+            raise ToleranceError(
+                "local_groups",
+                f"the code LRC({self.data},{local_groups},{parity}) is not known to decode every "
+                "pattern that the model counts on. Use at most 2 global parities, with 2 at most "
+                "17 groups of 15, or run a campaign, which goes by the code itself",
             )
 
     def is_lost(self, erased: Collection[int]) -> bool:

@@ -158,25 +158,30 @@ def rate_as_set(
     )
 
 
+def of_failures(
+    settings: Settings, tally: Tally, inputs: Mapping[str, Input]
+) -> Iterator[Assumption]:
+    if not (failures := feeds.disk_failures(settings)):
+        return
+    yield constant_failure_rate(settings, tally)
+    if settings.layer(DurableSettings):
+        yield independent_failures(settings, tally)
+        yield disks_alike(settings, tally)
+        yield from rate_as_set("mttf", inputs, failures)
+
+
 def of_failures_and_repairs(
     settings: Settings, tally: Tally, inputs: Mapping[str, Input]
 ) -> Iterator[Assumption]:
     """Those of any Markov model of one array."""
-    if feeds.disk_failures(settings):
-        yield constant_failure_rate(settings, tally)
-    array = settings.layer(DurableSettings)
-    if not array or not feeds.disk_failures(settings):
-        return
-    yield independent_failures(settings, tally)
-    yield disks_alike(settings, tally)
-    yield from rate_as_set("mttf", inputs, feeds.disk_failures(settings))
+    yield from of_failures(settings, tally, inputs)
     if repair := inputs.get("mttr") or inputs.get("repair_time"):
-        yield _spares_at_hand(tally)
-        yield _only_failed_disks_replaced(tally)
+        yield spares_at_hand(tally)
+        yield only_failed_disks_replaced(tally)
         yield _exponential_repairs(settings, tally, repair.value)
 
 
-def _spares_at_hand(tally: Tally) -> Assumption:
+def spares_at_hand(tally: Tally) -> Assumption:
     evidence = counted(
         tally["repairs.durable.without_spare"],
         "Replacements in the ledger that found that the spares had run out: {}.",
@@ -185,7 +190,7 @@ def _spares_at_hand(tally: Tally) -> Assumption:
     return Assumption("spares_at_hand", "The model assumes that spares never run out.", *evidence)
 
 
-def _only_failed_disks_replaced(tally: Tally) -> Assumption:
+def only_failed_disks_replaced(tally: Tally) -> Assumption:
     statement = "The model assumes that a disk is taken out only when it has failed."
     evidence = counted(
         max(tally["layers.durable.replacements"] - tally["disks.failures"], 0),
@@ -208,12 +213,12 @@ def _repair_reach(settings: Settings, tally: Tally, mean: float) -> float:
     """A generous bound. Only the mean counts, until a repair is long beside some other time."""
     array, scrub = settings.layers(DurableSettings)[0], settings.layer(ScrubSettings)
     failures = feeds.planned_rate(settings, feeds.disk_failures(settings))
-    pace = settings.disk_count * failures + 1 / settings.mission
+    pace = array.pieces * failures + 1 / settings.mission
     if scrub and any(fault.kind != "disk_failure" for fault in settings.faults):
         pace += 1 / scrub.every
     total, squares = (tally[f"repairs.durable.completed.{name}"] for name in ("sum", "squares"))
     typical = max(2 * mean, squares / total if total else 0.0)  # of one that is met under way
-    return math.exp(min((array.disks - array.needed) * math.log1p(pace * typical), 700))
+    return math.exp(min(array.tolerated * math.log1p(pace * typical), 700))
 
 
 def _repair_spread(tally: Tally) -> Evidence:

@@ -40,7 +40,7 @@ class Coverage(LossModel):
         arrays = self._arrays
         repaired = any(a.needed < a.disks and feeds.is_repaired(a) for a in arrays.values())
         life = feeds.disk_life(self.settings, self.feeding)
-        if len(arrays) < 2 or repaired or life is None:
+        if len(arrays) < 2 or repaired or life is None or not feeds.is_plain(self.settings):
             return None
         inputs = {"disks": from_settings(self.settings.disk_count)}
         if not self._disks_age:

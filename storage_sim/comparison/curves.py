@@ -8,7 +8,7 @@ from typing import Any
 from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.intervals import proportion
 from storage_sim.campaign.settings import Settings
-from storage_sim.comparison.model import models_at
+from storage_sim.comparison.model import NotCovered, models_at
 from storage_sim.outcomes.loss_estimate import is_split
 from storage_sim.outcomes.tally import PERIODS, Tally
 
@@ -28,7 +28,8 @@ def survival(settings: Settings, tally: Tally) -> dict[str, Any] | None:
     shares = [proportion(trials - count, trials) for count in lost]
     curves = {}
     for model in models_at(settings, tally):
-        with suppress(ModelError, ArithmeticError):  # The point's `not_compared` tells of it.
+        # The point's `not_compared` tells of these.
+        with suppress(NotCovered, ModelError, ArithmeticError):
             if curve := model.survival(times):
                 curves[model.name] = curve
     return {

@@ -1,6 +1,7 @@
 """The inputs of the models of data loss: from masked errors, or failing those the settings."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -37,8 +38,7 @@ def planned_rate(settings: Settings, faults: Iterable[Fault]) -> float:
 
 def ages_struck(settings: Settings, fault: Fault) -> dict[float, int]:
     """How many of its disks start at each age."""
-    ages = [settings.disk.age_of(disk) for disk in fault.disk or range(settings.disk_count)]
-    return {age: ages.count(age) for age in dict.fromkeys(ages)}
+    return Counter(map(settings.disk.age_of, fault.disk or range(settings.disk_count)))
 
 
 def _mean_rate(settings: Settings, fault: Fault, age: float) -> float:
@@ -58,10 +58,33 @@ def is_repaired(array: DurableSettings) -> bool:
     return array.replace_after != "never" and array.spares != 0
 
 
+def delay(array: DurableSettings) -> float:
+    """The mean time from a failure to the start of its repair."""
+    assert array.replace_after != "never"
+    return array.replace_after.mean + (array.heartbeat or 0.0) / 2
+
+
+def is_plain(settings: Settings) -> bool:
+    """Whether every array is as wide as its stripes, and any k of its pieces are enough."""
+    return not (settings.pool or any(a.local_groups for a in settings.layers(DurableSettings)))
+
+
+def independent_arrays(settings: Settings) -> int | None:
+    """How many plain arrays the lowest `durable` amounts to, if it does: fixed groups do."""
+    array = settings.layer(DurableSettings)
+    if not array or is_plain(settings):
+        return 1
+    is_fixed = array.placement == "fixed" and array.rebuild_onto == "replacement"
+    # A list of coverages goes by the members that are down in the whole pool.
+    if not is_fixed or array.local_groups or len(set(array.coverage)) > 1:
+        return None
+    return array.disks // array.pieces
+
+
 def _sole_array(settings: Settings) -> DurableSettings | None:
     """The array whose masked errors tell of the disks: the only one, if it is redundant."""
     arrays = settings.layers(DurableSettings)
-    return arrays[0] if len(arrays) == 1 and arrays[0].needed < arrays[0].disks else None
+    return arrays[0] if len(arrays) == 1 and arrays[0].tolerated else None
 
 
 def disk_life(settings: Settings, tally: Tally) -> Input | None:
@@ -69,7 +92,10 @@ def disk_life(settings: Settings, tally: Tally) -> Input | None:
     planned, array = planned_rate(settings, disk_failures(settings)), _sole_array(settings)
     if not planned:
         return None
-    seen = masked_errors.failure_rate(array, tally) if array else None
+    if is_plain(settings):
+        seen = masked_errors.failure_rate(array, tally) if array else None
+    else:
+        seen = masked_errors.failure_rate_in_pools(settings, tally)
     if not (seen and seen.value and seen.high):
         return from_settings(1 / planned, "s")
     life = Estimate(1 / seen.value, 1 / seen.high, 1 / seen.low, seen.events)
@@ -79,11 +105,11 @@ def disk_life(settings: Settings, tally: Tally) -> Input | None:
 def repair_time(settings: Settings, tally: Tally) -> Input | None:
     """The mean time from a failure to the end of its rebuild; None if there are no repairs."""
     array = settings.layer(DurableSettings)
-    if not array or array.needed == array.disks or not is_repaired(array):
+    if not array or not array.tolerated or not is_repaired(array):
         return None
-    assert array.replace_after != "never"
-    planned = array.replace_after.mean + array.rebuild_duration(settings.disk).mean
-    planned = max(planned + (array.heartbeat or 0.0) / 2, 1e-15 * settings.mission)
+    planned = max(
+        delay(array) + array.rebuild_duration(settings.disk).mean, 1e-15 * settings.mission
+    )
     # A dead array's rebuilds are written off at once, and a heartbeat hides when a disk died.
     is_hidden = (settings.on_data_loss == "continue" and tally["losses.trials"]) or array.heartbeat
     misread = any(fault.kind == "unrecoverable_read" for fault in settings.faults)
@@ -96,7 +122,7 @@ def decay_rate(settings: Settings, tally: Tally, decays: list[Fault]) -> Input |
     planned, array = planned_rate(settings, decays), _sole_array(settings)
     if not planned:
         return None
-    is_told = array and not _are_confounded(settings, tally, decays)
+    is_told = array and is_plain(settings) and not _are_confounded(settings, tally, decays)
     seen = masked_errors.decay_rate(settings, array, tally) if array and is_told else None
     return from_layers(seen, "1/s", injected=planned)
 

@@ -9,7 +9,7 @@ from storage_sim.comparison.blame import blame
 from storage_sim.comparison.estimates import estimates
 from storage_sim.comparison.interruptions import checkpoint_plan
 from storage_sim.comparison.loss_model import LossModel, why_none_applies
-from storage_sim.comparison.model import Assumption, Comparison, Model, models_at
+from storage_sim.comparison.model import Assumption, Comparison, Model, NotCovered, models_at
 from storage_sim.comparison.shapes import input_json, number
 from storage_sim.comparison.verdict import judge, observed_events
 from storage_sim.outcomes.loss_estimate import why_withheld
@@ -27,7 +27,7 @@ def findings(settings: Settings, tally: Tally) -> Json:
         try:
             own = [(model, each) for each in model.comparisons()]
             assumed[model.name] = list(model.assumptions()) if own else []
-        except (ModelError, ArithmeticError) as error:
+        except (NotCovered, ModelError, ArithmeticError) as error:
             not_compared.append({"model": model.name, "reason": str(error)})
         else:
             made += own

@@ -19,6 +19,7 @@ from storage_sim.analysis.estimators.intervals import mean_time
 from storage_sim.campaign.checkpoint_settings import CheckpointSettings
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.model import NotCovered
 from storage_sim.comparison.raid import Raid
 from storage_sim.comparison.shapes import number
 from storage_sim.outcomes.loss_estimate import is_split, loss_probability
@@ -57,7 +58,7 @@ def _added_without(settings: Settings, tally: Tally, time: float) -> dict[str, f
         if level.settings.name in _MASK_NOTHING or (level in arrays and name not in redundant):
             continue
         if name == "scrub":  # What it mends would have waited, and mattered only now and then.
-            with suppress(ModelError, ArithmeticError):
+            with suppress(NotCovered, ModelError, ArithmeticError):
                 if (model := Raid(settings, tally)).inputs:
                     added[name] = model.loss_rate_added_without_scrubs() * time
         elif name in redundant[-1:]:  # A scrub mends through it.

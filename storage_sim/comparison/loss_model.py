@@ -122,6 +122,13 @@ class LossModel(Model):
         return [1 - self.loss_by(self.values, time) if time else 1.0 for time in times]
 
 
+def in_any_group(values: Values, chance: float) -> float:
+    """From the chance of a loss in one array, where a pool is several independent `groups`."""
+    if "groups" not in values or chance >= 1:
+        return min(chance, 1.0)
+    return -math.expm1(values["groups"] * math.log1p(-chance))
+
+
 def _joined(*sentences: str | None) -> str | None:
     return " ".join(filter(None, sentences)) or None
 

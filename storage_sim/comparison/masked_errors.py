@@ -51,6 +51,12 @@ def failure_rate(array: DurableSettings, tally: Tally) -> Estimate:
     return rate(member_failures(tally), _exposure(array, tally))
 
 
+def failure_rate_in_pools(settings: Settings, tally: Tally) -> Estimate:
+    """The margin is only the weakest group's, so the time in service goes by the repairs."""
+    out = sum(tally[f"repairs.durable.{end}.sum"] for end in ("completed", "cut_off"))
+    return rate(member_failures(tally), max(settings.disk_count * tally["time.total"] - out, 0.0))
+
+
 def repair_time(tally: Tally, *, rebuilds_misread: bool) -> Estimate | None:
     """The mean, allowing for the repairs that a loss or the end of a trial cut off.
 

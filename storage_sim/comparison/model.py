@@ -75,11 +75,15 @@ class Assumption:
     reach: tuple[float, float] = (0.0, math.inf)
 
 
+class NotCovered(Exception):
+    """A model is of the right kind for a point, but lacks something. The text says what."""
+
+
 class Model:
     """An analytic model at one point of a run. A subclass with a `name` is picked up by itself.
 
-    A `ModelError` or an `ArithmeticError` does not end the run: the point lists the model under
-    `not_compared`, with the error's text as the reason.
+    `NotCovered`, a `ModelError` or an `ArithmeticError` does not end the run: the point lists the
+    model under `not_compared`, with the error's text as the reason.
     """
 
     name: ClassVar[str]

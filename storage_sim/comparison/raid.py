@@ -12,10 +12,10 @@ from storage_sim.analysis.models.redundancy import redundancy
 from storage_sim.campaign.layer_settings import DurableSettings, FailFastSettings, ScrubSettings
 from storage_sim.comparison import assumptions, feeds, workload_rates
 from storage_sim.comparison.assumptions import counted, factor_of, fired, in_scores
-from storage_sim.comparison.loss_model import LossModel, Values
+from storage_sim.comparison.loss_model import LossModel, Values, in_any_group
 from storage_sim.comparison.masked_errors import latent_errors
 from storage_sim.comparison.masking import reconfigurations
-from storage_sim.comparison.model import Assumption
+from storage_sim.comparison.model import Assumption, NotCovered
 from storage_sim.comparison.prediction import Input, from_settings
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
@@ -56,12 +56,20 @@ class Raid(LossModel):
         if not (decay or (life and arrays)):
             return None
         scrub, read_error = settings.layer(ScrubSettings), self._read_error()
+        if not (feeds.is_plain(settings) or decay or read_error):
+            return None  # It would add nothing to `pool` and `redundancy`.
+        if not (groups := feeds.independent_arrays(settings)):
+            raise NotCovered(
+                "Bad sectors are modelled only in arrays and in fixed groups that rebuild onto the "
+                "replacement, without a local code or a list of coverages."
+            )
         in_cycles = decay or (scrub and read_error)
         if parity > (most := _MOST_IN_CYCLES if in_cycles else _MOST_PARITIES):
             message = f"a run compares up to {most} parities here; use `storage-sim model`"
             raise ToleranceError("parity", message)
         inputs = {
-            "disks": from_settings(settings.disk_count),
+            "disks": from_settings(settings.disk_count // groups),
+            "groups": from_settings(groups) if groups > 1 else None,
             "parity": from_settings(parity),
             "mttf": life,
             "repair_time": life and feeds.repair_time(settings, self.feeding),
@@ -69,7 +77,8 @@ class Raid(LossModel):
             "read_error": read_error,
             "scrub_every": from_settings(scrub.every, "s") if scrub and in_cycles else None,
         }
-        if decay and parity and all(fault.sector is None for fault in self._decays):
+        is_anywhere = all(fault.sector is None for fault in self._decays)
+        if decay and parity and is_anywhere and groups == 1:
             inputs |= workload_rates.inputs(settings)
         return {name: given for name, given in inputs.items() if given}
 
@@ -99,12 +108,13 @@ class Raid(LossModel):
         ).with_regions(workload_rates.regions(values))
 
     def loss_by(self, values: Values, time: float) -> float:
-        return min(loss_probability(self._array(values), time, values.get("scrub_every")), 1.0)
+        chance = loss_probability(self._array(values), time, values.get("scrub_every"))
+        return in_any_group(values, chance)
 
     def outcome(self, values: Values) -> tuple[float, float]:
         """The solver of cycles gives the mean time too, which is cheaper than a curve."""
         array, every = self._array(values), values.get("scrub_every")
-        if not array.needs_cycles(every):
+        if "groups" in values or not array.needs_cycles(every):
             return super().outcome(values)
         return raid_cycles.over_mission(array, self.settings.mission, every)
 
@@ -194,7 +204,7 @@ class Raid(LossModel):
         array, values = self.settings.layers(DurableSettings)[0], self.values
         given, perfect = (
             redundancy(
-                replicas=array.disks,
+                replicas=array.pieces,
                 needed=array.needed,
                 mttf=values["mttf"],
                 mttr=values.get("repair_time"),
@@ -204,7 +214,7 @@ class Raid(LossModel):
             or 0.0
             for coverage in (list(array.coverage), [1.0])
         )
-        return max(given - perfect, 0.0)
+        return max(in_any_group(values, given) - in_any_group(values, perfect), 0.0)
 
     def _random_decay(self) -> Assumption:
         anywhere = self._array(self.values).stripes > 1

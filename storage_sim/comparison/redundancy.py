@@ -1,4 +1,4 @@
-"""The `redundancy` model, for one array or a lone disk."""
+"""The `redundancy` model, for one array, a pool of fixed groups or a lone disk."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from storage_sim.analysis.errors import ToleranceError
 from storage_sim.analysis.models.redundancy import RedundancyResult, redundancy
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.comparison import assumptions, feeds
-from storage_sim.comparison.loss_model import LossModel, Values
+from storage_sim.comparison.loss_model import LossModel, Values, in_any_group
 from storage_sim.comparison.model import Assumption
 from storage_sim.comparison.prediction import Input, from_settings
 from storage_sim.inputs.units import format_duration
@@ -22,17 +22,20 @@ class Redundancy(LossModel):
         settings, tally = self.settings, self.feeding
         arrays = settings.layers(DurableSettings)
         life = feeds.disk_life(settings, tally)
-        if life is None or len(arrays) > 1:
+        groups = feeds.independent_arrays(settings)
+        if life is None or len(arrays) > 1 or not groups:
             return None
-        needed = arrays[0].needed if arrays else 1
-        if settings.disk_count - needed > _MOST_SPARE:
+        replicas, needed = (arrays[0].pieces, arrays[0].needed) if arrays else (1, 1)
+        if replicas - needed > _MOST_SPARE:
             message = f"a run compares up to {_MOST_SPARE} spare disks; use `storage-sim model`"
             raise ToleranceError("replicas", message)
         inputs = {
-            "replicas": from_settings(settings.disk_count),
+            "replicas": from_settings(replicas),
             "needed": from_settings(needed),
             "mttf": life,
         }
+        if groups > 1:
+            inputs["groups"] = from_settings(groups)
         if repair := feeds.repair_time(settings, tally):
             inputs["mttr"] = repair
         # Each failed reconfiguration is a loss, so the measured coverage would be the answer.
@@ -53,7 +56,7 @@ class Redundancy(LossModel):
         )
 
     def loss_by(self, values: Values, time: float) -> float:
-        return min(self._solve(values, time).unreliability or 0.0, 1.0)
+        return in_any_group(values, self._solve(values, time).unreliability or 0.0)
 
     def note(self) -> str | None:
         if self.values["needed"] == self.values["replicas"]:
@@ -63,7 +66,8 @@ class Redundancy(LossModel):
 
     def mttf_note(self) -> str:
         unlimited = format_duration(self._solve(self.values, None).mttf)
-        return f"{super().mttf_note()} Over unlimited time the model's MTTF is {unlimited}."
+        whose = "one group's" if "groups" in self.inputs else "the model's"
+        return f"{super().mttf_note()} Over unlimited time {whose} MTTF is {unlimited}."
 
     def assumptions(self) -> Iterator[Assumption]:
         yield assumptions.only_disk_failures(self.tally)

@@ -65,8 +65,9 @@ def export_points(folder: Folder, *, suffix: str, out: Folder | None = None) -> 
                 undo.callback(_remove, path)
                 if suffix == "csv":
                     keys = list(dict.fromkeys(key for row in rows for key in row))
-                    lines = [keys, *([row.get(key) for key in keys] for row in rows)]
-                    csv.writer(file).writerows(map(_cells, lines))
+                    writer = csv.writer(file)
+                    writer.writerow(_cells(keys))
+                    writer.writerows(_cells(map(row.get, keys)) for row in rows)
                 else:
                     file.writelines(json.dumps(row, allow_nan=False) + "\n" for row in rows)
             undo.pop_all()

@@ -64,7 +64,7 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
         [
             *names,
             shown(loss["nines"], _tenths) if loss["probability"] else _at_least(loss),
-            interval(*loss["nines_interval"][:2], show=_tenths) if loss["probability"] else NOTHING,
+            _between(loss) if loss["probability"] else NOTHING,
             shown(loss["byte_nines"], _tenths),
         ]
         for names, point, loss in losses
@@ -77,6 +77,11 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
 
 def _tenths(nines: float) -> str:
     return f"{nines:.1f}"
+
+
+def _between(loss: Mapping[str, Any]) -> str:
+    low, high = loss["nines_interval"]
+    return interval(low, high, _tenths)
 
 
 def _at_least(loss: Mapping[str, Any]) -> str:

@@ -42,7 +42,7 @@ def test_a_definition_matches_its_function(model):
 
 def test_every_model_has_an_example():
     assert {read_document(path).get("model") for path in EXAMPLES.values()} == set(MODELS)
-    assert len(MODELS) == 14
+    assert len(MODELS) == 15
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

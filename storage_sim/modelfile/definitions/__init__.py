@@ -2,7 +2,7 @@
 
 from storage_sim.modelfile.definition import Model
 from storage_sim.modelfile.definitions.checkpoints import Checkpoint, CheckpointSequence
-from storage_sim.modelfile.definitions.clusters import Burst
+from storage_sim.modelfile.definitions.clusters import Burst, Pool
 from storage_sim.modelfile.definitions.coverage import Coverage
 from storage_sim.modelfile.definitions.error_detection import Checking, Detection
 from storage_sim.modelfile.definitions.maintenance import HardwareSoftware, Multiprocessor, Retry
@@ -17,6 +17,7 @@ MODELS: dict[str, type[Model]] = {
         Redundancy,
         Raid,
         Burst,
+        Pool,
         WordErrors,
         Checkpoint,
         CheckpointSequence,

@@ -32,14 +32,16 @@ class Lifetime(Model):
         return [Curve.over_time(points, name) for name in ("reliability", "density", "hazard")]
 
 
-class _OfDisks(Model, MeanLife):
+class OfDisks(Model, MeanLife):
+    """A model whose `mttf` may be given as an `afr`."""
+
     def arguments(self) -> dict[str, Any]:
         given = super().arguments()
         given.pop("afr", None)
         return given | {"mttf": self.mean_life}
 
 
-class Redundancy(_OfDisks):
+class Redundancy(OfDisks):
     """Replicas of which some must work, with or without repair."""
 
     function = redundancy
@@ -79,7 +81,7 @@ class RaidRegion(Section):
     parity_overwrite_rate: PerTime | None = None
 
 
-class Raid(_OfDisks):
+class Raid(OfDisks):
     """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
 
     function = raid

@@ -127,3 +127,14 @@ def test_small_cases_by_brute_force(level, domain, most, parity, local, rule):
 def test_what_cannot_exist_is_refused_with_the_reason(changes, message):
     with pytest.raises(ModelError, match=message):
         burst(**{**TEN_HOSTS, **COPIES, "failures": 3} | changes)
+
+
+@pytest.mark.parametrize(("data", "groups"), [(4, 1), (4, 2), (30, 2), (32, 2), (17, 17), (18, 18)])
+@pytest.mark.parametrize("parity", range(4))
+def test_a_local_code_is_refused_unless_the_real_one_is_maximal(data, groups, parity):
+    inputs = {"topology": {"disk": data + groups + parity}, "parity": parity, "failures": 1}
+    if local_code(data, groups, parity).is_maximal:
+        assert burst(**inputs, local_groups=groups).loss_probability == 0
+    else:
+        with pytest.raises(ModelError, match="local_groups: the code LRC"):
+            burst(**inputs, local_groups=groups)
