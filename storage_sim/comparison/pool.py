@@ -51,7 +51,7 @@ class Pool(LossModel):
             "pools": settings.disk_count // array.disks,
         }
         places = settings.pool.placement if settings.pool else None
-        if places and self._is_spread and places.domain != DISK and places.per_domain == 1:
+        if places and self._is_spread and places.domain != DISK:
             counts["domains"] = places.topology.count(places.domain)
         inputs = {name: from_settings(count) for name, count in counts.items()}
         inputs = {name: given for name, given in inputs.items() if given.value or name == "parity"}
@@ -79,6 +79,8 @@ class Pool(LossModel):
                 "The formulas are for fixed groups that rebuild onto the replacement, and for a "
                 "spread pool that rebuilds onto the survivors."
             )
+        if self._is_spread and (array.per_domain or 1) > 1:
+            return "The formula for a spread pool allows only one piece in each domain."
         if any(above.parities for above in outer):
             return "No formula covers pools under a second array with parities."
         if not feeds.is_repaired(array):
@@ -117,7 +119,6 @@ class Pool(LossModel):
             yield assumptions.only_failed_disks_replaced(tally)
             return
         yield self._room_to_rebuild()
-        yield self._one_piece_in_a_domain()
         yield self._fixed_delay()
 
     def _short_repairs(self) -> Assumption:
@@ -152,17 +153,6 @@ class Pool(LossModel):
         )
         statement = "The model assumes that the survivors have a place for every piece."
         return Assumption("room_to_rebuild", statement, *evidence, reach=(1.0, math.inf))
-
-    def _one_piece_in_a_domain(self) -> Assumption:
-        assert self.settings.pool
-        most = self.settings.pool.placement.per_domain
-        return Assumption(
-            "one_piece_in_a_domain",
-            "The model knows a domain rule only if it allows one piece in each domain.",
-            f"The settings allow {most}.",
-            float(most == 1),
-            minor=True,
-        )
 
     def _fixed_delay(self) -> Assumption:
         """With one parity only its mean counts."""

@@ -63,9 +63,9 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
     rows = [
         [
             *names,
-            shown(loss["nines"], _tenths) if loss["probability"] else _at_least(loss),
+            shown(loss["nines"], _hundredths) if loss["probability"] else _at_least(loss),
             _between(loss) if loss["probability"] else NOTHING,
-            shown(loss["byte_nines"], _tenths),
+            shown(loss["byte_nines"], _hundredths),
         ]
         for names, point, loss in losses
         if point["trials"] > 1 and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
@@ -75,13 +75,13 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
     return Table(title, headings, rows, len(selection.headings)).without_empty_columns()
 
 
-def _tenths(nines: float) -> str:
-    return f"{nines:.1f}"
+def _hundredths(nines: float) -> str:
+    return f"{nines:.2f}"
 
 
 def _between(loss: Mapping[str, Any]) -> str:
     low, high = loss["nines_interval"]
-    return interval(low, high, _tenths)
+    return interval(low, high, _hundredths)
 
 
 def _at_least(loss: Mapping[str, Any]) -> str:

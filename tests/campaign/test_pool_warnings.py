@@ -35,7 +35,7 @@ def test_a_doubt_is_a_warning(array, faults, words):
     "array",
     [
         {"width": 3, "domain": "host", **SURVIVORS},
-        {"width": 6, "parity": 2, "domain": "host", "per_domain": 2, **SURVIVORS},
+        {"width": 6, "parity": 2, "domain": "host", "per_domain": 2, "rebuild_onto": "survivors"},
         {"width": 2, "placement": [[0, 3], [4, 8]]},
         {"width": 4, "parity": 3},
         {},

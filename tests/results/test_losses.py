@@ -95,7 +95,7 @@ def test_split_trials_give_the_amount():
     tally = tally_of(trials=1000, **{f"rare.{key}": value for key, value in scores.items()})
     point = results_of(tally, faults=FAULTS[:1]).points[0]
     loss, per_terabyte = point["data_loss"], point["estimates"]["bytes_lost_per_terabyte"]
-    assert loss["whole_array"] == loss["probability"] == approx(5e-10, abs=0)
+    assert loss["whole_array"] == loss["probability"] == approx(5e-10, rel=1e-9, abs=0)
     assert loss["bytes_given_loss"] == approx(64)
     assert loss["mean_bytes_interval"] == approx([32e-9 * 0.914, 32e-9 * 1.092], rel=0.01)
     assert per_terabyte["value"] == approx(32e-9 / CAPACITY * 1e12)
