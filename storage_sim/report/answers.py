@@ -21,8 +21,9 @@ class Answer(NamedTuple):
 
 
 def answers(results: Results) -> list[Answer]:
+    tone, headline, detail = _loss(results)
     return [
-        Answer("Was data lost?", *_loss(results)),
+        Answer("Was data lost?", tone, headline, f"{detail} {_outage(results.points)}".strip()),
         Answer("Was anything silent?", *_silence(results)),
         Answer("How close to the edge?", *_edge(results)),
         Answer("Do the models hold?", *_models(results.points)),
@@ -51,6 +52,14 @@ def _loss(results: Results) -> _Reply:
     lost = sum(point["data_loss"]["trials"] for point in points)
     sentences += filter(None, [tables.whose_view(points)])
     return "bad", f"Yes, in {_of(lost, trials)}.", " ".join(sentences)
+
+
+def _outage(points: Sequence[Point]) -> str:
+    leaves = (point.get("estimates", {}).get("unreadable", {}) for point in points)
+    if not (share := max(leaf.get("value") or 0.0 for leaf in leaves)):
+        return ""
+    most = "up to " * (len(points) > 1)
+    return f"Data that was not lost was unreadable for {most}{percent(share)} of the time."
 
 
 def _chances(points: Sequence[Point], worst: Point) -> str:

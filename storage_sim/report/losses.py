@@ -42,20 +42,26 @@ def _amounts(selection: Selection, losses: _Losses) -> Table:
     rows = []
     for names, point, loss in lost:
         is_sample = point["trials"] > 1
-        low, high = loss["whole_array_interval"]
+        whole = _share(loss["whole_array"], *loss["whole_array_interval"])
         cells = [
-            percent(loss["whole_array"]) * (differs and is_sample),
-            interval(low, high, percent) * (differs and is_sample),
+            *(cell * (differs and is_sample) for cell in whole),
             shown(loss["bytes_given_loss"], format_size),
             shown(loss["mean_bytes"], format_size) * is_sample,
         ]
         rows.append([*names, *(cell or NOTHING for cell in cells)])
     headings = ["whole array", "95% interval", "in a loss", "mean of all trials"]
-    notes = [loss["whole_array_note"] for _, point, loss in lost if point["trials"] > 1]
+    samples = [loss for _, point, loss in lost if point["trials"] > 1]
+    notes = [loss[key] for key in ("whole_array_note", "bytes_note") for loss in samples]
     table = Table("Amount lost", [*selection.headings, *headings], rows, len(selection.headings))
     table.notes = list(dict.fromkeys(filter(None, notes)))
     table = table.without_empty_columns()
     return table if len(table.headings) > table.labels else Table(table.title, [], [])
+
+
+def _share(value: float, low: float, high: float) -> tuple[str, str]:
+    """With its interval, all in percent or none."""
+    show = percent if all("%" in percent(each) for each in (value, low, high)) else number
+    return show(value), interval(low, high, show)
 
 
 def _nines(selection: Selection, losses: _Losses) -> Table:
@@ -104,12 +110,13 @@ def _outages(selection: Selection) -> Table:
 
 
 def _outage_cells(point: Point, leaf: Mapping[str, Any]) -> list[str]:
-    share, (low, high) = leaf["value"], leaf["interval"]
+    share = leaf["value"]
+    value, ends = _share(share or 0.0, *leaf["interval"])
     is_sample = point["trials"] > 1
     has_year = share and is_sample and point["data_loss"]["nines_interval"][0] is not None
     return [
-        percent(share) if share else "not seen",
-        interval(low, high, percent) if is_sample else NOTHING,
+        value if share else "not seen",
+        ends if is_sample else NOTHING,
         format_duration(share * YEAR) if has_year else NOTHING,
     ]
 

@@ -89,7 +89,10 @@ def _hardware(settings: Settings) -> str:
     arrays = [_array(array) for array in reversed(settings.layers(DurableSettings))]
     if not arrays:
         return f"one {size} disk"
-    placed = f", {_placement(settings.pool.placement)}" if settings.pool else ""
+    placed = ""
+    if pool := settings.pool:
+        pools = settings.disk_count // pool.array.disks
+        placed = f", {_placement(pool.placement)}" + f" in each of {pools:,} pools" * (pools > 1)
     return f"{settings.disk_count:,} x {size} in {' over '.join(arrays)}{placed}"
 
 

@@ -74,7 +74,7 @@ def _nowhere_to_rebuild(
             continue
         places = pool.placement
         fix = f"Add {places.domain}s, use a narrower stripe"
-        fix += ", raise 'per_domain'" * (places.domain != DISK)
+        fix += ", raise 'per_domain'" * (places.domain != DISK and places.kind != "spread")
         yield (
             f"{counted(count, 'repair')}{_where(point)} found no place on the survivors, so pieces "
             f"stayed missing: each stripe has {places.width} pieces, and at most "

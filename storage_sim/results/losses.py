@@ -20,6 +20,7 @@ _WIDENED = (
     "Trials that stopped at lost sectors might have lost the array later, so the upper end for "
     "the whole array counts them."
 )
+_CUT_SHORT = "The amounts are only the least, since trials stopped at their first lost sectors."
 
 
 def data_loss(settings: Settings, tally: Tally) -> Json:
@@ -39,6 +40,7 @@ def data_loss(settings: Settings, tally: Tally) -> Json:
         "whole_array_note": None,
         **_with_interval("mean_bytes", None),
         "bytes_given_loss": None,
+        "bytes_note": None,
         **_with_interval("nines", None),
         **_with_interval("byte_nines", None),
     } | (_measured(settings, tally, chance) if tally["trials"] else {})
@@ -58,6 +60,8 @@ def _measured(settings: Settings, tally: Tally, chance: Estimate) -> Json:
     if is_widened:
         fix = " Set 'on_data_loss: continue' to tell." * (settings.engine == "bytes")
         found["whole_array_note"] = _WIDENED + fix
+    elif why := why_withheld(Tally(tally.under("whole"))):
+        found["whole_array_note"] = f"The whole array has only wide bounds. {why}"
     years = _years(settings)
     if years:
         found |= _with_interval("nines", _nines(chance, years))
@@ -67,6 +71,7 @@ def _measured(settings: Settings, tally: Tally, chance: Estimate) -> Json:
     is_cut_short = amounts.is_cut_short(settings, tally)
     high = max(capacity, mean) if is_cut_short else lost.high or 0.0
     found |= _with_interval("mean_bytes", Estimate(mean, lost.low, high, lost.events))
+    found["bytes_note"] = _CUT_SHORT if is_cut_short else None
     found["bytes_given_loss"] = mean / chance.value if chance.value else None
     if years:
         share = Estimate(None if is_cut_short else mean, lost.low, high, 0).scaled(1 / capacity)

@@ -74,6 +74,12 @@ def test_amounts_and_nines_are_for_a_year():
     assert loss["byte_nines"] == approx(-math.log10(0.004125 / 10), rel=1e-3)
 
 
+def test_amounts_are_only_the_least_if_many_trials_stopped_at_sectors():
+    loss = data_loss(raid5(), tally_of({"losses.bytes": [32] * 50}, trials=100, losses__trials=50))
+    assert (loss["mean_bytes"], loss["mean_bytes_interval"][1]) == (16, CAPACITY)
+    assert loss["byte_nines"] is None and "only the least" in loss["bytes_note"]
+
+
 def test_without_a_loss_the_nines_are_only_a_least():
     results = results_of(tally_of(trials=10_000), faults=FAULTS)
     loss = results.points[0]["data_loss"]
@@ -134,6 +140,7 @@ def test_the_terminal_and_the_page_keep_them_apart():
     assert any(line.startswith("read 0.1% ") and line.endswith(" 8.76 h") for line in lines)
     assert any(line.startswith("written 0.2% ") for line in lines)
     assert all(text in render(results, None) for text in ("8.76 h", "6 kB", "634 B"))
+    assert "unreadable for 0.1% of the time" in render(results, None)
 
 
 def test_a_repair_with_no_place_is_a_warning():

@@ -95,7 +95,9 @@ def test_a_disk_of_the_same_domain_shares_no_stripe():
 def test_a_local_code_goes_by_its_fatal_patterns():
     fatal = sum(not local_code(6, 2, 2).decodes(four) for four in combinations(range(10), 4))
     result = pool(disks=10, width=10, parity=2, local_groups=2, mttf=1e5, rebuild_time=100)
-    assert 1 / result.mttf == approx(fatal * 4e-5 * 1e-3**3, rel=1e-9, abs=0)  # Any of the four is last.
+    assert 1 / result.mttf == approx(
+        fatal * 4e-5 * 1e-3**3, rel=1e-9, abs=0
+    )  # Any of the four is last.
 
 
 @pytest.mark.parametrize(
