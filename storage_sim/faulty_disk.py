@@ -10,7 +10,7 @@ from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
 from storage_sim.inputs.units import parse_duration
 from storage_sim.layers.hooks import Place
-from storage_sim.results.summary import summarise
+from storage_sim.results.summary import summarise_by_hand
 
 
 class Emulator:
@@ -109,7 +109,7 @@ class Emulator:
 
     def summary(self) -> dict[str, Any]:
         """The counts so far, shaped like one point of a campaign's results."""
-        return summarise(self._machine.settings, self._machine.total())
+        return summarise_by_hand(self._machine.settings, self._machine.total())
 
 
 class OutOfRange(IndexError, ValueError):

@@ -6,7 +6,7 @@ from storage_sim.emulator.bay import Bay
 from storage_sim.layers.device import Health
 from storage_sim.layers.durable.member import Member
 from storage_sim.nbd.live import LiveMachine
-from storage_sim.results.summary import summarise
+from storage_sim.results.summary import summarise_by_hand
 
 FORMAT = 1
 
@@ -28,7 +28,7 @@ def status_of(live: LiveMachine, *, name: str, clients: int) -> dict[str, Any]:
             "failures_tolerated": machine.margins.tolerated,
             "disks": [_disk(bay, members) for bay in machine.bays],
             "events": [str(event) for event in machine.ledger.timeline.events[-_RECENT_EVENTS:]],
-            "summary": summarise(machine.settings, machine.total()),
+            "summary": summarise_by_hand(machine.settings, machine.total()),
         }
 
 

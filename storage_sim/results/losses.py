@@ -62,7 +62,7 @@ def _measured(settings: Settings, tally: Tally, chance: Estimate) -> Json:
         found["whole_array_note"] = _WIDENED + fix
     elif why := why_withheld(Tally(tally.under("whole"))):
         found["whole_array_note"] = f"The whole array has only wide bounds. {why}"
-    years = _years(settings)
+    years = _years(settings) if tally["trials"] > 1 else None  # One run tells of no rate.
     if years:
         found |= _with_interval("nines", _nines(chance, years))
     if not (lost := amounts.bytes_lost(settings, tally)):

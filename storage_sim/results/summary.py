@@ -37,6 +37,11 @@ def summarise(
     return point
 
 
+def summarise_by_hand(settings: Settings, tally: Tally) -> dict[str, Any]:
+    """Of a machine that is driven from outside, and so goes on after a loss whatever is set."""
+    return summarise(settings.model_copy(update={"on_data_loss": "continue"}), tally)
+
+
 def _fates(settings: Settings, tally: Tally) -> tuple[dict[str, Any], dict[str, Any]]:
     none = dict.fromkeys(("injected", *FATES), 0)
     faults = {fault.kind: dict(none) for fault in settings.all_faults}

@@ -19,7 +19,12 @@ def test_split_results_have_weighted_causes_and_no_empty_counts(tmp_path):
     (point,) = results["points"]
     assert point["data_loss"]["causes"] == {}
     assert point["data_loss"]["cause_shares"] == {"disk_failure": 1}
-    assert not {"availability", "bytes_lost_per_terabyte"} & point["estimates"].keys()
+    assert "availability" not in point["estimates"]
+    assert (
+        0
+        < point["estimates"]["bytes_lost_per_terabyte"]["value"]
+        <= 1e12 * point["data_loss"]["probability"]
+    )
     assert "lists none" in results["notes"][0]
     silent, trials = results["warnings"]
     assert "operations.silent: The lifetime engine moves no bytes" in silent
