@@ -1,11 +1,12 @@
 """How often the 95% interval of a rare loss holds the exact answer, over 200 seeds.
 
-It takes about 10 minutes of one core. Words as arguments choose the campaigns that have any of them
+It takes about 20 minutes of one core. Words as arguments choose the campaigns that have any of them
 in their names.
 """
 
 import math
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from storage_sim.outcomes.tally import Tally
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.lifetime.exact import CAMPAIGNS
+from tests.lifetime.pools import RARE
 
 SEEDS = 200
 TARGET = 0.92
@@ -30,6 +32,7 @@ def striped(name: str, groups: int) -> tuple[dict[str, Any], float]:
 
 STUDIES = CAMPAIGNS | {
     "20 groups of 6+2, 2 spares": lambda: striped("6+2, 2 spares", 20),
+    **{f"pool: {name}": partial(RARE.get, name) for name in RARE if name != "spread 4+2"},
 }
 
 

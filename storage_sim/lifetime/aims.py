@@ -14,7 +14,7 @@ from storage_sim.lifetime.sampling import choose
 from storage_sim.lifetime.sources import Source
 from storage_sim.lifetime.state import State
 from storage_sim.lifetime.stripe_sets import choices
-from storage_sim.lifetime.vectors import Floats, Ints, runs
+from storage_sim.lifetime.vectors import Floats, Ints, where
 
 _COMMON = 0.1  # sets that one strike hits so hard, beyond which aiming gains little
 
@@ -22,15 +22,22 @@ _COMMON = 0.1  # sets that one strike hits so hard, beyond which aiming gains li
 def exposed_disks(plan: Plan, state: State, trials: Ints) -> tuple[Ints, Ints]:
     """The row and disk of each piece of a pool's weakest groups, unless those are everywhere."""
     assert plan.sets
-    missing = state.missing(plan.tiers[0], trials)[:, 0]
-    missing[missing.sum(axis=1) > 2 * plan.most_tolerated + 2] = False
-    found = Redundancy(plan, state).lacking(trials, missing)
-    if not found.row.size:
-        return found.row, found.set
-    starts, run = runs(found.row)
-    weakest = found.pieces == np.maximum.reduceat(found.pieces, starts)[run]
-    weakest &= np.bincount(run, weakest)[run] * plan.sets.width < plan.disks
-    return found.row[weakest].repeat(plan.sets.width), plan.sets.members[found.set[weakest]].ravel()
+    missing, most = state.missing(plan.tiers[0], trials)[:, 0], plan.disks / plan.sets.width
+    if plan.cells:
+        lacks, stripes = plan.cells.total, state.stripes[trials]
+        worst = ((stripes > 0) * lacks).max(axis=1)
+        missing[(stripes * (lacks == worst[:, None])).sum(axis=1) >= most] = False
+        row, column = where(missing)
+        index, sets, _ = plan.sets.pieces_on(state.disk_in(trials[row], column))
+        row = row[index]
+        weakest = lacks[state.cell[trials[row], sets]] == worst[row]
+    else:
+        row, sets, lacks = Redundancy(plan, state).erasures(trials, missing)
+        worst = np.zeros(len(trials), int)
+        np.maximum.at(worst, row, lacks)
+        weakest = lacks == worst[row]
+        weakest &= np.bincount(row, weakest)[row] < most
+    return row[weakest].repeat(plan.sets.width), plan.sets.members[sets[weakest]].ravel()
 
 
 def at_weakest(

@@ -24,6 +24,7 @@ class Cells:
         self.count = len(pairs) + 1
         self.due = np.array([due for due, _ in pairs] + [0])
         self.waiting = np.array([waiting for _, waiting in pairs] + [0])
+        self._identity = np.eye(self.count)
         self.total = self.due + self.waiting
 
         def moved(more_due: int, more_waiting: int) -> Ints:
@@ -45,5 +46,5 @@ class Cells:
 
     def carried(self, amounts: Floats, target: Ints) -> Floats:
         """Rows of amounts by cell, after each has gone to its target."""
-        moved: Floats = amounts @ np.eye(self.count)[target]
+        moved: Floats = amounts @ self._identity[target]
         return moved

@@ -43,5 +43,5 @@ def width(plan: Plan) -> float:
     """About how many numbers make up a group's state."""
     more = int(plan.tiers[-1].spares.stop) + 10 * latent_decays(plan) + plan.has_outages * plan.end
     if plan.cells and plan.pool:
-        more += plan.cells.count + plan.pool.placement.group_count / 32
+        more += plan.cells.count + plan.pool.placement.group_count / 128
     return 20 + plan.end + more

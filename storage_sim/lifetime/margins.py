@@ -5,7 +5,7 @@ import numpy as np
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.redundancy import Redundancy, Standing
-from storage_sim.lifetime.state import IN_SERVICE, UNREADABLE, UNWRITABLE, State
+from storage_sim.lifetime.state import ABANDONED, IN_SERVICE, UNREADABLE, UNWRITABLE, State
 from storage_sim.lifetime.vectors import Ints
 
 
@@ -28,6 +28,8 @@ class Margins:
             margin = self._tolerated(trials, standing, with_away=True)
         if not changed.size:
             return
+        if plan.pool:  # A reconfiguration that fails takes disks that have no column.
+            margin[state.phase[changed, 0] == ABANDONED] = -1
         news = margin != state.margin[changed]
         self.observer.margin_changes(changed[news], margin[news])
         state.margin[changed] = margin

@@ -131,5 +131,7 @@ class Plan:
             strikes = min(lasts, self.mission) / source.life.mean if source.repeats else 0.0
             strikes *= source.runs.shape[1]
             most = strikes + 6 * math.sqrt(strikes) + 2 if source.repeats else source.runs.shape[1]
+            if self.settings.precision and source.has_hazard and source.fault.kind != "offline":
+                most = max(most, self.pool.array.parities + 1)  # Splitting forces so many.
             needed += most * source.at_once
         return self.disks if 2 * needed * self.room > self.disks else math.ceil(needed * self.room)

@@ -77,18 +77,22 @@ class Redundancy:
             tolerated[several] = np.maximum(tolerated[several], by_code)
         return tolerated
 
-    def lacking(self, trials: Ints, missing: Flags) -> Erasures:
-        """As `erasures`, less the pieces that have been rebuilt onto survivors."""
-        found, cells = self.erasures(trials, missing), self.plan.cells
+    def _lacking(self, trials: Ints, missing: Flags) -> Erasures:
+        """As `erasures`, less what is rebuilt onto survivors, for all that can be the weakest."""
+        state, cells = self.state, self.plan.cells
         if not cells:
-            return found
-        count = cells.total[self.state.cell[trials[found.row], found.set]]
-        if self.plan.has_outages and (away := missing & self.state.away[trials]).any():
-            more, sets = self.erasures(trials, away), self.state.cell.shape[1]
-            count[(found.row * sets + found.set).searchsorted(more.row * sets + more.set)] += (
-                more.pieces
-            )
-        return found._replace(pieces=count)
+            return self.erasures(trials, missing)
+        away = missing & ~state.dead[trials]
+        is_local = self.plan.tiers[0].array.local_groups
+        found = self.erasures(trials, missing if is_local else away)
+        pieces = cells.total[state.cell[trials[found.row], found.set]]
+        if not is_local:
+            return found._replace(pieces=pieces + found.pieces)
+        more, sets = self.erasures(trials, away), state.cell.shape[1]
+        pieces[(found.row * sets + found.set).searchsorted(more.row * sets + more.set)] += (
+            more.pieces
+        )
+        return found._replace(pieces=pieces)
 
     def _of_pool(self, trials: Ints, with_away: bool) -> Standing:
         plan, state, tier = self.plan, self.state, self.plan.tiers[0]
@@ -98,28 +102,30 @@ class Redundancy:
         if plan.cells:
             lost = ((state.stripes[trials] > 0) * plan.cells.total).max(axis=1)
             others = state.away[trials] if with_away and plan.has_outages else missing[:, :0]
-        more = self._most_in_a_stripe(trials, others)
+        more = self._most_in_a_stripe(trials, others) if others.size else 0 * lost
         most = (lost + more).clip(max=tier.array.pieces)
         standing = Standing(tier.array.tolerated - most, most)
         if not plan.sets:
-            if plan.cells and with_away:  # A domain with a dead disk and one away counts once.
+            if plan.cells and others.size:  # A domain with a dead disk and one away counts once.
                 np.minimum(most, self._most_in_a_stripe(trials, missing), out=most)
             return Standing(tier.array.tolerated - most, most)
         # So far these are bounds, which a lone erasure or the cells themselves make exact.
         unsure = np.flatnonzero((most > 1) & ((more > 0) | bool(tier.array.local_groups)))
         if unsure.size:
-            found = self.lacking(trials[unsure], missing[unsure])
+            found = self._lacking(trials[unsure], missing[unsure])
             tolerated = self.tolerated_in(trials[unsure], missing[unsure], found)
-            standing.tolerated[unsure], standing.missing[unsure] = tier.array.tolerated, 0
-            if (starts := runs(found.row)[0]).size:
-                rows = unsure[found.row[starts]]
-                standing.tolerated[rows] = np.minimum.reduceat(tolerated, starts)
-                standing.missing[rows] = np.maximum.reduceat(found.pieces, starts)
+            starts = runs(found.row)[0]  # Each has an entry, since it has a disk with pieces.
+            least = np.minimum.reduceat(tolerated, starts)
+            most[unsure] = np.maximum(np.maximum.reduceat(found.pieces, starts), lost[unsure])
+            is_local = tier.array.local_groups
+            standing.tolerated[unsure] = least if is_local else tier.array.tolerated - most[unsure]
         return standing
 
     def _most_in_a_stripe(self, trials: Ints, columns: Flags) -> Ints:
         """How many pieces of one stripe the domain rule lets these disks hold."""
         assert self.plan.pool
+        if self.plan.pool.placement.domain_size == 1 and not self.plan.sets:
+            return np.asarray(columns.sum(axis=1))
         row, _, count = self.by_domain(trials, columns, holding=True)
         limit = self.plan.pool.placement.per_domain
         return np.bincount(row, count.clip(max=limit), len(trials)).astype(int)

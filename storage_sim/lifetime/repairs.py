@@ -67,7 +67,7 @@ class Repairs:
             failed = turn[~self._reconfigure(tier, trials[turn], member[turn], already)]
             state.by_array(tier)[trials[failed], member[failed] // tier.width] = ABANDONED
             dies[failed] = True
-        dead = np.unique(run[dies])
+        dead = np.flatnonzero(np.bincount(run[dies]))
         return array[0][dead], array[1][dead]
 
     def give_up(self, tier: Tier, trials: Ints, member: Ints) -> None:

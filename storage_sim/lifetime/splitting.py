@@ -251,6 +251,9 @@ class Splitting:
         paths = Paths.joined(parts)
         everyone = np.arange(len(paths.state))
         kind = [*self._degree(paths.state, everyone), self.strata.kind_at(paths.state.now)]
+        if self.plan.pool:  # A host's worth of missing disks is far worse than one.
+            missing = paths.state.missing(self.plan.tiers[0], everyone).sum(axis=(1, 2))
+            kind.append(np.log2(missing.clip(1)).astype(np.intp))
         kind += self.tails.lateness(paths.state, everyone)
         numbered = np.ravel_multi_index(kind, [int(part.max()) + 1 for part in kind])
         degree = np.unique(numbered, return_inverse=True)[1]

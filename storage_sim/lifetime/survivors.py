@@ -199,21 +199,18 @@ class SpreadSurvivors(Survivors):
         )
 
     def fail(self, trials: Ints, column: Ints) -> None:
+        """A domain at a time, since the stripes that one of its disks holds are on no other."""
         places, state = self.placement, self.state
         domain = state.disk_in(trials, column) // places.domain_size
-        keys, dying = np.unique(trials * places.domains + domain, return_counts=True)
-        dead = state.dead[trials[runs(trials)[0]]]
-        ours, row = trials[runs(trials)[0]], runs(trials)[1]
-        dead[row, column] = False  # They are added a domain at a time.
-        turn = turns(keys // places.domains)
+        (first, row), (starts, run) = runs(trials), runs(trials * places.domains + domain)
+        dead, dying, turn = state.dead[trials[first]], np.bincount(run), turns(trials[starts])
+        dead[row, column] = False
+        self._settle(trials[first])
         for number in range(turn.max() + 1):
-            struck, where_ = np.divmod(keys[turn == number], places.domains)
-            index = ours.searchsorted(struck)
-            self._settle(struck)
-            shares = self._shares(struck, dead[index], where_, dying[turn == number])
-            self._move(struck, shares, self.cells.after_failure)
-            now = np.isin(trials * places.domains + domain, keys[turn == number])
-            dead[row[now], column[now]] = True
+            now, struck = starts[turn == number], turn[run] == number
+            shares = self._shares(trials[now], dead[row[now]], domain[now], dying[turn == number])
+            self._move(trials[now], shares, self.cells.after_failure)
+            dead[row[struck], column[struck]] = True
 
     def _shares(self, trials: Ints, dead: Flags, domain: Ints, dying: Ints) -> Floats:
         """By cell, the share of stripes with a piece on the `dying` disks of a domain.
@@ -221,6 +218,9 @@ class SpreadSurvivors(Survivors):
         A stripe's erasures are taken to lie on the dead disks evenly.
         """
         places, erased, count = self.placement, self.cells.total, len(trials)
+        if places.domain_size == 1:
+            alive = places.domains - dead.sum(axis=1, keepdims=True)
+            return np.asarray(np.minimum((places.width - erased) / alive, 1.0))
         row, hit, disks = self.redundancy.by_domain(trials, dead)
         here = np.bincount(row, disks * (hit == domain[row]), count)[:, None]
         all_dead = np.bincount(row, disks, count).clip(1)[:, None]
