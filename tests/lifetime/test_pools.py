@@ -44,7 +44,7 @@ def test_common_losses(name):
 @pytest.mark.parametrize("name", RARE)
 def test_rare_losses(name):
     document, exact = RARE[name]
-    settings, tally = settings_of(document, precision="25%"), Tally()
+    settings, tally = settings_of(document, precision="5%"), Tally()
     while not is_precise(tally, 0.25):
         done = int(tally["trials"])
         tally.merge(run_block(settings, range(done, done + block_size(settings))).tally)
