@@ -39,6 +39,7 @@ class Device(RowAccess, Maintenance, Probes, Shortcuts):
     counted: ClassVar[tuple[str, ...]] = ()
     """The counts that a summary shows even when they are zero."""
     is_array = False
+    has_pool = False
     _addresses: AddressWatch | None = None
 
     def __init__(self, parts: Sequence["Device"], log: Log | None = None) -> None:
@@ -110,7 +111,7 @@ class Layer(PassedDown, Device):
     def __init__(self, below: Device, log: Log | None = None) -> None:
         super().__init__([below], log)
         self.below = below
-        self.is_array = below.is_array
+        self.is_array, self.has_pool = below.is_array, below.has_pool
 
     def get(self, sector: int) -> bytes:
         return self.below.get(sector)

@@ -25,5 +25,9 @@ class BeyondRepair(DiskError):
     """Too few members of an array could do their part."""
 
 
+class BelowQuorum(DiskError):
+    """An array refused a write, since too few members would have kept it."""
+
+
 class PowerFailure(Exception):
     """The power is off. Not an `OSError`: no error handler would still be running."""

@@ -34,6 +34,12 @@ class Work(NamedTuple):
     reads: int = 0
     writes: int = 0
     read_backs: int = 0
+    route: "Route | None" = None
+    """In a pool, where the rows lie on different disks."""
+
+
+Route = Callable[[int, Callable[[int], int]], int]
+"""How many of a walk's next so many rows are of some kind, given how many precede any row."""
 
 
 class Check(NamedTuple):
@@ -47,6 +53,7 @@ class RowAccess:
     """For scrubs and rebuilds. A *row* is one sector number across all the physical disks.
 
     They go row by row, so that each disk does the same work however deeply arrays are nested.
+    In a pool a row is one stripe, wherever its blocks lie.
     """
 
     sectors: int

@@ -53,7 +53,7 @@ class Pass(Walk):
 
     def visit(self, row: int) -> bool:
         try:
-            if self.device.health() is not Health.OK:
+            if not self._can_go_on():
                 raise DiskGone("too few disks answer")
             blocks, agreed = self.device.check_row(row, self.check)
         except DiskGone:
@@ -65,11 +65,39 @@ class Pass(Walk):
         return agreed
 
     def quiet_rows(self) -> int:
-        return self.device.quiet_rows(_READ) if self.device.health() is Health.OK else 0
+        if self.device.has_pool:
+            return self.quiet_steps(1)
+        return self.device.quiet_rows(_READ) if self._can_go_on() else 0
+
+    def quiet_steps(self, walks: int) -> int:
+        if self.device.has_pool:
+            return self.device.quiet_rows(Work(reads=walks, route=self._route))
+        return super().quiet_steps(walks)
+
+    def _can_go_on(self) -> bool:
+        """A pool's other groups are checked even if one has too few disks."""
+        return self.device.has_pool or self.device.health() is Health.OK
+
+    def _route(self, steps: int, before: Callable[[int], int]) -> int:
+        return self._passed(self.position + steps, before) - self._passed(self.position, before)
+
+    def _passed(self, steps: int, before: Callable[[int], int]) -> int:
+        """Of the rows that `before` counts, how many the first steps of endless passes come to."""
+        passes, step = divmod(steps, self.steps)
+        count = passes * before(self.steps)
+        length = self.rounds * self.segment  # of a region
+        if self.regions == 1 or step >= self.regions * length:
+            return count + before(step)
+        rounds, rest = divmod(step, self.regions * self.segment)
+        for region in range(self.regions):
+            done = rounds * self.segment + min(max(rest - region * self.segment, 0), self.segment)
+            count += before(region * length + done) - before(region * length)
+        return count
 
     def count_rows(self, rows: int) -> None:
         self.check.log.counts["rows_checked"] += rows
-        self.device.count_rows(rows, _READ)
+        work = Work(reads=1, route=self._route) if self.device.has_pool else _READ
+        self.device.count_rows(rows, work)
 
     def finish(self) -> None:
         if self.done:

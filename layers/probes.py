@@ -4,15 +4,12 @@ No layer decides anything by these. The oracle dates losses by them, and results
 """
 
 from collections.abc import Iterator
-from itertools import combinations, islice
 
 from storage_sim.layers import cache, careful, end_to_end, fail_fast, raw
 from storage_sim.layers.device import Health
 from storage_sim.layers.durable import array
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.hooks import Place
-
-_MOST_RECONSTRUCTIONS = 2000
 
 
 class Raw(raw.Raw):
@@ -64,8 +61,8 @@ class Durable(array.Durable):
     def locate(self, sector: int) -> list[Place]:
         stripe, position, order = self.layout.find(sector)
         places = self.members[order[position]].device.locate(stripe)
-        for index in order[self.layout.data :]:
-            protecting = self.members[index].device.locate(stripe)
+        for parity in self.stripes.covering([position]):
+            protecting = self.members[order[parity]].device.locate(stripe)
             if self.layout.data > 1:
                 protecting = [place._replace(role="parity") for place in protecting]
             places += protecting
@@ -75,8 +72,15 @@ class Durable(array.Durable):
         return {"failures_tolerated": self.membership.tolerated()}
 
     def survives(self) -> bool:
-        left = [m for m in self.members if m.may_return() and m.mark == m.rows]
-        return sum(member.device.survives() for member in left) >= self.stripes.needed
+        return not any(True for _ in self.broken_groups())
+
+    def broken_groups(self) -> Iterator[int]:
+        """Those that have too few whole disks left, even with the ones that are away."""
+        gone = {member for member in self.members if not member.device.survives()}
+        for group in sorted({g for m in gone.union(self.membership.missing) for g in m.groups}):
+            members = self.stripes.group(group)
+            if not self.stripes.are_enough(m not in gone and m.is_complete(group) for m in members):
+                yield group
 
     def versions(self, sector: int) -> Iterator[bytes]:
         """What the member holds, and then what each choice of the others would make of it."""
@@ -92,13 +96,12 @@ class Durable(array.Durable):
         if self.votes:
             yield from (self.stripes.solve(blocks) or [])[:1]
             return
-        others = [p for p, block in enumerate(blocks) if p != position and block is not None]
-        for chosen in islice(combinations(others, self.layout.data), _MOST_RECONSTRUCTIONS):
-            known = [block if p in chosen else None for p, block in enumerate(blocks)]
-            yield self.stripes.code.decode(known)[position]
+        yield from self.stripes.reconstructions(position, blocks)
 
 
 def _held_by(member: Member, stripe: int) -> Iterator[bytes]:
-    is_rebuilt = member.device.row_of(stripe) < member.mark
-    if member.may_return() and stripe not in member.bad and is_rebuilt:
+    is_there = member.whole or (
+        member.may_return(member.layout.group_of(stripe)) and member.is_rebuilt(stripe)
+    )
+    if is_there and stripe not in member.bad:
         yield from member.device.versions(stripe)

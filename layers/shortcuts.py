@@ -5,16 +5,17 @@ Nothing here changes a result: it counts in bulk the work that could meet no fau
 """
 
 import math
-from collections.abc import Sequence, Set
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterator, Sequence, Set
+from functools import cache, lru_cache, partial
 from itertools import accumulate
 
 from storage_sim.layers import probes, scrub
 from storage_sim.layers.device import Device, Health, WriteThrough
 from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.durable.member import Member
-from storage_sim.layers.hooks import UNLIMITED, Block, Check, Work
+from storage_sim.layers.hooks import UNLIMITED, Block, Check, Route, Work
 from storage_sim.layers.passes import Pass
+from storage_sim.layers.walk import steps_within
 
 _READ = Work(reads=1)
 
@@ -93,13 +94,13 @@ class Cache(probes.Cache):
     def quiet_rows(self, work: Work) -> int:
         if work.writes and self.held + 1 == self.capacity:
             return 0  # A write that passes through would push another sector out.
-        return self.below.quiet_rows(Work(work.reads, work.writes))
+        return self.below.quiet_rows(work._replace(read_backs=0))
 
     def count_rows(self, rows: int, work: Work) -> None:
         self.counts["reads"] += rows * (work.reads + work.read_backs)
         self.counts["writes"] += rows * work.writes
         self.counts["written_back"] += rows * work.writes
-        self.below.count_rows(rows, Work(work.reads, work.writes))
+        self.below.count_rows(rows, work._replace(read_backs=0))
 
 
 class Durable(probes.Durable):
@@ -110,20 +111,52 @@ class Durable(probes.Durable):
         return self.checked or self.row_work.get(row, check)
 
     def quiet_rows(self, work: Work) -> int:
+        if work.route:
+            return self._quiet_in_pools(work, work.route)
         return self.row_work.quiet(*self._workers(work))
 
     def count_rows(self, rows: int, work: Work) -> None:
+        if work.route:
+            self._count_in_pools(rows, work, work.route)
+            return
         self.row_work.count(rows, *self._workers(work))
-        if work.writes:
+        for member in self.membership.missing if work.writes else ():
+            if not member.up:
+                member.missed.update(member.groups)
+
+    def _quiet_in_pools(self, work: Work, route: Route) -> int:
+        if not self.layout.is_pool:
+            return min(member.device.quiet_rows(work) for member in self.members)
+        steps, reads = UNLIMITED, Work(reads=work.reads)
+        for device, before in self._read_by_a_pass():
+            steps = steps_within(device.quiet_rows(reads), route, before, steps)
+        return steps
+
+    def _count_in_pools(self, rows: int, work: Work, route: Route) -> None:
+        if self.layout.is_pool:
+            for device, before in self._read_by_a_pass():
+                device.count_rows(route(rows, before), _READ)
+        else:
             for member in self.members:
-                member.missed_writes |= not member.up
+                member.device.count_rows(rows, work)
+
+    def _read_by_a_pass(self) -> Iterator[tuple[Device, Callable[[int], int]]]:
+        """Each disk of a pool, with how many of the rows before any are read on it."""
+        for member in self.members:
+            groups = member.groups
+            if not member.whole:
+                groups = [group for group in groups if member.is_whole_in(group)]
+            if groups:
+                yield member.device, partial(self.layout.stripes_before, groups=groups)
 
     def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
         readers = [member for member in self.members if member.whole] if work.reads else []
         return readers, [member for member in self.members if member.up] if work.writes else []
 
     def peek(self, sectors: Sequence[int], avoid: Set[int]) -> list[bytes] | None:
-        if self.turns or self.membership.missing or any(m.has_losses for m in self.members):
+        if self.turns or self.has_pool or self.membership.missing:
+            return None
+        if any(member.has_losses for member in self.members):
             return None
         shares, order = _share_out(self.layout, sectors)
         blocks: list[bytes] = []

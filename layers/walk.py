@@ -9,6 +9,9 @@ import heapq
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterable
+from typing import TypeVar
+
+_T = TypeVar("_T")
 
 
 class Hint:
@@ -41,6 +44,13 @@ class Hint:
         return self.suspects
 
 
+def steps_within(most: int, work: Callable[[int, _T], int], on: _T, steps: int) -> int:
+    """The most steps, up to `steps`, whose `work` on something is no more than `most`."""
+    if work(steps, on) <= most:
+        return steps
+    return bisect_right(range(steps), most, key=lambda taken: work(taken, on)) - 1
+
+
 class Walk(ABC):
     """Takes its steps, one row each, evenly spread over `duration` from the time `origin`."""
 
@@ -68,6 +78,14 @@ class Walk(ABC):
 
     @abstractmethod
     def finish(self) -> None: ...
+
+    def quiet_steps(self, walks: int) -> int:
+        """Walks in progress share the quiet operations."""
+        return self.quiet_rows() // walks
+
+    def share_of(self, disk: int) -> float:
+        """How many of the rows that lie on a disk make work for it."""
+        return 1.0
 
     def row_at(self, step: int) -> int:
         return step
@@ -97,7 +115,7 @@ class Walk(ABC):
             self.go_to(self.next_stop())
 
     def next_stop(self, walks: int = 1) -> int:
-        """The next step that needs a visit. Walks in progress share the quiet operations."""
+        """The next step that needs a visit."""
         if self.hint.exhaustive:
             return self.position
         while self._stops and self._stops[0] < self.position:
@@ -105,7 +123,7 @@ class Walk(ABC):
         suspect = min(self._stops[0], self.steps) if self._stops else self.steps
         if suspect == self.position or self.hint.no_fault_due():
             return suspect
-        return min(suspect, self.position + self.quiet_rows() // walks)
+        return min(suspect, self.position + self.quiet_steps(walks))
 
     def go_to(self, stop: int) -> None:
         """Skip to a stop, and visit it or finish there."""

@@ -10,7 +10,9 @@
 | `rows.py` | checks and mends a row for a scrub, and rebuilds one | `Rows.get` |
 | `membership.py`, `rebuild.py` | follow members as they fail and are replaced | |
 | `journal.py`, `voting.py` | are the options of those names | |
+| `local.py`, `pool.py` | add local codes, and more members than a stripe is wide | |
 
 A block's *position* in its stripe counts the data blocks first, and then the parities. So `data`,
-the number of data blocks, is also the position of the first parity.
+the number of data blocks, is also the position of the first parity. A *group* is a set of members
+that share stripes. A plain array has one, number 0.
 """

@@ -1,4 +1,4 @@
-"""The durable layer: RAID 0, 1, 4, 5 and 6, or any k+m.
+"""The durable layer: RAID 0, 1, 4, 5 and 6, any k+m, or a locally repairable code.
 
 Tolerates: in each stripe, as many unreadable members as it has parities or extra mirrors, be they
 dead disks or bad sectors. With a journal, a power failure at any point; without one, a power
@@ -10,10 +10,13 @@ journal, the write hole: a block worked out from a parity that a power failure l
 
 from collections.abc import Sequence
 
+from storage_sim.coding.erasure import erasure_code
+from storage_sim.coding.local import LocalCode
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device, Health, Layer
 from storage_sim.layers.durable.journal import Journal
 from storage_sim.layers.durable.layout import Layout
+from storage_sim.layers.durable.local import LocalStripes
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.membership import Membership
 from storage_sim.layers.durable.rows import Rows
@@ -47,6 +50,8 @@ class Durable(Device):
         "replacements",
         "rebuilds",
         "rows_rebuilt",
+        "repair_bytes_read",
+        "repair_bytes_written",
         "resyncs",
         "rows_checked",
         "mismatches",
@@ -60,44 +65,59 @@ class Durable(Device):
         clock: Clock,
         hint: Hint,
         *,
+        local_code: LocalCode | None = None,
+        write_quorum: int | None = None,
         journal: Journal | None = None,
         resync: bool = True,
         vote: Vote | None = None,
         check_before_update: bool = False,
         generations: bool = True,
         rebuild_mark: bool = True,
+        payload: int | None = None,
         log: Log | None = None,
     ) -> None:
+        """`payload` is the user's part of a sector, in which repair traffic is counted."""
         super().__init__(devices, log)
         self.layout = layout
         self.hint = hint
         self.resync = resync
         self.votes = vote is not None
-        stripe_count = devices[0].sectors // layout.chunk * layout.chunk
+        stripe_count = layout.stripe_count(devices[0].sectors)
+        self.has_pool = layout.is_pool or devices[0].has_pool
+        self.write_quorum = write_quorum or 0
         self.sectors = stripe_count * layout.data
         # Striping has nothing to rebuild from, so the arrays under it look after themselves.
         watched = bool(layout.parity) or not devices[0].is_array
         rows = devices[0].rows if devices[0].is_array else stripe_count
         self.members = [
             Member(
-                d, self.log, hint, self._gone, rows=rows, heeds_mark=rebuild_mark, watched=watched
+                d,
+                self.log,
+                hint,
+                self._gone,
+                layout=layout,
+                number=number,
+                rows=rows,
+                heeds_mark=rebuild_mark,
+                watched=watched,
             )
-            for d in devices
+            for number, d in enumerate(devices)
         ]
-        self.stripes = (VotingMirrors if vote else Stripes)(
+        self.stripes = (VotingMirrors if vote else LocalStripes if local_code else Stripes)(
             self,
             self.members,
             layout,
+            local_code or erasure_code(layout.data, layout.parity),
             journal=journal,
             on_skipped=lambda member, stripe: self.membership.skipped(member, stripe),
         )
         if vote and isinstance(self.stripes, VotingMirrors):
             self.stripes.vote_by(vote)
-        self._writer = Writer(self.stripes, check_before_update=check_before_update)
-        self.row_work = Rows(self.stripes, stripe_count, hint)
-        self.membership = Membership(
-            self.row_work, clock, hint, self.disks, generations=generations
+        self._writer = Writer(
+            self.stripes, check_before_update=check_before_update, quorum=self.write_quorum
         )
+        self.row_work = Rows(self.stripes, stripe_count, hint, payload or self.sector_size)
+        self.membership = Membership(self.row_work, clock, self.disks, generations=generations)
         # With three data disks or fewer, reading the others is no dearer than data and parity.
         is_guarded = journal is not None or check_before_update
         self._is_plain_parity = layout.parity == 1 and layout.data > 3 and not is_guarded
@@ -119,7 +139,7 @@ class Durable(Device):
     def _next_mirror(self, turns: list[int], stripe: int) -> int:
         """A sector's reads go to its copies in turn, so copies that differ will show."""
         turn = turns[stripe % _TURN_SLOTS]
-        turns[stripe % _TURN_SLOTS] = (turn + 1) % len(self.members)
+        turns[stripe % _TURN_SLOTS] = (turn + 1) % self.layout.members
         return turn
 
     def put(self, sector: int, data: bytes) -> None:
@@ -138,6 +158,8 @@ class Durable(Device):
         for number, data in enumerate(blocks, sector):
             stripe, position, _ = self.layout.find(number)
             by_stripe.setdefault(stripe, {})[position] = data
+        for stripe in by_stripe if self.write_quorum else ():
+            self._writer.need_quorum(stripe)
         for stripe, new in by_stripe.items():
             self._writer.write(stripe, new)
 
@@ -151,7 +173,7 @@ class Durable(Device):
             except DiskError:
                 if member.device.health() is not Health.OK and self.membership.watches:
                     self._gone(member)
-                    member.missed_writes |= self.membership.tolerated() >= 0
+                    member.missed.update(self.membership.groups_without(member))
                 elif self.membership.tolerated() >= 1:
                     self.log.detected(member.device, None, "cannot flush")
                     self.membership.take_out(member)
@@ -160,10 +182,10 @@ class Durable(Device):
                     raise
 
     def force(self, sector: int) -> None:
-        stripe, position, order = self.layout.find(sector)
+        stripe, position, _ = self.layout.find(sector)
         self.stripes.force(stripe)
-        holding = [member.holds(stripe) for member in self.members]
-        if not holding[order[position]] and sum(holding) < self.stripes.needed:
+        erased = [p for p, m in enumerate(self.stripes.members_of(stripe)) if not m.holds(stripe)]
+        if position in erased and not self.stripes.determines(position, erased):
             raise self.stripes.unrecoverable(stripe)
 
     def _gone(self, member: Member) -> None:
@@ -171,7 +193,7 @@ class Durable(Device):
             self.membership.notice(member, member.device.health())
 
     def replace(self, member: Member, device: Device) -> None:
-        self.parts[self.members.index(member)] = device
+        self.parts[member.number] = device
         self.membership.replace(member, device)
 
     def halt(self) -> None:
@@ -185,7 +207,7 @@ class Durable(Device):
         self.membership.poll(self.members)
         self._writer.replay_journal()
         # A parity can be recomputed only from all its data. Any mirror can be copied.
-        can_resync = self.layout.data == 1 or not self.membership.missing
+        can_resync = self.layout.data == 1 or self.has_pool or not self.membership.missing
         if self.resync and self.layout.parity and can_resync:
             resync = Pass(self, Check(self.log, "trust_data"), self.hint)
             resync.begin()
@@ -211,7 +233,7 @@ class Durable(Device):
     def call_for_new_disks(self, limit: int, log: Log) -> None:
         if self.members[0].device.is_array:
             return super().call_for_new_disks(limit, log)
-        has_spare = len(self.members) > self.stripes.needed
+        has_spare = self.stripes.tolerated(()) > 0
         for member in self.members:
             lately = member.device.revectored() - member.revectored_before
             speeding_up = lately >= limit and lately > member.revectored_lately

@@ -6,6 +6,7 @@ These beliefs are the array's metadata, which survives a power failure.
 from collections.abc import Callable, Sequence
 
 from storage_sim.layers.device import Device, Health
+from storage_sim.layers.durable.layout import Layout
 from storage_sim.layers.errors import DiskError, DiskGone
 from storage_sim.layers.hooks import Block, Check
 from storage_sim.layers.log import Log
@@ -20,6 +21,8 @@ class Member:
         hint: Hint,
         on_gone: Callable[["Member"], None],
         *,
+        layout: Layout,
+        number: int,
         rows: int,
         heeds_mark: bool,
         watched: bool,
@@ -30,10 +33,13 @@ class Member:
         self.heeds_mark = heeds_mark
         self.watched = watched
         self.rows = rows
+        self.layout = layout
+        self.number = number
+        self.groups = layout.groups_of(number)
         # Data that could not be recovered. Zeros stand in for it, so that the rest of its stripe
         # has a valid parity, and these keep the zeros from ever being returned.
         self.lost: set[int] = set()
-        self.lost_from_row = self.rows
+        self.lost_from: dict[int, int] = {}  # by group, a row
         self.rewritten: set[int] = set()
         self.has_losses = False
         self.install(device)
@@ -42,21 +48,29 @@ class Member:
 
     def install(self, device: Device) -> None:
         """Put in a device on which nothing can be trusted yet."""
-        self.device = device
+        self.device = self.layout.seat(self.number, device)
         self.state = Health.OK
         self.up = True
         self.whole = False  # up, and rebuilt to the end
         self.mark = 0  # the rows before it are rebuilt
+        self.kept: dict[int, int] = {}  # in a pool, the marks of groups that are further on
         self.bad: set[int] = set()  # stripes whose last write failed here
-        self.missed_writes = False  # its generation count is behind the array's
+        self.missed: set[int] = set()  # the groups whose generation counts it is behind
         self.untouched = False  # whether the last write that failed left a good sector as it was
         self.revectored_before = device.revectored()
         self.revectored_lately = 0
 
     def accepts(self, stripe: int) -> bool:
-        return self.whole or (
-            self.up and (not self.heeds_mark or self.device.row_of(stripe) < self.mark)
-        )
+        return self.whole or (self.up and (not self.heeds_mark or self.is_rebuilt(stripe)))
+
+    def is_rebuilt(self, stripe: int) -> bool:
+        return self.device.row_of(stripe) < self.mark_in(self.layout.group_of(stripe))
+
+    def mark_in(self, group: int) -> int:
+        return max(self.mark, self.kept.get(group, 0)) if self.kept else self.mark
+
+    def is_whole_in(self, group: int) -> bool:
+        return self.whole or (self.up and self.kept.get(group) == self.rows)
 
     def holds(self, stripe: int) -> bool:
         return self.accepts(stripe) and stripe not in self.bad
@@ -134,23 +148,32 @@ class Member:
     def is_lost(self, stripe: int) -> bool:
         if not self.has_losses:
             return False
+        first_lost = self.lost_from.get(self.layout.group_of(stripe), self.rows)
         return stripe in self.lost or (
-            self.device.row_of(stripe) >= self.lost_from_row and stripe not in self.rewritten
+            self.device.row_of(stripe) >= first_lost and stripe not in self.rewritten
         )
 
     def lose(self, stripe: int) -> None:
         self.has_losses = True
         self.lost.add(stripe)
 
-    def lose_from(self, row: int) -> None:
+    def lose_from(self, row: int, group: int) -> None:
         self.has_losses = True
-        self.lost_from_row = min(self.lost_from_row, row)
-        self.rewritten = {s for s in self.rewritten if self.device.row_of(s) < row}
+        self.lost_from[group] = min(self.lost_from.get(group, row), row)
+        self.rewritten = {
+            stripe
+            for stripe in self.rewritten
+            if self.device.row_of(stripe) < row or self.layout.group_of(stripe) != group
+        }
 
     def regain(self, stripe: int) -> None:
         self.lost.discard(stripe)
         self.rewritten.add(stripe)
 
-    def may_return(self) -> bool:
+    def may_return(self, group: int) -> bool:
         """Whether it is up, or away with nothing missed."""
-        return self.up or (self.state is Health.OFFLINE and not self.missed_writes)
+        return self.up or (self.state is Health.OFFLINE and group not in self.missed)
+
+    def is_complete(self, group: int) -> bool:
+        """Whether it has all its part of a group, even if it is away."""
+        return self.may_return(group) and self.mark_in(group) == self.rows

@@ -8,7 +8,6 @@ from storage_sim.layers.device import Device, Health
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.rebuild import Rebuild
 from storage_sim.layers.durable.rows import Rows
-from storage_sim.layers.walk import Hint
 
 _is_up, _mark = attrgetter("up"), attrgetter("mark")
 
@@ -16,37 +15,76 @@ _is_up, _mark = attrgetter("up"), attrgetter("mark")
 class Membership:
     """`on_change` tells the operator that it is time to look, and to call `resume`."""
 
-    def __init__(
-        self, rows: Rows, clock: Clock, hint: Hint, disks: range, *, generations: bool
-    ) -> None:
+    def __init__(self, rows: Rows, clock: Clock, disks: range, *, generations: bool) -> None:
         self.rows = rows
+        self.stripes = rows.stripes
         self.members = rows.members
         self.log = rows.stripes.log
         self.clock = clock
-        self.hint = hint
         self.disks = disks
         self.generations = generations
         self.missing = rows.stripes.missing
-        self._spare = len(self.members) - rows.stripes.needed
+        self._spare = rows.stripes.tolerated(())
+        self._goes_by_count = rows.stripes.goes_by_count and not rows.layout.is_pool
+        self._known_margins: dict[int, int] | None = None
+        self._refill: Rebuild | None = None  # of one group, after a loss
         self.calls: list[Member] = []  # working members whose replacement is called for
         self.rebuilds: dict[Member, Rebuild] = {}
         self.on_change: Callable[[], None] = lambda: None
         self.watches = self.members[0].watched
 
     def tolerated(self) -> int:
-        """How many more members could fail. Negative when too few are left."""
-        return self._spare - len(self.missing)
+        """How many more members could fail, in the weakest group. Negative if too few are left."""
+        if self._goes_by_count:
+            return self._spare - len(self.missing)
+        return min(self._margins().values(), default=self._spare)
+
+    def _margins(self) -> dict[int, int]:
+        """What each group that lacks a member tolerates."""
+        if self._known_margins is None:
+            erased: dict[int, list[int]] = {}
+            for member in self.missing:
+                for group in member.groups:
+                    if not member.is_whole_in(group):
+                        position = self.rows.layout.groups[group].index(member.number)
+                        erased.setdefault(group, []).append(position)
+            self._known_margins = {g: self.stripes.tolerated(e) for g, e in erased.items()}
+        return self._known_margins
+
+    def groups_without(self, member: Member) -> list[int]:
+        """Those of a missing member's groups that have enough others."""
+        stripes = self.stripes
+        return [
+            g
+            for g in member.groups
+            if stripes.are_enough(other.is_whole_in(g) for other in stripes.group(g))
+        ]
+
+    def can_spare(self, member: Member) -> bool:
+        if self._goes_by_count:
+            return self.tolerated() >= 0
+        return len(self.groups_without(member)) == len(member.groups)
 
     def health(self) -> Health:
+        """That of the worst group."""
         if not self.watches:
             return max(member.device.health() for member in self.members)
-        if len(self.missing) <= self._spare:
-            return Health.OK
-        return Health.OFFLINE if self._waiting_helps() else Health.DEAD
+        return Health.OK if self.tolerated() >= 0 else max(self._short_groups().values())
 
-    def _waiting_helps(self) -> bool:
-        complete = sum(m.may_return() and m.mark == m.rows for m in self.members)
-        return complete >= self.rows.stripes.needed
+    def is_waiting(self) -> bool:
+        """Whether some group is short of members that may yet come back."""
+        return Health.OFFLINE in self._short_groups().values()
+
+    def _short_groups(self) -> dict[int, Health]:
+        if not self.watches:
+            return {0: health} if (health := self.health()) else {}
+        if self.tolerated() >= 0:
+            return {}
+        short = (group for group, margin in self._margins().items() if margin < 0)
+        return {g: Health.OFFLINE if self._waiting_helps(g) else Health.DEAD for g in short}
+
+    def _waiting_helps(self, group: int) -> bool:
+        return self.stripes.are_enough(m.is_complete(group) for m in self.stripes.group(group))
 
     def poll(self, members: Iterable[Member]) -> None:
         """Ask members how they are: the heartbeat."""
@@ -62,16 +100,17 @@ class Membership:
             word = "has failed" if health is Health.DEAD else "is offline"
             self.log.detected(member.device, None, word)
             self.take_out(member, health)
-            if self.tolerated() >= 0:
+            if self.can_spare(member):
                 self.log.masked(member.device, None, "the array carries on without it")
 
     def take_out(self, member: Member, state: Health = Health.DEAD) -> None:
         if member.whole:
             self.missing.append(member)
         member.state, member.up, member.whole = state, False, False
+        self._known_margins = None
         self.pause()
         if state is Health.DEAD:
-            member.mark = 0
+            member.mark, member.kept = 0, {}
             if member.device.is_array:
                 member.device.halt()
             self.rebuilds.pop(member, None)
@@ -79,24 +118,27 @@ class Membership:
 
     def _welcome_back(self, member: Member) -> None:
         member.state, member.up = Health.OK, True
-        if member.missed_writes and self.generations:
+        self._known_margins = None
+        if member.missed and self.generations:
             self.log.note(member.device, None, "is back with an old generation count")
+            member.kept = {g: member.mark_in(g) for g in member.groups if g not in member.missed}
             member.mark = 0
             self.rebuilds.pop(member, None)
         else:
             self.log.note(member.device, None, "is back, and is trusted again")
             if member.mark == member.rows and member not in self.rebuilds:
                 self._make_whole(member)
-        member.missed_writes = False
+        member.missed.clear()
         self.pause()
         self.on_change()
 
     def skipped(self, member: Member, stripe: int) -> None:
         """A write went ahead without this member."""
         if not member.up:
-            if member.may_return() and self.generations:
+            group = self.rows.layout.group_of(stripe)
+            if member.may_return(group) and self.generations:
                 self.on_change()  # Until now, all that it holds could still have been used.
-            member.missed_writes = True
+            member.missed.add(group)
         elif (rebuild := self.rebuilds.get(member)) and rebuild.running:
             rebuild.include(member.device.row_of(stripe))
 
@@ -113,49 +155,72 @@ class Membership:
     def pause(self) -> None:
         for rebuild in self.rebuilds.values():
             rebuild.pause(self.clock.now)
+        if self._refill:
+            self._refill.cancel()
 
     def resume(self, rebuild_time: Callable[[], float]) -> None:
         """Start or continue every rebuild that can go on."""
         for member in sorted(filter(_is_up, self.missing), key=_mark, reverse=True):
             if member not in self.rebuilds:
                 self.rebuilds[member] = self._new_rebuild(member, rebuild_time())
-            rebuild, health = self.rebuilds[member], self.health()
-            if rebuild.running or health is Health.OFFLINE:
+            rebuild, short = self.rebuilds[member], self._short_groups()
+            if rebuild.running or Health.OFFLINE in short.values():
                 continue
-            if health is Health.DEAD:
-                self._write_off(member)
+            lacking = [g for g in member.groups if not member.is_whole_in(g)] if short else []
+            lost = [group for group in lacking if group in short]
+            if 0 < len(lost) < len(lacking):
+                return self._start_afresh(member, lost)
+            for group in lost:
+                self._write_off(member, group)
             rebuild.resume(self.clock.now)
-            if health is Health.DEAD or not rebuild.duration:
+            if lost or not rebuild.duration:
                 rebuild.run_to_end()
-                return  # That is a change, after which the operator will call again.
+                return None  # That is a change, after which the operator will call again.
+        return None
 
     def _new_rebuild(self, member: Member, duration: float) -> Rebuild:
         self.log.note(member.device, None, "its rebuild begins")
         now, done = self.clock.now, self._rebuilt
-        return Rebuild(
-            self.rows, member, self.hint, self.disks, now=now, duration=duration, done=done
-        )
+        return Rebuild(self.rows, member, self.disks, now=now, duration=duration, done=done)
 
-    def _write_off(self, target: Member) -> None:
+    def _start_afresh(self, target: Member, lost: list[int]) -> None:
+        """Write off some of a member's groups. Its rebuild of the others takes the usual time."""
+        now, done = self.clock.now, self._refilled
+        for group in lost:
+            self._write_off(target, group)
+            self._refill = refill = Rebuild(
+                self.rows, target, self.disks, now=now, duration=0.0, done=done, only=group
+            )
+            refill.resume(now)
+            refill.run_to_end()
+            if self._refill:  # It was interrupted.
+                break
+        self.on_change()
+
+    def _refilled(self, member: Member) -> None:
+        self._refill = self._known_margins = None
+
+    def _write_off(self, target: Member, group: int) -> None:
         """Too few members are left to rebuild from: record what is lost, and start afresh.
 
         Nothing would be gained by taking time over this, so the rebuild that follows is instant.
         """
-        for member in self.members:
+        members, done = self.stripes.group(group), target.mark_in(group)
+        marks = [max(member.mark_in(group) * member.up, done) for member in members]
+        lost_from = self.stripes.lost_from(marks, target.rows)
+        for member, row in zip(members, lost_from, strict=True):
             if member.state is Health.OFFLINE:
-                member.missed_writes = True
-        marks = [m.mark if m.up else 0 for m in self.members if m is not target]
-        needed = self.rows.stripes.needed
-        enough_below = sorted(marks, reverse=True)[needed - 1] if len(marks) >= needed else 0
-        first_lost = max(target.mark, enough_below)
-        for member in self.members:
-            kept = member.mark if member.up and self.rows.layout.data > 1 else 0
-            if max(first_lost, kept) < member.rows:
-                member.lose_from(max(first_lost, kept))
-        self.log.note(target.device, None, f"cannot be rebuilt from sector {first_lost} on")
+                member.missed.add(group)
+            if row < member.rows:
+                member.lose_from(row, group)
+        what = f"from sector {min(lost_from)} on"
+        if self.rows.layout.is_pool:
+            what = f"in group {group}"
+        self.log.note(target.device, None, f"cannot be rebuilt {what}")
 
     def _make_whole(self, member: Member) -> None:
-        member.whole = True
+        member.whole, member.kept = True, {}
+        self._known_margins = None
         self.missing.remove(member)
 
     def _rebuilt(self, member: Member) -> None:

@@ -1,17 +1,18 @@
 """Writing to one stripe, so that its parities stay true."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 
 from storage_sim.coding.parity import XorBuffer
 from storage_sim.layers.durable.member import Member
 from storage_sim.layers.durable.stripes import Stripes
-from storage_sim.layers.errors import DiskError
+from storage_sim.layers.errors import BelowQuorum, DiskError
 from storage_sim.layers.hooks import Block
 
 
 class Writer:
-    def __init__(self, stripes: Stripes, *, check_before_update: bool) -> None:
+    def __init__(self, stripes: Stripes, *, check_before_update: bool, quorum: int) -> None:
+        self.quorum = quorum
         self.stripes = stripes
         self.check_before_update = check_before_update
         self.members, self.code = stripes.members, stripes.code
@@ -54,20 +55,33 @@ class Writer:
             if self.stripes.missing
             else []
         )
-        if absent and self.parities and len(members) - len(absent) < self.stripes.needed:
+        if absent and self.parities and self.stripes.tolerated(absent) < 0:
             raise self.stripes.unrecoverable(stripe)
+        if absent:
+            self.need_quorum(stripe)
         if read is None:
             blocks = new | self._parities(stripe, members, new, absent)
         else:
             blocks = new | self._from_whole_stripe(stripe, members, new, read)
+        if self.quorum:  # The reads may have found a member gone.
+            self.need_quorum(stripe)
         self.stripes.disputed.discard(stripe)
-        failed = self._commit(stripe, members, blocks, absent)
+        failed = self._commit(stripe, members, blocks, absent, new)
         if failed or absent:
             self._judge_partial_write(stripe, members, new, failed)
         for position in new:
             if members[position].has_losses:
                 self.stripes.force(stripe)
                 members[position].regain(stripe)
+
+    def need_quorum(self, stripe: int) -> None:
+        if self.quorum and self.stripes.missing:
+            accepting = sum(member.accepts(stripe) for member in self.stripes.members_of(stripe))
+            if accepting < self.quorum:
+                raise BelowQuorum(
+                    f"only {accepting} members can take a write to stripe {stripe}, "
+                    f"and its write quorum is {self.quorum}"
+                )
 
     def _parities(
         self, stripe: int, members: list[Member], new: dict[int, bytes], absent: list[int]
@@ -76,7 +90,7 @@ class Writer:
         if len(new) == self.data:
             self.counts["full_stripe_writes"] += 1
             return self._encoded([new[position] for position in range(self.data)])
-        live = [p for p in self.parities if p not in absent]
+        live = [p for p in self.stripes.covering(new) if p not in absent]
         if not live:
             return {}
         if self.check_before_update:
@@ -91,6 +105,8 @@ class Writer:
         else:
             old = {p: members[p].read(stripe) for p in range(self.data) if p not in new}
             parities = self._reconstruct_write(old, new)
+            if parities and len(live) < len(parities):
+                parities = {p: parities[p] for p in live}
         return parities or self._from_whole_stripe(stripe, members, new, old)
 
     def _read_modify_write(
@@ -144,7 +160,8 @@ class Writer:
         self, stripe: int, members: list[Member], blocks: list[Block], new: dict[int, bytes]
     ) -> list[bytes]:
         unknown = [p for p in range(self.data) if blocks[p] is None and p not in new]
-        if any(not members[p].up and members[p].may_return() for p in unknown):
+        group = self.stripes.layout.group_of(stripe)
+        if any(not members[p].up and members[p].may_return(group) for p in unknown):
             raise self.stripes.unrecoverable(stripe)  # Waiting may still save them.
         return self.stripes.puncture(stripe, blocks)
 
@@ -166,14 +183,19 @@ class Writer:
         return dict(zip(self.parities, self.code.encode(data), strict=True))
 
     def _commit(
-        self, stripe: int, members: list[Member], blocks: dict[int, bytes], absent: list[int]
+        self,
+        stripe: int,
+        members: list[Member],
+        blocks: dict[int, bytes],
+        absent: list[int],
+        new: Collection[int],
     ) -> list[int]:
         """Write blocks one after another, and return the positions that failed.
 
         Between the first write and the last, the stripe disagrees with its parity: the write hole.
         """
         for position in absent:
-            if position in blocks or position >= self.data:
+            if position in blocks or position in self.stripes.covering(new):
                 self.stripes.on_skipped(members[position], stripe)
                 blocks.pop(position, None)
         journal = self.stripes.journal if blocks else None
@@ -195,11 +217,12 @@ class Writer:
     def _note_absences(self, stripe: int, failed: list[int], *, attempted: int) -> None:
         """Deal with members that turned out to be gone only when they were written to."""
         members = self.stripes.members_of(stripe)
+        group = self.stripes.layout.group_of(stripe)
         gone = [members[position] for position in failed if not members[position].up]
         if len(gone) == attempted and all(member.untouched for member in gone):
             for member in gone:  # Nothing was written, so the stripe is as good as it was.
                 member.bad.discard(stripe)
-        elif len(members) - len(self.stripes.missing) >= self.stripes.needed:
+        elif self.stripes.are_enough(member.is_whole_in(group) for member in members):
             for member in gone:
                 self.stripes.on_skipped(member, stripe)
 
@@ -207,10 +230,11 @@ class Writer:
         self, stripe: int, members: list[Member], new: dict[int, bytes], failed: list[int]
     ) -> None:
         holding = [member.holds(stripe) for member in members]
-        if sum(holding) < self.stripes.needed and (
+        if not self.stripes.are_enough(holding) and (
             self.stripes.needed > self.data or not all(holding[p] for p in new)
         ):
             raise self.stripes.unrecoverable(stripe)
+        self.need_quorum(stripe)
         self.counts["degraded_writes"] += 1
         for position in failed:
             if members[position].up:

@@ -42,6 +42,11 @@ def obstacles(settings: Settings) -> Iterator[str]:
         if above & {"fail_fast", "careful"} or "durable" in below & above:
             yield "a 'cache' below 'fail_fast' or 'careful', or between two arrays"
     for array in settings.layers(DurableSettings):
+        if array.is_pool:
+            yield "a pool, whose stripes lie on different disks"
+        for key in ("local_groups", "write_quorum"):
+            if getattr(array, key):
+                yield f"'{key}'"
         for key in ("generations", "rebuild_mark"):
             if not getattr(array, key):
                 yield f"'{key}: false', which can make every row wrong at once"

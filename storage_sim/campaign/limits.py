@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from storage_sim.campaign.bulk import fewer_operations
 from storage_sim.campaign.cost import Part, about, cost_of, share_within_limit
+from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.campaign.work import work_of
 from storage_sim.errors import Finding
@@ -18,7 +19,35 @@ _LONG, _LARGE = 600.0, 2e9  # seconds and bytes
 _DOUBT = 2  # Only an estimate that is so many times too large is refused.
 
 
+def unrepresentable(settings: Settings) -> Iterator[Finding]:
+    """What cannot be built of real bytes, whichever engine the campaign names."""
+    level = settings.pool_level
+    if not (level and level.pool):
+        return
+    number, array = settings.levels.index(level), level.pool.array
+    path, elsewhere = ("stack", number, "durable"), "Run the campaign with 'engine: lifetime'"
+    if array.placement == "spread":
+        message = "Real bytes need groups that can be listed, and 'placement: spread' has none."
+        yield (*path, "placement"), f"{message} {elsewhere}, or use {{random: GROUPS}}."
+    if array.rebuild_onto == "survivors":
+        message = "Real bytes keep their places, so 'rebuild_onto: survivors' cannot move them."
+        yield (*path, "rebuild_onto"), f"{message} {elsewhere}, or use 'replacement'."
+    if level.disks != array.disks:
+        message = "A pool's members are single disks, and a layer below it joins several."
+        yield path, f"{message} Move that layer above it, or use a plain array."
+    for above, layer in enumerate(settings.stack[number + 1 :], number + 1):
+        if layer.members > 1 and not (isinstance(layer, DurableSettings) and not layer.parities):
+            message = "On real bytes, only striping can join several pools."
+            yield ("stack", above), f"{message} Use raid: 0 here, or plain arrays below."
+    if not level.sectors:
+        message = f"One disk is in {level.pool.most_pieces:,} groups, and has no room for them all."
+        yield path, f"{message} Use larger disks, or fewer groups."
+
+
 def excesses(settings: Settings) -> Iterator[Finding]:
+    if found := [*unrepresentable(settings)]:
+        yield from found
+        return
     work, share = work_of(settings), share_within_limit(settings)
     steps = (
         ("workload", work.operations, "operations", fewer_operations(settings)),

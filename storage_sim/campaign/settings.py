@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -43,6 +43,7 @@ from storage_sim.inputs.quantities import (
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.inputs.units import YEAR
 from storage_sim.layers.device import Device
+from storage_sim.layers.durable.pool import PoolLayout
 from storage_sim.workloads.kinds import AnyWorkload
 
 FORMAT = 1
@@ -59,10 +60,23 @@ class Level:
     disks: int  # under each of its devices
     sector_size: int
     sectors: int
+    pool: Pool | None = None  # if it is one
+
+    @cached_property
+    def layout(self) -> PoolLayout | None:
+        """Where a pool keeps its bytes."""
+        if self.pool is None:
+            return None
+        array = self.pool.array
+        return PoolLayout(
+            self.pool.groups, array.disks, array.parities, array.chunk, array.rotation
+        )
 
     def build(self, disks: range, below: list[Device], site: Site) -> dict[int, Device]:
         """Its devices by their first disks, on those of the level below."""
         build, size, devices = self.settings.build, self.settings.members, {}
+        if self.pool:
+            site = replace(site, pool=self.layout)
         for index, disk in enumerate(disks[:: self.disks]):
             devices[disk] = build(below[index * size : (index + 1) * size], disk, site)
         return devices
@@ -132,15 +146,16 @@ class Settings(Section):
         seen: Counter[str] = Counter()
         for layer, size in zip(self.stack, sizes, strict=True):
             disks *= layer.members
-            if self.pool and layer is self.pool.array:
-                stripes = self.pool.stripes(sectors, has_bytes=self.engine == "bytes")
-                sectors = stripes * self.pool.array.data_disks
+            pool = self.pool if self.pool and layer is self.pool.array else None
+            if pool:
+                stripes = pool.stripes(sectors, has_bytes=self.engine == "bytes")
+                sectors = stripes * pool.array.data_disks
             else:
                 sectors = layer.capacity(sectors)
             name = _snake(layer.layer.__name__) if isinstance(layer, OwnLayer) else layer.name
             seen[name] += 1
             name += f"_{seen[name]}" if seen[name] > 1 else ""
-            levels.append(Level(layer, name, disks, size, sectors))
+            levels.append(Level(layer, name, disks, size, sectors, pool))
         return levels
 
     @cached_property
@@ -148,6 +163,10 @@ class Settings(Section):
         """The lowest `durable`, unless it is a plain array."""
         array = self.layer(DurableSettings)
         return Pool.of(array, self.topology, self.seed) if array and array.is_pool else None
+
+    @cached_property
+    def pool_level(self) -> Level | None:
+        return next((level for level in self.levels if level.pool), None)
 
     @property
     def layer_names(self) -> list[str]:
@@ -169,7 +188,7 @@ class Settings(Section):
     @cached_property
     def sectors(self) -> int:
         """What the top of the stack offers."""
-        if not self.has_own_layer:
+        if not self.has_own_layer or (self.pool and not self.pool.groups):
             return self.levels[-1].sectors
         devices: list[Device] = []  # Only building it can tell.
         for level in self.levels:

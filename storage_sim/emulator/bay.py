@@ -46,17 +46,22 @@ class Bay:
         power: Power,
         timing: Timing | None,
         on_change: Callable[[int, Health], None],
+        on_return: Callable[[], None],
     ) -> None:
         self.disk = disk
         self.disk_count = settings.disk_count
         self.sectors, self.raw_sectors = settings.disk.sector_count, settings.raw_sectors
         self.sector_size = settings.disk.sector_size
         self.track = settings.disk.track
+        level = settings.pool_level
+        self._pool = level.layout if level else None
+        self._member = disk % level.disks if level else 0
         self.clock = clock
         self.ledger = ledger
         self.power = power
         self.timing = timing
         self.on_change = on_change
+        self.on_return = on_return
         self._countdowns = Countdowns()
         self.on_use: Callable[[], None] | None = None  # of a scrub that has yet to count its reads
         self.packs_damage = False  # which saves memory, and costs time
@@ -153,9 +158,9 @@ class Bay:
 
     def forget_if_blank(self, row: int) -> None:
         """A row that was only ever repaired need not be kept, or visited by each later rebuild."""
-        medium = self.raw.medium
-        if row in medium and row not in medium.base and medium[row] == medium.blank(row):
-            del medium[row]
+        medium, home = self.raw.medium, self.home_of(row) if self._pool else row
+        if home in medium and home not in medium.base and medium[home] == medium.blank(home):
+            del medium[home]
 
     def add_bad_spot(self, sector: int, hit: Injection) -> None:
         self._bad_spots[sector] = hit
@@ -190,11 +195,16 @@ class Bay:
         self.on_change(self.disk, state)
 
     def go_offline(self, duration: float, hit: Injection) -> None:
-        clock = self.clock
+        clock, as_one = self.clock, hit.fault.strikes_as_one
         back_at = max(clock.now + duration, self._comeback[0] if self._comeback else 0.0)
         self._cancel_comeback()
-        self._comeback = back_at, clock.at(back_at, self._come_back)
+        self._comeback = back_at, clock.at(back_at, self.on_return if as_one else self._come_back)
         self._go_down(Health.OFFLINE, hit)
+
+    def come_back_if_due(self) -> None:
+        if self._comeback and self._comeback[0] <= self.clock.now:
+            self._cancel_comeback()
+            self._come_back()
 
     def _come_back(self) -> None:
         self._comeback = None
@@ -212,14 +222,29 @@ class Bay:
         return layer.seal(sector, stored[: layer.sector_size]) if layer else stored
 
     def row_of(self, sector: int) -> int | None:
-        """The row that a physical sector serves, unless it is a spare that is not in use."""
+        """The row that a physical sector serves, unless it is not in use."""
         if sector < self.sectors:
-            return sector
+            return self.row_at_home(sector) if self._pool else sector
         moved = self.careful.moved if self.careful else {}
-        return next((row for row, spare in moved.items() if spare == sector), None)
+        return next((self.row_at_home(home) for home, at in moved.items() if at == sector), None)
 
     def sector_of(self, row: int) -> int:
-        return self.careful.moved.get(row, row) if self.careful else row
+        home = self.home_of(row) if self._pool else row
+        return self.careful.moved.get(home, home) if self.careful else home
+
+    def home_of(self, row: int) -> int:
+        """Where the disk keeps a row unless it is revectored. In a pool it may be `NOWHERE`."""
+        return self._pool.place(self._member, row) if self._pool else row
+
+    def row_at_home(self, sector: int) -> int | None:
+        return self._pool.stripe_at(self._member, sector, self.sectors) if self._pool else sector
+
+    def written_rows(self) -> set[int]:
+        homes = self.raw.medium.written()
+        homes.update(self.careful.moved if self.careful else ())
+        if self._pool is None:
+            return homes
+        return {row for home in homes if (row := self.row_at_home(home)) is not None}
 
     def hidden_marks(self, row: int) -> list[Injection]:
         """The faults whose damage in a row this disk would give without an error."""
@@ -338,7 +363,7 @@ class Bays(list[Bay]):
     def __init__(
         self, settings: Settings, clock: Clock, ledger: Ledger, power: Power, timing: Timing | None
     ) -> None:
-        parts = settings, clock, ledger, power, timing, self._changed
+        parts = settings, clock, ledger, power, timing, self._changed, self._returned
         super().__init__([Bay(disk, *parts) for disk in range(settings.disk_count)])
         self.on_change: Callable[[int, Health], None] = lambda disk, health: None
         self.past_lives: list[Lifetime] = []
@@ -346,6 +371,11 @@ class Bays(list[Bay]):
 
     def _changed(self, disk: int, health: Health) -> None:
         self.on_change(disk, health)
+
+    def _returned(self) -> None:
+        """The disks of a host come back in one event, so that nothing is decided in between."""
+        for bay in self:
+            bay.come_back_if_due()
 
     def arm(self, disk: int) -> Countdowns:
         """Where a disk's operations are counted, from now on."""

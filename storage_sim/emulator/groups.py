@@ -19,7 +19,7 @@ def groups_for(
     settings: Settings, hint: SuspectRows, stack: Stack, monitor: ArrayMonitor, margins: Margins
 ) -> "Groups | None":
     """None for a stack in which rows cannot be narrowed down."""
-    if settings.walks_every_row or settings.has_cache or len(monitor.records) < 2:
+    if settings.walks_every_row or settings.has_cache or settings.pool or len(monitor.records) < 2:
         return None
     inner, *outer = settings.layers(DurableSettings)
     is_striped = not any(array.parities for array in outer)

@@ -41,7 +41,7 @@ class WalkReview:
             self.loop.settle()
             is_clean = False
         if not (is_clean or (is_whole and self.groups)):  # A rebuild may have written blanks.
-            for disk in disks:
+            for disk in stack.disks_with(row, disks):
                 stack.bays[disk].forget_if_blank(row)
         if row not in self.hint.suspects:
             return
@@ -63,12 +63,14 @@ class WalkReview:
 
     def _bays_near(self, row: int) -> Sequence[Bay]:
         bays = self.stack.bays
+        if self.stack.pool:
+            return [bays[disk] for disk in self.stack.disks_with(row, self.stack.top.disks)]
         near = self.groups and self.groups.near(row)
         return [bays[disk] for record in near for disk in record.array.disks] if near else bays
 
     def set_aside_sound_rows(self) -> None:
         """Reads and writes repair rows too, and no walk need ever come by."""
-        marked = {sector for bay in self.stack.bays for sector in bay.marks}
+        marked = {bay.row_at_home(sector) for bay in self.stack.bays for sector in bay.marks}
         for row in self.hint.suspects - marked:
             self._set_aside_if_sound(row)
 
@@ -101,7 +103,8 @@ class WalkReview:
     def _distrusts(self, record: ArrayRecord, row: int) -> bool:
         """Whether an array has noted anything against a row, which a scrub might act on."""
         array = record.array
-        troubled = [member for member in array.members if member.bad or member.has_losses]
+        members = array.stripes.group(array.layout.group_of(row))
+        troubled = [member for member in members if member.bad or member.has_losses]
         if not (troubled or array.stripes.disputed):
             return False
         is_nested = len(self.monitor.records) > 1

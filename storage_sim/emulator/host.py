@@ -15,7 +15,7 @@ from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.timing import Timing
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.device import Health
-from storage_sim.layers.errors import BeyondRepair, DiskError, PowerFailure
+from storage_sim.layers.errors import BelowQuorum, BeyondRepair, DiskError, PowerFailure
 from storage_sim.layers.hooks import Place
 from storage_sim.outcomes.timeline import Event
 
@@ -286,7 +286,11 @@ class Host:
     def _absences_behind(self, error: DiskError, sector: int | None) -> list[Injection]:
         """The faults that keep away the disks for want of which an operation failed."""
         top = self.stack.top
+        if sector is not None and isinstance(error, BelowQuorum):
+            return self.ledger.outages(self.stack.disks_around([sector]))
         if top.health() is not Health.OK:
+            if self.stack.pool and sector is not None:
+                return self.ledger.outages(self.stack.disks_around([sector]))
             return self.ledger.outages(top.disks)
         if sector is None or not (isinstance(error, BeyondRepair) and self.ledger.has_caught):
             return []

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from random import Random
 
+from storage_sim.analysis.distributions import Distribution
 from storage_sim.emulator.bay import Bay, Bays
 from storage_sim.emulator.countdown import Countdown, operations_until_next
 from storage_sim.emulator.crashes import Crashes
@@ -68,6 +69,7 @@ class Injector:
     stream: Callable[[str], Random]
     _lives: dict[int, list[_Life]] = field(default_factory=dict)
     _by_hand: int = 0
+    _duration: float | None = None  # of the strike in progress
     # For a workload in bulk: a fault is about to strike, or to wait for an operation.
     on_strike: Callable[[Fault], None] | None = None
     on_wait: Callable[[Fault, int | None, Countdown], Countdown] | None = None
@@ -152,6 +154,7 @@ class Injector:
         if fault.count:
             chosen = rng.sample(fault.units(self.geometry), fault.count)
             targets = sorted(disk for unit in chosen for disk in unit)
+        self._duration = None
         for disk in targets:
             self._strike(fault, number, disk, rng)
 
@@ -174,6 +177,11 @@ class Injector:
     def disk_of(self, hit: Injection) -> Bay:
         assert hit.disk is not None
         return self.bays[hit.disk]
+
+    def duration_of(self, hit: Injection, time: Distribution) -> float:
+        if self._duration is None or not hit.fault.strikes_as_one:
+            self._duration = time.draw(hit.rng)
+        return self._duration
 
     def await_operation(self, hit: Injection) -> None:
         fault = hit.fault

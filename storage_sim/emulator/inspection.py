@@ -11,6 +11,7 @@ from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device, Health, Layer
 from storage_sim.layers.durable.array import Durable, array_in
 from storage_sim.layers.durable.member import Member
+from storage_sim.layers.durable.pool import Seat
 from storage_sim.layers.end_to_end import EndToEnd
 
 
@@ -62,6 +63,8 @@ def _copies(
         for member in members if device.layout.data == 1 else [members[position]]:
             if _may_be_read(member, stripe) and not members[position].is_lost(stripe):
                 yield from _copies(member.device, stripe, is_up and member.up)
+    elif isinstance(device, Seat):
+        yield from _copies(device.below, device.place(sector), is_up)
     elif isinstance(device, Layer) and (device.is_array or isinstance(device, EndToEnd)):
         yield from _copies(device.below, sector, is_up)
     elif (data := next(device.versions(sector), None)) is not None:
@@ -69,7 +72,7 @@ def _copies(
 
 
 def _may_be_read(member: Member, stripe: int) -> bool:
-    is_filled = not member.heeds_mark or member.device.row_of(stripe) < member.mark
+    is_filled = not member.heeds_mark or member.is_rebuilt(stripe)
     return member.state is not Health.DEAD and is_filled and stripe not in member.bad
 
 
@@ -83,8 +86,9 @@ def agrees(device: Device, row: int) -> bool:
             next(member.device.versions(stripe), None) if _may_be_read(member, stripe) else None
             for member in array.stripes.members_of(stripe)
         ]
-        if blocks.count(None) > array.layout.parity:
+        whole = array.stripes.decode(blocks)
+        if whole is None or not array.stripes.agrees(whole):
             return False
-        if not array.stripes.agrees(array.stripes.code.decode(blocks)):
-            return False
+    if array.layout.is_pool:  # Its members are disks.
+        return True
     return all(agrees(m.device, row) for m in array.members if m.state is not Health.DEAD)

@@ -4,7 +4,7 @@ The bays say which faults an operation *touched*. The layers, which know nothing
 where they detected and masked errors. When the operation ends, the ledger matches the two.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from random import Random
 from typing import Literal
 
@@ -23,6 +23,10 @@ Outcome = Literal["fine", "failed", "wrong"]
 
 def _only(disk: int | None) -> range | None:
     return None if disk is None else range(disk, disk + 1)
+
+
+def _row_at(device: Device, sector: int) -> int | None:
+    return device.row_of(sector)
 
 
 class Ledger:
@@ -48,6 +52,7 @@ class Ledger:
         self._outages: dict[int, list[Injection]] = {}
         self._closed: Sequence[Touch] = ()
         self._touches: list[Touch] = []
+        self.row_at: Callable[[Device, int], int | None] = _row_at
 
     def inject(
         self, fault: Fault, number: int | None, disk: int | None, sector: int | None, rng: Random
@@ -129,6 +134,9 @@ class Ledger:
     def disks_out(self) -> int:
         return len(self._outages)
 
+    def has_outage(self, kind: str) -> bool:
+        return any(hit.fault.kind == kind for hits in self._outages.values() for hit in hits)
+
     def held(self) -> Iterator[Injection]:
         """The faults that the ledger may yet come back to."""
         yield from self.outages(self._outages)
@@ -205,7 +213,7 @@ class Ledger:
 
     def caught(self, layer: str, device: Device, sector: int | None, *, hidden: bool) -> None:
         """A layer noticed an error. If it was `hidden` from those below, it may be an old one."""
-        row = None if sector is None else device.row_of(sector)
+        row = None if sector is None else self.row_at(device, sector)
         if sector is None:
             for hit in self.outages(device.disks):
                 self.touch(hit, hit.disk, None, None)
@@ -237,12 +245,13 @@ class Ledger:
 
     def is_repair_wrong(self, device: Device, sector: int) -> bool:
         """Whether an array, which cannot know it, has just mended a member with wrong bytes."""
-        row = device.row_of(sector)
+        if (row := self.row_at(device, sector)) is None:
+            return False
         in_doubt = row in self.unnoticed or any(t.got_through for t in self._touches)
         return in_doubt and self.unnoticed.is_wrong_on(row, device.disks)
 
     def masked(self, layer: str, device: Device, sector: int | None) -> None:
-        row = None if sector is None else device.row_of(sector)
+        row = None if sector is None else self.row_at(device, sector)
         for touch in self._touches:
             if touch.caught_by and not touch.masked and touch.lies_on(device, sector, row):
                 if layer == "fail_fast" and getattr(touch.hit.fault, "bits", None) is None:

@@ -4,8 +4,16 @@ from collections.abc import Callable
 
 from storage_sim.emulator.ledger import Ledger
 from storage_sim.layers.device import Device
+from storage_sim.layers.durable.pool import Seat
 from storage_sim.layers.log import Log
 from storage_sim.outcomes.timeline import new_event
+
+
+def _on_disk(device: Device, sector: int | None) -> tuple[Device, int | None]:
+    """A pool names a member's sectors by their stripes, and faults name them as the disk does."""
+    if type(device) is Seat and sector is not None:
+        return device.below, device.place(sector)
+    return device, sector
 
 
 class LevelLog(Log):
@@ -22,15 +30,16 @@ class LevelLog(Log):
         self.counts["detected"] += 1
         self.members_detected += sector is None
         self._tell("detected", device, sector, what)
-        self.ledger.caught(self.name, device, sector, hidden=False)
+        self.ledger.caught(self.name, *_on_disk(device, sector), hidden=False)
 
     def mismatch(self, device: Device, sector: int, what: str) -> None:
         self.counts["detected"] += 1
         self._tell("detected", device, sector, what)
-        self.ledger.caught(self.name, device, sector, hidden=True)
+        self.ledger.caught(self.name, *_on_disk(device, sector), hidden=True)
 
     def masked(self, device: Device, sector: int | None, what: str) -> None:
         ledger = self.ledger
+        device, sector = _on_disk(device, sector)
         if self._mends_members and sector is not None and ledger.is_repair_wrong(device, sector):
             self.note(device, sector, f"{what}, with wrong bytes")
             return
@@ -50,6 +59,7 @@ class LevelLog(Log):
 
     def _tell(self, kind: str, device: Device, sector: int | None, what: str) -> None:
         ledger, disks = self.ledger, device.disks
+        device, sector = _on_disk(device, sector)
         row = None if sector is None else device.row_of(sector)
         ledger.busy = True
         event = ledger.clock.now, kind, self.name, disks.start, len(disks), row, what

@@ -10,14 +10,20 @@ from dataclasses import dataclass
 from storage_sim.emulator.blame import RowBlame
 from storage_sim.emulator.groups import Groups
 from storage_sim.emulator.ledger import Ledger
+from storage_sim.emulator.lost_shares import (
+    failed_disks_in,
+    failed_parts,
+    lost_share,
+    lost_share_in,
+)
 from storage_sim.emulator.margins import Margins
 from storage_sim.emulator.monitor import ArrayRecord
 from storage_sim.emulator.oracle import Oracle
 from storage_sim.emulator.stack import Stack
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.layers.clock import Clock
-from storage_sim.layers.device import Device
-from storage_sim.layers.durable.array import array_in
+
+_TOO_FEW = "too few whole disks are left"
 
 
 @dataclass(frozen=True)
@@ -51,11 +57,16 @@ class Losses:
         self.sectors = 0.0
         self.standing = False  # whether the present array has lost data
         self.known: set[int] = set()  # the sectors that are lost at present
+        self.has_lost_disks = False  # whether too few were ever left
+        self._counted: dict[
+            tuple[int, int], float
+        ] = {}  # by pool and group, the share that is lost
         self._hint = self.ledger.hint
 
     def forget(self) -> None:
         self.standing = self._hint.has_broken = False
         self.known.clear()
+        self._counted.clear()
         if self.groups:
             self.groups.broken.clear()
 
@@ -106,15 +117,51 @@ class Losses:
         if top.survives():
             return
         self._hint.recall()
+        self.has_lost_disks = True
+        if self.stack.pool:
+            self._probe_groups()
+            return
         if self.groups:
             self.groups.note_broken()
-        causes = [hit for disks in _failed_parts(top) for hit in self.ledger.outages(disks)]
+        causes = [hit for disks in failed_parts(top) for hit in self.ledger.outages(disks)]
         causes = causes or self.ledger.just_unmasked()  # They were taken out for failing a flush.
         if self._hint.has_broken:
             self._blame(causes)
         else:
             self._hint.has_broken = True
-            self._record(causes, top.sectors * _lost_share(top), "too few whole disks are left")
+            self._record(causes, top.sectors * lost_share(top), _TOO_FEW)
+
+    def _probe_groups(self) -> None:
+        """Each group of a pool is lost by itself, and may lose more with each further disk."""
+        pools, share, groups = self.stack.pools(), 0.0, 0
+        worsened: dict[int, None] = {}
+        missed: dict[int, None] = {}
+        for pool in pools:
+            for group in pool.broken_groups():
+                key, lost = (pool.disks.start, group), lost_share_in(pool, group)
+                disks = dict.fromkeys(failed_disks_in(pool, group))
+                missed |= disks
+                if lost > self._counted.get(key, 0.0):
+                    share += (lost - self._counted.get(key, 0.0)) / len(pool.layout.groups)
+                    self._counted[key], groups = lost, groups + 1
+                    worsened |= disks
+        self._hint.has_broken = True
+        self._blame(self.ledger.outages(missed))
+        if groups:
+            causes = self.ledger.outages(worsened) or self.ledger.just_unmasked()
+            text = f"{_TOO_FEW} in {groups:,} of the {len(pools) * len(pools[0].layout.groups):,}"
+            self._record(causes, self.stack.top.sectors * share / len(pools), f"{text} groups")
+
+    def _is_counted(self, sector: int) -> bool:
+        """Whether it lies where too few disks were left."""
+        level, top = self.stack.pool, self.stack.top
+        if not (self._hint.has_broken and level and level.layout):
+            return self._hint.has_broken
+        disk = top.locate(sector)[0].disk
+        return (
+            disk - disk % level.disks,
+            level.layout.group_of(top.row_of(sector)),
+        ) in self._counted
 
     def _probe_row(self, row: int) -> None:
         top, accepts = self.stack.top, self.oracle.accepts
@@ -134,12 +181,11 @@ class Losses:
             self.ledger.unnoticed.review(row)
         silent = [hit for sector, data in wrong.items() for hit in self._unseen(row, sector, data)]
         self._blame(silent, Fate.SILENT)
-        if not fresh:
-            return
-        causes = self._causes(row, fresh, wrong)
-        if self._hint.has_broken:  # Already counted, with the disks, which explain the rest.
-            self._blame([hit for hit in causes if hit.marks])
-        else:
+        if counted := [sector for sector in fresh if self._is_counted(sector)]:
+            # The disks explain the rest.
+            self._blame([hit for hit in self._causes(row, counted, wrong) if hit.marks])
+        if fresh := [sector for sector in fresh if sector not in counted]:
+            causes = self._causes(row, fresh, wrong)
             unnoticed = any(sector in wrong for sector in fresh)
             self._record(causes, len(fresh), _named(fresh), unnoticed=unnoticed)
 
@@ -176,6 +222,7 @@ class Losses:
         """
         if not self.stack.can_be_probed and sector not in self.known:
             self.known.add(sector)
+            self.has_lost_disks |= not self.stack.top.survives()
             text = f"sector {sector} cannot be read"
             causes = self.ledger.just_unmasked(self.stack.top.row_of(sector))
             self._blame(silent or [], Fate.SILENT)
@@ -209,29 +256,3 @@ def _came_from_above(culprits: Collection[Injection]) -> bool:
 def _named(sectors: list[int]) -> str:
     numbers = ", ".join(map(str, sorted(sectors)))
     return f"sector{'s' * (len(sectors) > 1)} {numbers} can no longer be recovered"
-
-
-def _failed_parts(device: Device) -> list[range]:
-    """The disks of the members whose absence broke a device."""
-    array = array_in(device)
-    if array is None:
-        return [device.disks]
-    return [m.device.disks for m in array.members if not (m.whole and m.device.survives())]
-
-
-def _lost_share(device: Device) -> float:
-    """The share of a device's sectors that its missing members take with them."""
-    array = array_in(device)
-    if device.survives() or array is None:
-        return float(not device.survives())
-    # Each member lacks the rows from some point to the end.
-    lacking = sorted(
-        max(_lost_share(m.device), 1 - m.mark / m.rows) if m.may_return() else 1.0
-        for m in array.members
-    )
-    beyond_repair = lacking[array.stripes.needed - 1]
-    if array.layout.data == 1:
-        return beyond_repair
-    if not array.layout.parity:
-        return sum(lacking) / len(lacking)
-    return sum(min(share, beyond_repair) for share in lacking) / len(lacking)

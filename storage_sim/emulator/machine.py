@@ -5,6 +5,7 @@ from collections import defaultdict
 from functools import cached_property, partial
 from random import Random
 
+from storage_sim.campaign.limits import unrepresentable
 from storage_sim.campaign.settings import Settings
 from storage_sim.emulator import totals
 from storage_sim.emulator.archive import Archive
@@ -28,10 +29,12 @@ from storage_sim.emulator.monitor import ArrayMonitor
 from storage_sim.emulator.options import Options
 from storage_sim.emulator.power import Power
 from storage_sim.emulator.replacement import Replacement
+from storage_sim.emulator.service import Service
 from storage_sim.emulator.stack import Stack
 from storage_sim.emulator.suspects import SuspectRows
 from storage_sim.emulator.timing import Timing
 from storage_sim.emulator.written import WrittenData
+from storage_sim.errors import InputError, Problem
 from storage_sim.layers.clock import Clock
 from storage_sim.outcomes.tally import Tally
 
@@ -44,9 +47,24 @@ def _stream(seed: int, trial: int, label: str) -> Random:
     return Random(f"{seed} {trial} {label}")
 
 
+def _on_real_bytes(settings: Settings) -> Settings:
+    """A campaign for the lifetime engine can be driven by hand too, where bytes can hold it."""
+    if settings.pool is None:
+        return settings
+    if settings.engine != "bytes":
+        settings = settings.with_values(engine="bytes")
+    problems = [
+        Problem(text, key=".".join(str(part) for part in path if not isinstance(part, int)))
+        for path, text in unrepresentable(settings)
+    ]
+    if problems:
+        raise InputError(*problems)
+    return settings
+
+
 class Machine:
     def __init__(self, settings: Settings, trial: int = 0, options: Options = _BY_HAND) -> None:
-        self.settings = settings
+        self.settings = settings = _on_real_bytes(settings)
         self.trial = trial
         self.options = options
         self.stream = stream = partial(_stream, settings.seed, trial)
@@ -68,7 +86,7 @@ class Machine:
         stack.assemble()
         self.sectors = stack.top.sectors
 
-        self.margins = margins = Margins(clock, power, stack)
+        self.margins = margins = Margins(clock, power, stack, Service(settings, clock, stack))
         groups = groups_for(settings, hint, stack, monitor, margins)
         if groups and stack.scrub:
             serve_scrub(groups)
@@ -160,6 +178,7 @@ class Machine:
         totals.add_times(tally, self.losses, now, self.power.time_off)
         totals.add_losses(tally, self.losses, length, self.sector_size)
         totals.add_down_time(tally, self.margins, now, length if has_stopped else now)
+        totals.add_service(tally, self.margins.service, end if end < math.inf else now)
         if self._archive:
             self._archive.add_to(tally, now)
         return tally

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from storage_sim.emulator.monitor import ArrayRecord
 from storage_sim.emulator.power import Power
+from storage_sim.emulator.service import Service
 from storage_sim.emulator.stack import Stack
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device, Health
@@ -14,7 +15,8 @@ Span = tuple[int, float, float]
 
 
 class Margins:
-    def __init__(self, clock: Clock, power: Power, stack: Stack) -> None:
+    def __init__(self, clock: Clock, power: Power, stack: Stack, service: Service) -> None:
+        self.service = service
         self.clock = clock
         self.power = power
         self.stack = stack
@@ -55,6 +57,7 @@ class Margins:
         ):
             self._to_break.clear()
         tolerated = self._failures_tolerated(self.stack.outermost, changed or ())
+        self.service.note_disks(tolerated)
         before = self.tolerated
         if tolerated == before:
             return
@@ -70,6 +73,7 @@ class Margins:
     def note_service(self) -> None:
         """The machine is down while it lacks either power or enough disks."""
         now = self.clock.now
+        self.service.note_power()
         if self._down_since is not None:
             self._down += now - self._down_since
         self._down_since = None if self.power.on and self.tolerated >= 0 else now

@@ -46,6 +46,7 @@ class ArrayRecord:
     recoveries: Recoveries
     rank: tuple[int, int]  # its level, and how many arrays came before it
     to_poll: list[Member] = field(default_factory=list)
+    beats: dict[float, list[Member]] = field(default_factory=dict)  # to be polled in one event
     orders: dict[Member, Timer | None] = field(default_factory=dict)  # None: awaits a spare
     outages: dict[Member, Outage] = field(default_factory=dict)
     worn_out: list[Member] = field(default_factory=list)
@@ -167,15 +168,20 @@ class ArrayMonitor:
             member = record.array.members[disk - record.array.disks.start]
             if period := record.settings.heartbeat:
                 beat = (self.clock.now // period + 1) * period
-                self.clock.at(beat, partial(self._poll, record, member))
+                self._poll_at(beat, record, member)
             else:
                 record.to_poll.append(member)
         if is_back:
             self._end_outages([disk])
 
-    def _poll(self, record: ArrayRecord, member: Member) -> None:
-        record.to_poll.append(member)
-        self.alert(record)
+    def _poll_at(self, beat: float, record: ArrayRecord, member: Member) -> None:
+        def poll() -> None:
+            record.to_poll += [member, *record.beats.pop(beat, ())]
+            self.alert(record)
+
+        if any(hit.fault.strikes_as_one for hit in self.ledger.outages(member.device.disks)):
+            record.beats.setdefault(beat, []).append(member)
+        self.clock.at(beat, poll)
 
     def notice(self) -> list[ArrayRecord]:
         """Bring the records up to date, and give those in which anything may have changed.

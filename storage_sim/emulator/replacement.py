@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 
 from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.emulator.bay import Bays
@@ -45,7 +46,7 @@ class Replacement:
         for record in self.monitor.in_order():
             membership = record.array.membership
             concerned = {*membership.missing, *membership.calls, *record.orders}
-            for member in sorted(concerned, key=membership.members.index):
+            for member in sorted(concerned, key=attrgetter("number")):
                 self._keep_order(record, member)
             if record.worn_out:
                 self._replace_worn(record)
@@ -82,7 +83,7 @@ class Replacement:
         if member.up:
             record.worn_out.append(member)
             self.monitor.alert(record)
-        elif member.state is Health.OFFLINE and record.array.health() is Health.OFFLINE:
+        elif member.state is Health.OFFLINE and record.array.membership.is_waiting():
             return  # Its data may be all there is, so wait for it.
         elif not record.spares:
             self.tally.add(f"repairs.{record.name}.without_spare")
@@ -167,7 +168,7 @@ class Replacement:
         ledger.begin_outage(hit.disk, hit)
         record.array.log.detected(member.device, None, "is gone")
         record.array.membership.take_out(member)
-        if record.array.membership.tolerated() >= 0:
+        if record.array.membership.can_spare(member):
             record.array.log.masked(member.device, None, "the array carries on without it")
         self.replace(record, member)
         return True

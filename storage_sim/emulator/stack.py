@@ -1,6 +1,6 @@
 """Builds a campaign's layers into a tree of devices, and new branches for replacements."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from storage_sim.emulator.ledger import Ledger
 from storage_sim.emulator.level_log import LevelLog
 from storage_sim.emulator.power import JournalSupply, Power
 from storage_sim.emulator.write_buffer import WriteBuffer
+from storage_sim.layers import probes
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
@@ -44,6 +45,9 @@ class Stack:
             for level, log in zip(self.levels, self.logs, strict=True)
         ]
         self._numbers = settings.level_numbers
+        self.pool = settings.pool_level
+        if self.pool:
+            ledger.row_at = self._row_in_pool
         self.on_assembled: Callable[[], None] = lambda: None
 
     def assemble(self) -> None:
@@ -126,14 +130,41 @@ class Stack:
 
     def disks_around(self, sectors: Iterable[int]) -> list[int]:
         """The disks of the innermost arrays that hold or protect these sectors."""
+        if self.pool:
+            rows = {(self.top.locate(s)[0].disk, self.top.row_of(s)) for s in sectors}
+            return sorted({disk for near, row in rows for disk in self.group_at(row, near)})
         size = next((level.disks for level in self.levels if level.disks > 1), 1)
         groups = {place.disk // size for sector in sectors for place in self.top.locate(sector)}
         return [group * size + n for group in sorted(groups) for n in range(size)]
 
+    def pools(self) -> list[probes.Durable]:
+        devices = self.devices[self.levels.index(self.pool)].values() if self.pool else ()
+        return [device for device in devices if isinstance(device, probes.Durable)]
+
+    def group_at(self, row: int, near: int) -> list[int]:
+        """The disks that hold a row, in the pool of the disk `near`."""
+        assert self.pool
+        assert self.pool.layout
+        first, layout = near - near % self.pool.disks, self.pool.layout
+        return [first + member for member in layout.groups[layout.group_of(row)]]
+
+    def disks_with(self, row: int, disks: range) -> Sequence[int]:
+        """Those of an array's disks on which a row lies."""
+        if self.pool is None:
+            return disks
+        return [disk for first in disks[:: self.pool.disks] for disk in self.group_at(row, first)]
+
+    def _row_in_pool(self, device: Device, sector: int) -> int | None:
+        if device.is_array:
+            return device.row_of(sector)
+        return self.bays[device.disks.start].row_at_home(sector)
+
     def is_cached(self, row: int) -> bool:
         for cache in self.caches():
-            spare = self.bays[cache.disks.start].sector_of(row)
-            if any(sector in cache.dirty for sector in (*cache.row(row), spare)):
+            bay = self.bays[cache.disks.start]
+            sectors = cache.row(row if cache.is_array else bay.home_of(row))
+            spare = () if self.pool and cache.is_array else (bay.sector_of(row),)
+            if any(sector in cache.dirty for sector in (*sectors, *spare)):
                 return True
         return False
 

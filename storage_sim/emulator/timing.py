@@ -29,6 +29,10 @@ class Timing:
         self.free_at = [0.0] * disks
         self.head: list[int | None] = [None] * disks
         self._active = False
+        self._rows_on = [1.0] * disks  # the share of all rows that lie on each
+        if (level := settings.pool_level) and (pool := level.layout):
+            groups = (pool.groups_of(disk % level.disks) for disk in range(disks))
+            self._rows_on = [len(own) / len(pool.groups) for own in groups]
 
     def begin(self) -> None:
         self._active = True
@@ -57,8 +61,12 @@ class Timing:
 
     def _service(self, disk: int, sector: int, slowdowns: Slowdowns) -> float:
         walks = [w for w in self.clock.walks if disk in w.disks and w.duration]
-        taken = min(_MOST_FOR_WALKS, sum(w.steps * self.transfer / w.duration for w in walks))
-        head = None if walks else self.head[disk]
+        shares = [self._rows_on[disk] * walk.share_of(disk) for walk in walks]
+        loads = (
+            s * w.steps * self.transfer / w.duration for s, w in zip(shares, walks, strict=True)
+        )
+        taken = min(_MOST_FOR_WALKS, sum(loads))
+        head = None if any(shares) else self.head[disk]
         if head is not None and sector == head + 1:
             wait = 0.0
         elif sector == head:

@@ -10,6 +10,7 @@ from storage_sim.emulator.host import Host
 from storage_sim.emulator.losses import Losses
 from storage_sim.emulator.margins import Margins, Span
 from storage_sim.emulator.monitor import ArrayMonitor
+from storage_sim.emulator.service import Service
 from storage_sim.emulator.stack import Stack
 from storage_sim.faults.injection import Fate, Injection
 from storage_sim.outcomes.tally import PERIODS, Tally, bin_of
@@ -126,6 +127,7 @@ def add_losses(tally: Tally, losses: Losses, length: float, sector_size: int) ->
     if loss := losses.first:
         tally["losses.trials"] = 1
         tally["losses.arrays"] = losses.count
+        tally["losses.whole"] = int(losses.has_lost_disks)
         tally["losses.unnoticed"] = int(loss.unnoticed)
         tally[f"losses.cause.{loss.cause}"] = 1
         tally[f"losses.period.{_period(loss.time, length)}"] = 1
@@ -136,6 +138,12 @@ def add_down_time(tally: Tally, margins: Margins, now: float, span: float) -> No
     """A trial that stopped at a loss is down for the rest of its `span`."""
     if (down := margins.time_down + span - now) > 0:
         tally.observe("down_share", min(down / span, 1.0))
+
+
+def add_service(tally: Tally, service: Service, length: float) -> None:
+    for name, time in zip(("unreadable", "unwritable"), service.times(), strict=True):
+        if time > 0:
+            tally.observe(f"{name}_share", min(time / length, 1.0))
 
 
 def _period(time: float, length: float) -> int:

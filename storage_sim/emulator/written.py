@@ -35,8 +35,7 @@ class WrittenData:
         for disk in disks:
             bay = self.bays[disk]
             if bay.raw.medium or bay.raw.medium.base:
-                rows |= bay.raw.medium.written()
-                rows.update(bay.careful.moved if bay.careful else ())
+                rows |= bay.written_rows()
         for cache in stack.caches():
             rows.update(r for s in cache.dirty if (r := stack.row_in(cache, s)) is not None)
         return rows

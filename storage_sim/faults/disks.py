@@ -32,7 +32,7 @@ class Offline(DiskFault):
     duration: TimeDistribution = written("1h", "Until it is back.")
 
     def strike(self, system: System, hit: Injection) -> None:
-        system.disk_of(hit).go_offline(self.duration.draw(hit.rng), hit)
+        system.disk_of(hit).go_offline(system.duration_of(hit, self.duration), hit)
 
 
 class Slow(DiskFault):
@@ -43,5 +43,5 @@ class Slow(DiskFault):
     duration: TimeDistribution | None = Field(None, description="By default until it is replaced.")
 
     def strike(self, system: System, hit: Injection) -> None:
-        lasts = self.duration.draw(hit.rng) if self.duration else float("inf")
+        lasts = system.duration_of(hit, self.duration) if self.duration else float("inf")
         system.disk_of(hit).slow_down(hit.injected_at + lasts, self.factor, hit)

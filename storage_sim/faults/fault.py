@@ -162,7 +162,12 @@ class Fault(Section):
     @property
     def is_shared(self) -> bool:
         """Whether a trigger belongs to several disks, and so is no younger for a new one."""
-        return bool(self.together or self.count) or self.each not in (None, "disk")
+        return self.together or self.strikes_as_one
+
+    @property
+    def strikes_as_one(self) -> bool:
+        """Whether the disks of a strike share its `duration`. With `together` they do not."""
+        return bool(self.count) or self.each not in (None, "disk")
 
     def units(self, geometry: Geometry) -> list[Sequence[int]]:
         """The sets of disks that it strikes at one moment."""

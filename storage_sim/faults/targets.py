@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
+from storage_sim.analysis.distributions import Distribution
 from storage_sim.faults.injection import Injection
 
 
@@ -44,6 +45,9 @@ class Disk(Protocol):
 
 class System(Protocol):
     def disk_of(self, hit: Injection) -> Disk: ...
+
+    def duration_of(self, hit: Injection, time: Distribution) -> float:
+        """A draw, which is the same for all the disks that a fault strikes as one."""
 
     def await_operation(self, hit: Injection) -> None:
         """Have the fault upset the next operation that it fits."""

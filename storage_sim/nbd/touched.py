@@ -26,4 +26,4 @@ def touched_sectors(data: WrittenData, monitor: ArrayMonitor, span: range) -> li
 
 def has_lost_whole_disks(top: Device, monitor: ArrayMonitor) -> bool:
     """If so, even the sectors that nothing has touched may be unreadable."""
-    return any(m.lost_from_row < m.rows for m in monitor.members()) or not top.survives()
+    return any(m.lost_from for m in monitor.members()) or not top.survives()

@@ -107,12 +107,14 @@ class Claims:
         return any(a.journal or (a.parities and self.checks) for a in self.arrays)
 
     def groups(self, *, outvoting: bool) -> Iterator[tuple[int, int, int]]:
-        """For each level of arrays: a member's disks, the array's, and the members to spare."""
+        """For each level of arrays: a member's disks, the array's, and the members to spare.
+
+        A pool or a local code claims only what it survives however badly they are chosen.
+        """
         for level in self.settings.levels:
             array, spare = level.settings, 0
             if isinstance(array, DurableSettings) and self.keeps_redundancy:
-                needed = array.disks // 2 + 1 if array.vote and outvoting else array.needed
-                spare = array.disks - needed
+                spare = (array.disks - 1) // 2 if array.vote and outvoting else array.tolerated
             if isinstance(array, DurableSettings | OwnLayer) and array.members > 1:
                 yield level.disks // array.members, level.disks, spare
 

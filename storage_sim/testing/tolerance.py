@@ -153,6 +153,8 @@ class Tolerance:
         claims, sector = self.claims, fault.sector
         if not isinstance(sector, int) or sector >= claims.settings.disk.sector_count:
             return None
+        if claims.settings.pool:  # A stripe has another sector number on each of its disks.
+            return None
         # A member is taken out whole if its writes fail at a flush, or use too many spares.
         if fault.kind not in DECAYS and (claims.caches_members or claims.retires_worn_disks):
             return None

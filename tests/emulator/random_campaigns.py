@@ -128,3 +128,48 @@ def random_groups(rng):
     ]
     stack[below:below] = arrays
     return campaign | {"duration": "15d", "stack": stack, "faults": faults}
+
+
+def random_pool(rng):
+    """Pools, local codes and quorums, on hosts that fail or go away whole."""
+    campaign = random_campaign(rng)
+    while sum("durable" in layer for layer in campaign["stack"]) != 1:
+        campaign = random_campaign(rng)
+    stack = campaign["stack"]
+    at = next(n for n, layer in enumerate(stack) if "durable" in layer)
+    shape = ("raid", "parity", "disks", "vote")
+    array = {key: value for key, value in stack[at]["durable"].items() if key not in shape}
+    array |= rng.choice(
+        [
+            {"width": 2, "parity": 1},
+            {"width": 3, "parity": 2},
+            {"width": 3, "parity": 1},
+            {"width": 5, "parity": 1},
+            {"width": 4, "parity": 2},
+            {"width": 7, "parity": 1, "local_groups": 2},
+            {"width": 8, "parity": 2, "local_groups": 2},
+            {"width": 6, "parity": 0, "local_groups": 2},
+        ]
+    )
+    width = array["width"]
+    disks = width * rng.choice([1, 2, 2])
+    listed = [rng.sample(range(disks), width) for _ in range(3)]
+    placement = rng.choice(["fixed", "fixed", {"random": 4}, {"copysets": 2}, listed])
+    array |= {"disks": disks, "placement": placement} | maybe(rng, 0.2, write_quorum=width)
+    stack[at] = {"durable": array}
+    if rng.random() < 0.25:
+        is_plain = disks == width and placement == "fixed"
+        stack.insert(at + 1, {"durable": {"raid": rng.choice([0, 1]) * is_plain, "disks": 2}})
+        disks *= 2
+    size = next(size for size in (2, 3, 1) if disks % size == 0)
+    faults = [
+        {"kind": "disk_failure", "mttf": rng.choice(["30d", "200d"])},
+        {"kind": "disk_failure", "count": 2, "mttf": "20d"},
+        {"kind": "offline", "each": "host", "mttf": "20d", "duration": {"exponential": "20h"}},
+        {"kind": "decay", "rate": "1/30d"},
+    ]
+    return campaign | {
+        "duration": "15d",
+        "topology": {"host": disks // size, "disk": size},
+        "faults": campaign["faults"][:2] + rng.sample(faults, 2),
+    }

@@ -10,7 +10,7 @@ from storage_sim.analysis.distributions import Distribution, Fixed
 from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
 from storage_sim.coding.erasure import ErasureCode, erasure_code
-from storage_sim.coding.local import local_code
+from storage_sim.coding.local import LocalCode, local_code
 from storage_sim.inputs.distributions import TimeDistribution
 from storage_sim.inputs.keys import child, find_key, item_name, label
 from storage_sim.inputs.names import quoted
@@ -247,23 +247,31 @@ class DurableSettings(LayerSettings):
     def rebuild_duration(self, disk: DiskSettings) -> Distribution:
         return self.rebuild_time or Fixed(disk.sector_count * disk.sector_size / self.rebuild_rate)
 
+    @property
+    def rotation(self) -> Rotation | None:
+        return None if self.raid in (1, 4) or self.local_groups else self.layout
+
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
-        rotation = None if self.raid in (1, 4) else self.layout
+        assert site.pool or not self.is_pool
+        code = self.code if self.local_groups and self.data_disks > 1 else None
         images = None
         if self.journal:
             size = site.sector_size + journal.OVERHEAD
-            images = journal.Journal(site.new_journal_device(self.disks, size))
+            images = journal.Journal(site.new_journal_device(self.pieces, size))
         return Durable(
             parts,
-            layout(self.disks, self.parities, self.chunk, rotation),
+            site.pool or layout(self.disks, self.parities, self.chunk, self.rotation),
             site.clock,
             site.hint,
+            local_code=code if isinstance(code, LocalCode) else None,
+            write_quorum=self.write_quorum,
             journal=images,
             resync=self.resync,
             vote=self.vote,
             check_before_update=self.check_before_update,
             generations=self.generations,
             rebuild_mark=self.rebuild_mark,
+            payload=site.disk.sector_size,
             log=site.log,
         )
 

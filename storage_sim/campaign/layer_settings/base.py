@@ -8,6 +8,7 @@ from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.inputs.schema import Section
 from storage_sim.layers.clock import Clock
 from storage_sim.layers.device import Device
+from storage_sim.layers.durable.pool import PoolLayout
 from storage_sim.layers.log import Log
 from storage_sim.layers.raw import Raw
 from storage_sim.layers.walk import Hint
@@ -24,6 +25,7 @@ class Site:
     clock: Clock = field(default_factory=lambda: Clock([]))
     hint: Hint = field(default_factory=Hint)
     new_journal_device: Callable[[int, int], Device] = Raw
+    pool: PoolLayout | None = None  # for a `durable` that is one
 
 
 class LayerSettings(Section):

@@ -112,5 +112,5 @@ def _of_member(member: Member) -> list[_Wait]:
     if member.up and member.device.health() is not Health.OK:  # An access would notice.
         return [_Wait(ANY, disks, lambda: member.up)]
     if member.state is Health.OFFLINE:  # A write would put it out of date.
-        return [_Wait(WRITE, disks, lambda: not member.missed_writes)]
+        return [_Wait(WRITE, disks, lambda: not member.missed)]
     return []

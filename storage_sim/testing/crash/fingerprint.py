@@ -51,7 +51,7 @@ def _kept(device: Device) -> Hashable:
         # A record that is incomplete or retired is never read again.
         journal = device.stripes.journal
         members = [
-            (m.state, m.mark, m.missed_writes, frozenset(m.bad), frozenset(m.lost))
+            (m.state, m.mark, *map(frozenset, (m.kept.items(), m.missed, m.bad, m.lost)))
             for m in device.members
         ]
         return *members, journal and _frozen(journal.unfinished(), _DEEPEST)
