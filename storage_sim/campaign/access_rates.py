@@ -50,24 +50,34 @@ def _under(
     """For the data sectors, and for the parities."""
     data, parity = array.data_disks, array.parities
     if data == 1:
-        return [Access(1, _in_turn(region, 1 if array.vote else array.disks), region.writes)]
+        return [Access(1, _in_turn(region, 1 if array.vote else array.pieces), region.writes)]
     # For each sector that the host writes: the sectors read, and those overwritten unread.
     data_read = data_blind = parity_read = parity_blind = 0.0
     for touched, stripes in _stripes_written(array, region.length, above).items():
         new = 1 if above else touched  # Striping hands its members one sector at a time.
+        updated = _parities_updated(array, new)
+        share = updated / parity if parity else 1.0
         if new < data and array.check_before_update:
             data_read, parity_read = data_read + stripes * data, parity_read + stripes
-        elif parity and new + parity < data - new:  # read-modify-write
-            data_read, parity_read = data_read + stripes * touched, parity_read + stripes
+        elif parity and new + updated < data - new:  # read-modify-write
+            data_read, parity_read = data_read + stripes * touched, parity_read + stripes * share
         else:
             data_read += stripes * (data - new) * bool(parity)
             blind = new if parity else touched
-            data_blind, parity_blind = data_blind + stripes * blind, parity_blind + stripes
-    writes, share = region.writes, data / array.disks
+            data_blind, parity_blind = data_blind + stripes * blind, parity_blind + stripes * share
+    writes, share = region.writes, data / array.pieces
     return [
         Access(share, region.reads + writes * data_read, writes * data_blind),
         Access(1 - share, data * writes * parity_read, data * writes * parity_blind),
     ]
+
+
+def _parities_updated(array: DurableSettings, new: int) -> float:
+    """On average, by so many neighbouring blocks. A local parity covers only its own group."""
+    if not array.local_groups:
+        return array.parities
+    groups = min(1 + (new - 1) * array.local_groups / array.data_disks, array.local_groups)
+    return array.parities - array.local_groups + groups
 
 
 def _in_turn(region: Region, copies: int) -> float:

@@ -41,12 +41,12 @@ def obstacles(settings: Settings) -> Iterator[str]:
         below, above = set(names[:place]), set(names[place:])
         if above & {"fail_fast", "careful"} or "durable" in below & above:
             yield "a 'cache' below 'fail_fast' or 'careful', or between two arrays"
-    for array in settings.layers(DurableSettings):
+    arrays = settings.layers(DurableSettings)
+    for array in arrays:
         if array.is_pool:
             yield "a pool, whose stripes lie on different disks"
-        for key in ("local_groups", "write_quorum"):
-            if getattr(array, key):
-                yield f"'{key}'"
+        if array.write_quorum and any(outer.parities for outer in arrays[1:]):
+            yield "a 'write_quorum' under a second array that has parities or mirrors"
         for key in ("generations", "rebuild_mark"):
             if not getattr(array, key):
                 yield f"'{key}: false', which can make every row wrong at once"

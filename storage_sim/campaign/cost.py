@@ -76,7 +76,9 @@ def _parts(settings: Settings, work: Work, share: float) -> Iterator[Part]:
     if workload and not in_bulk:
         writes, written = workload.expected_writes(settings, operations)
     fix = fewer_operations(settings)
-    rebuilt = share * work.rebuilds * min(written / 2, settings.disk.sector_count) * disks
+    width = settings.pool.array.pieces if settings.pool else disks
+    rows_each = written / 2 * width / disks
+    rebuilt = share * work.rebuilds * min(rows_each, settings.disk.sector_count) * width
     seconds = operations * _READ + writes * put + rebuilt * _SECTOR_WALKED
     yield Part(("workload",), f"{about(operations)} operations", fix, seconds)
     cause = f"the {about(written)} sectors that are written"

@@ -114,6 +114,10 @@ CAMPAIGNS = {
         [fault("offline", mttf="500s", duration="20s")],
         reads=0.95,
     ),
+    "local code": plan(
+        [*CHECKED, array(None, 7, parity=1, local_groups=2), SCRUB], [FAILURE, DECAY], sectors=12
+    ),
+    "quorum": plan([*CHECKED, array(6, 5, write_quorum=5)], [FAILURE], rate="0.2/s"),
     "heartbeat": plan([*CHECKED, array(1, 2, heartbeat="100s")], [FAILURE], rate="0.1/s"),
     "restore": plan([*CHECKED, array(5, 4)], [FAILURE, DECAY], on_data_loss="restore"),
     "continue": plan([*CHECKED, array(5, 4)], [FAILURE, DECAY], on_data_loss="continue"),

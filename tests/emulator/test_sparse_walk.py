@@ -10,7 +10,7 @@ from storage_sim import DiskError, Emulator
 from storage_sim.campaign.load import load_single
 from storage_sim.emulator.engine import run_trial
 from storage_sim.emulator.host import Host
-from tests.emulator.random_campaigns import random_campaign
+from tests.emulator.random_campaigns import random_campaign, random_pool
 
 
 def everything_about(campaign, *, exhaustive):
@@ -35,6 +35,13 @@ def everything_about(campaign, *, exhaustive):
 @given(st.integers(0, 2**32))
 def test_sparse_and_exhaustive_walks_give_equal_ledgers(seed):
     campaign = random_campaign(Random(seed))
+    sparse = everything_about(campaign, exhaustive=False)
+    assert sparse == everything_about(campaign, exhaustive=True), campaign
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_so_they_do_in_pools_and_with_local_codes(seed):
+    campaign = random_pool(Random(seed))
     sparse = everything_about(campaign, exhaustive=False)
     assert sparse == everything_about(campaign, exhaustive=True), campaign
 

@@ -14,7 +14,10 @@ from storage_sim.layers.errors import DiskError
 from storage_sim.layers.raw import Raw
 from storage_sim.workloads.streams import Kind, Operation, Sample
 
-_KEYS = ("raid", "parity", "disks", "layout", "journal", "vote", "check_before_update")
+_KEYS = (
+    *("raid", "parity", "local_groups", "disks", "layout"),
+    *("write_quorum", "journal", "vote", "check_before_update"),
+)
 _DATA = bytes(8)
 _ONE_AT_A_TIME = threading.Lock()  # Dask runs trials in threads, which share the tiny arrays.
 

@@ -60,9 +60,12 @@ class Waits:
             membership = record.array.membership
             for member in membership.members if record.settings.heartbeat else membership.missing:
                 waits += _of_member(member)
-        if self.stack.top.health() is not Health.OK:  # The first failure is for the ledger.
-            host, failed = self.host, self.host.failed
+        host, failed = self.host, self.host.failed  # The first failure is for the ledger.
+        if self.stack.top.health() is not Health.OK:
             waits.append(_Wait(ANY, None, lambda: host.failed == failed))
+        for array in (record.array for record in self.monitor.active):
+            if len(array.members) - len(array.membership.missing) < array.write_quorum:
+                waits.append(_Wait(WRITE, {*array.disks}, lambda: host.failed == failed))
         self._of_disks = waits
 
     def for_stream(self, stream: Stream) -> list[_Wait]:

@@ -214,7 +214,7 @@ def _missing(record: ArrayRecord) -> list[_Missing]:
         rebuild = membership.rebuilds.get(member)
         is_moving = rebuild and rebuild.running and rebuild.duration
         pace = rebuild.steps / rebuild.duration if rebuild and is_moving else 0.0
-        found.append(_Missing(membership.members.index(member), member.mark * member.up, pace))
+        found.append(_Missing(member.number, member.mark * member.up, pace))
     return found
 
 
