@@ -128,26 +128,37 @@ class Durable(probes.Durable):
         if not self.layout.is_pool:
             return min(member.device.quiet_rows(work) for member in self.members)
         steps, reads = UNLIMITED, Work(reads=work.reads)
-        for device, before in self._read_by_a_pass():
-            steps = steps_within(device.quiet_rows(reads), route, before, steps)
+        quiet = [(m.device.quiet_rows(reads), groups) for m, groups in self._read_by_a_pass()]
+        for most, groups in sorted(quiet, key=lambda each: each[0] / len(each[1])):
+            if most < steps:
+                steps = steps_within(most, route, self._counter(groups), steps)
         return steps
 
     def _count_in_pools(self, rows: int, work: Work, route: Route) -> None:
-        if self.layout.is_pool:
-            for device, before in self._read_by_a_pass():
-                device.count_rows(route(rows, before), _READ)
-        else:
+        if not self.layout.is_pool:
             for member in self.members:
                 member.device.count_rows(rows, work)
+        elif self.hint.no_fault_due():  # Disks share their counts.
+            reads = rows * self.layout.members
+            for member in self.membership.missing:
+                lacking = [group for group in member.groups if not member.is_whole_in(group)]
+                reads -= route(rows, self._counter(lacking))
+            self.members[0].device.count_rows(reads, _READ)
+        else:
+            for member, groups in self._read_by_a_pass():
+                member.device.count_rows(route(rows, self._counter(groups)), _READ)
 
-    def _read_by_a_pass(self) -> Iterator[tuple[Device, Callable[[int], int]]]:
-        """Each disk of a pool, with how many of the rows before any are read on it."""
+    def _read_by_a_pass(self) -> Iterator[tuple[Member, Sequence[int]]]:
+        """Each disk of a pool, with the groups in which it is whole."""
         for member in self.members:
             groups = member.groups
             if not member.whole:
                 groups = [group for group in groups if member.is_whole_in(group)]
             if groups:
-                yield member.device, partial(self.layout.stripes_before, groups=groups)
+                yield member, groups
+
+    def _counter(self, groups: Sequence[int]) -> Callable[[int], int]:
+        return partial(self.layout.stripes_before, groups=groups)
 
     def _workers(self, work: Work) -> tuple[list[Member], list[Member]]:
         readers = [member for member in self.members if member.whole] if work.reads else []

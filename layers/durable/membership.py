@@ -1,6 +1,8 @@
 """Which members an array has, as they fail, return, are replaced and are rebuilt."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
+from itertools import chain
 from operator import attrgetter
 
 from storage_sim.layers.clock import Clock
@@ -53,12 +55,11 @@ class Membership:
 
     def groups_without(self, member: Member) -> list[int]:
         """Those of a missing member's groups that have enough others."""
-        stripes = self.stripes
-        return [
-            g
-            for g in member.groups
-            if stripes.are_enough(other.is_whole_in(g) for other in stripes.group(g))
-        ]
+        lacking = Counter(chain.from_iterable(other.groups for other in self.missing))
+        return [g for g in member.groups if lacking[g] <= self._spare or self._is_enough(g)]
+
+    def _is_enough(self, group: int) -> bool:
+        return self.stripes.are_enough(m.is_whole_in(group) for m in self.stripes.group(group))
 
     def can_spare(self, member: Member) -> bool:
         if self._goes_by_count:

@@ -14,6 +14,7 @@
 | `written.py`, `inspection.py` | know where the written data lies, and which copies are wrong |
 | `monitor.py`, `replacement.py` | notice missing members; order and swap disks |
 | `margins.py`, `losses.py` | follow the redundancy that is left, and date losses |
+| `service.py`, `lost_shares.py` | time refused reads and writes; size a loss of whole disks |
 | `recoveries.py`, `interruptions.py` | count how repairs ended, and what no layer masked |
 | `crashes.py`, `injector.py` | carry out power failures; pull each fault's trigger |
 | `backup.py`, `loop.py` | restore after a loss; run events in order |

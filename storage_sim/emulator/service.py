@@ -1,5 +1,7 @@
 """The time for which some stripe cannot be read, or written, though its data is not lost."""
 
+from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 from storage_sim.campaign.layer_settings import DurableSettings
@@ -63,7 +65,9 @@ def _refused_by(device: Device) -> Refused:
     troubled = (m for m in array.members if not m.whole or m in gone or any(below[m]))
     reads = writes = False
     stripes = array.stripes
-    for group in {group for member in troubled for group in member.groups}:
+    harmless = min(stripes.tolerated(()), array.layout.members - array.write_quorum)
+    counts = Counter(chain.from_iterable(member.groups for member in troubled))
+    for group in (group for group, count in counts.items() if count > harmless):
         members = stripes.group(group)
         if stripes.are_enough(m not in gone and m.is_complete(group) for m in members):
             there = [m for m in members if m not in gone and m.is_whole_in(group)]
