@@ -115,6 +115,7 @@ class Claims:
             array, spare = level.settings, 0
             if isinstance(array, DurableSettings) and self.keeps_redundancy:
                 spare = (array.disks - 1) // 2 if array.vote and outvoting else array.tolerated
+                spare = min(spare, array.pieces - (array.write_quorum or 0))
             if isinstance(array, DurableSettings | OwnLayer) and array.members > 1:
                 yield level.disks // array.members, level.disks, spare
 
