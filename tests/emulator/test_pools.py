@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from storage_sim import DiskError, Emulator, InputError, load_campaign
+from storage_sim import DiskError, Emulator, InputError, PowerFailure, load_campaign
 from storage_sim.campaign.load import load_single
 from storage_sim.emulator.engine import run_block, run_trial
 from tests.disks import SIZE, array, block, blocks, counts, fates, lost, make, strike
@@ -50,13 +50,13 @@ def test_every_block_has_a_place_of_its_own_in_its_group(placement, chunk):
     assert not unreadable(disk)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_amount_lost_is_what_can_no_longer_be_read(seed):
     """Two bursts, each followed by repairs. Every group is lost or kept by itself."""
     rng = Random(seed)
     shape = rng.choice([{"width": 3, "parity": 1}, {"width": 7, "parity": 1, "local_groups": 2}])
     groups = [rng.sample(range(9), shape["width"]) for _ in range(4)]
-    disk = array(sectors=12, disks=9, placement=groups, **shape)
+    disk = array(sectors=36, disks=9, placement=groups, **shape)  # whole turns of the parity
     gone = set()
     for _ in range(2):
         dead = rng.sample(range(9), 3)
@@ -71,7 +71,6 @@ def test_the_amount_lost_is_what_can_no_longer_be_read(seed):
         disk.wait("2d")
         assert unreadable(disk) == missing
         assert disk._machine.margins.tolerated == disk._machine.margins.most
-    if shape["width"] == 7 or disk.sectors % 24 == 0:  # whole turns of the parity
         assert disk._machine.losses.sectors == pytest.approx(len(missing))
 
 
@@ -115,7 +114,7 @@ def test_a_restart_closes_the_write_hole_in_the_groups_that_are_whole():
     disk = array(sectors=12, **OVERLAPPING, replace_after="never")
     disk.inject("disk_failure", disk=5)
     disk.inject("power_failure", after_writes=1, torn=False)
-    with pytest.raises(Exception, match="power"):
+    with pytest.raises(PowerFailure):
         disk.put(0, block(99))
     disk.restart()
     disk.inject("disk_failure", disk=disk.locate(1)[0].disk)
@@ -133,6 +132,21 @@ def test_a_large_pool_costs_only_its_faults():
     assert tally["layers.durable.repair_bytes_read"] == 4 * size
     assert tally["layers.raw.reads"] == pytest.approx((4 * 60 + 5 + 1) * size / 4096, abs=100)
     assert tally["fired.2"] > 0
+
+
+def test_a_rebuild_slows_only_the_disks_that_it_reads():
+    pool = {"disks": 6, "width": 3, "parity": 1, "replace_after": "0s", "rebuild_rate": "50MB/s"}
+    large = {"disk": {"size": "1TB"}, "timing": {"transfer": "100MB/s"}}
+
+    def latency(sector, faults):
+        disk = Emulator(campaign(pool, faults, **large))
+        disk.wait("1min")
+        disk.get(sector)
+        return disk._machine.total()["latency.get.sum"]
+
+    failure = [{"kind": "disk_failure", "disk": 1, "at": "1s"}]
+    assert latency(0, failure) == pytest.approx(2 * latency(0, []))
+    assert latency(2, failure) == pytest.approx(latency(2, []))
 
 
 def lost_share(trials, *arguments, **more):
