@@ -35,6 +35,9 @@ class Platter:
     def await_operation(self, hit):
         self.calls.append(("waits", hit.fault.counted_at))
 
+    def duration_of(self, hit, time):
+        return time.draw(hit.rng)
+
     def disk_of(self, hit):
         return self
 
