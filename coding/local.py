@@ -49,6 +49,11 @@ class LocalCode(ErasureCode):
         """Whether the other blocks determine all of these."""
         return len(_solved(self, tuple(sorted(erased)))) == len(erased)
 
+    def lost_data(self, erased: Collection[int]) -> list[int]:
+        """The erased data blocks that the others do not determine."""
+        solved = _solved(self, tuple(sorted(erased)))
+        return [block for block in sorted(erased) if block < self.data and block not in solved]
+
     def tolerated(self, erased: Collection[int]) -> int:
         """Exact if it `is_maximal`, and otherwise at least true."""
         if not self.decodes(erased):

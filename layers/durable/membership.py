@@ -72,9 +72,11 @@ class Membership:
             return max(member.device.health() for member in self.members)
         return Health.OK if self.tolerated() >= 0 else max(self._short_groups().values())
 
-    def is_waiting(self) -> bool:
-        """Whether some group is short of members that may yet come back."""
-        return Health.OFFLINE in self._short_groups().values()
+    def is_waiting(self, member: Member | None = None) -> bool:
+        """Whether some group, or one of this member's, is short of members that may come back."""
+        short = self._short_groups()
+        groups = short if member is None or not short else member.groups
+        return any(short.get(group) is Health.OFFLINE for group in groups)
 
     def _short_groups(self) -> dict[int, Health]:
         if not self.watches:
@@ -165,7 +167,7 @@ class Membership:
             if member not in self.rebuilds:
                 self.rebuilds[member] = self._new_rebuild(member, rebuild_time())
             rebuild, short = self.rebuilds[member], self._short_groups()
-            if rebuild.running or Health.OFFLINE in short.values():
+            if rebuild.running or (short and self.is_waiting(member)):
                 continue
             lacking = [g for g in member.groups if not member.is_whole_in(g)] if short else []
             lost = [group for group in lacking if group in short]

@@ -83,7 +83,7 @@ class Replacement:
         if member.up:
             record.worn_out.append(member)
             self.monitor.alert(record)
-        elif member.state is Health.OFFLINE and record.array.membership.is_waiting():
+        elif member.state is Health.OFFLINE and record.array.membership.is_waiting(member):
             return  # Its data may be all there is, so wait for it.
         elif not record.spares:
             self.tally.add(f"repairs.{record.name}.without_spare")

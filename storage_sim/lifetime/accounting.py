@@ -1,10 +1,12 @@
 """Counts what happens to a fleet. The keys are those of `storage_sim.outcomes.tally`."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from storage_sim.coding.erasure import TooManyErasures
 from storage_sim.lifetime import losses
 from storage_sim.lifetime.decay import (
     BY_OUTER,
@@ -222,8 +224,22 @@ class Accounting(Observer):
     def found_no_place(self, tier: Tier, trials: Ints) -> None:
         self.sums.add(f"repairs.{tier.name}.nowhere", len(trials))
 
+    def cut_short(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        """All of a rebuild's traffic was counted when it began."""
+        ours = self.state.phase[trials, tier.first + member] == REBUILDING
+        if ours.any() and not self.plan.cells:
+            trials, member = trials[ours], member[ours]
+            lacks = losses.lacking(self.plan, self.state, trials, tier.first + member)
+            self._add_traffic(tier, trials, member, -lacks)
+
     def _add_traffic(self, tier: Tier, trials: Ints, member: Ints, share: Floats | float) -> None:
         reads, pieces = rebuild_pieces(self.plan, tier, self.state.disk_in(trials, member))
+        if tier.array.local_groups and not self.plan.pool:
+            erased = self.state.by_array(tier)[trials, member // tier.width] != WHOLE
+            for n in np.flatnonzero(erased.sum(axis=1) > 1).tolist():
+                others = np.flatnonzero(erased[n]).tolist()
+                with suppress(TooManyErasures):
+                    reads[n] = tier.array.code.repair_reads(int(member[n]) % tier.width, others)
         size = share * tier.member_bytes
         add_traffic(self.sums, tier, (reads * size).sum(), (pieces * size).sum())
 
@@ -331,10 +347,7 @@ class Accounting(Observer):
         if tier.watches:
             redundancy = Redundancy(self.plan, self.state)
             left = redundancy.of_all(tier, everyone, with_away=True).tolerated.min(axis=1)
-        if not self.plan.cells:  # What is not rebuilt yet was counted when its rebuild began.
-            row, member = where(self.state.phase[:, tier.members] == REBUILDING)
-            lacking = losses.lacking(self.plan, self.state, tier, everyone)[row, member]
-            self._add_traffic(tier, row, member, -lacking)
+        self.cut_short(tier, *where(self.state.phase[:, tier.members] == REBUILDING))
         self.trials.least(f"left.{tier.name}.failures_tolerated", self.rows, left)
         if tier.array.spares is not None:
             spares = self.state.spares_left(tier, everyone)

@@ -8,7 +8,6 @@ from storage_sim.lifetime import pool_losses
 from storage_sim.lifetime.decay import Spots
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Plan
-from storage_sim.lifetime.redundancy import Redundancy
 from storage_sim.lifetime.state import READ_ERROR, REBUILDING, WHOLE, State
 from storage_sim.lifetime.tiers import Tier
 from storage_sim.lifetime.vectors import Flags, Floats, Ints
@@ -30,7 +29,7 @@ def examine(plan: Plan, state: State, trials: Ints) -> Losses:
     disks = state.missing(top, trials)[:, 0].repeat(top.span, axis=1)
     if plan.pool:
         share = pool_losses.lost_share(
-            plan, state, trials, disks, lacking(plan, state, top, trials)
+            plan, state, trials, disks, _lacking_in(plan, state, top, trials)
         )
     else:
         share = _lost_share(plan, state, trials)
@@ -41,19 +40,23 @@ def examine(plan: Plan, state: State, trials: Ints) -> Losses:
     return lost
 
 
-def lacking(plan: Plan, state: State, tier: Tier, trials: Ints) -> Floats:
-    """By member, the share of its rows that it has not been given. They are the last ones."""
-    phase, since = state.phase[trials, tier.members], state.since[trials, tier.members]
-    end, now = state.due[trials, plan.first_timer :][:, tier.members], state.now[trials, None]
+def lacking(plan: Plan, state: State, trials: Ints, place: Ints) -> Floats:
+    """The share of its rows that each member has not been given. They are the last ones."""
+    phase, since = state.phase[trials, place], state.since[trials, place]
+    end, now = state.due[trials, plan.first_timer + place], state.now[trials]
     if state.paused_at.size:
-        paused = np.isinf(end) & (state.paused_at[trials, tier.members] >= since)
-        now = np.where(paused, state.paused_at[trials, tier.members], now)
-        end = np.where(paused, now + state.left[trials, tier.members], end)
+        paused = np.isinf(end) & (state.paused_at[trials, place] >= since)
+        now = np.where(paused, state.paused_at[trials, place], now)
+        end = np.where(paused, now + state.left[trials, place], end)
     with np.errstate(divide="ignore", invalid="ignore"):
         to_rebuild = np.fmin((end - now) / (end - since), 1.0)
     to_rebuild = np.ceil(to_rebuild * plan.rows) / plan.rows
     share: Floats = np.where(phase == REBUILDING, to_rebuild, phase != WHOLE)
     return share
+
+
+def _lacking_in(plan: Plan, state: State, tier: Tier, trials: Ints) -> Floats:
+    return lacking(plan, state, trials[:, None], np.arange(tier.members.start, tier.members.stop))
 
 
 def misread_sectors(plan: Plan) -> float:
@@ -67,13 +70,13 @@ def _lost_share(plan: Plan, state: State, trials: Ints) -> Floats:
     share = np.zeros((len(trials), plan.disks))
     for tier in plan.tiers:
         if tier.watches or not tier.level:
-            share = lacking(plan, state, tier, trials)
+            share = _lacking_in(plan, state, tier, trials)
+        if tier.array.local_groups:
+            share = pool_losses.lost_in_local_code(tier.array.code, share.reshape(-1, tier.width))
+            share = share.reshape(len(trials), tier.arrays)
+            continue
         lacks = np.sort(share.reshape(len(trials), tier.arrays, tier.width), axis=2)
         beyond_repair = lacks[:, :, tier.array.data_disks - 1]
-        if tier.array.local_groups:  # It may take fewer erasures than that.
-            is_dead = Redundancy(plan, state).of_all(tier, trials).tolerated < 0
-            least = lacks.min(axis=2, where=lacks > 0, initial=1.0)
-            beyond_repair = np.maximum(beyond_repair, least) * is_dead
         share = np.minimum(lacks, beyond_repair[:, :, None]).mean(axis=2)
     return share[:, 0]
 

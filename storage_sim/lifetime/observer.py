@@ -39,6 +39,9 @@ class Observer:
     def misread(self, trials: Ints, errors: Ints, in_scrub: Flags) -> None:
         """Unrecoverable reads have broken a stripe."""
 
+    def cut_short(self, tier: Tier, trials: Ints, member: Ints) -> None:
+        """If these members are being rebuilt, that is about to end unfinished."""
+
     def taken_out(self, tier: Tier, trials: Ints, member: Ints, masked: Flags) -> None:
         """Arrays have noticed dead members, and carry on where `masked`."""
 

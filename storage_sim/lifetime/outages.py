@@ -1,8 +1,8 @@
 """Disks that are away for a time, and come back with their data.
 
 An array that lacks too many members for now is unreadable, and so is away to the array above it.
-Its rebuilds pause. A member that has been away for `replace_after` is exchanged like a dead one,
-but only while its array can do without it.
+The rebuilds of the members concerned pause. A member that has been away for `replace_after` is
+exchanged like a dead one, but only while its stripes can do without it.
 """
 
 import numpy as np
@@ -48,7 +48,7 @@ class Outages:
             if row.size:
                 self._went_away(tier, trials[row], member, standings[-1], row)
             if tier.watches and not self.plan.cells:
-                unreadable = absent.repeat(tier.width, axis=1)
+                unreadable = self.redundancy.waiting(tier, trials, standings[-1])
                 self._pause(tier, trials, away | unreadable)
                 self._give_up(tier, trials, away & ~unreadable)
         self._set_clock(trials)
@@ -82,7 +82,9 @@ class Outages:
         row, member = where(dispensable & state.overdue(trials)[:, tier.members])
         trials, array = trials[row], member // tier.width
         if tier.array.spares is not None:
-            owed = np.isin(state.by_array(tier)[trials, array], (ORDERED, WITHOUT_SPARE))
+            at = trials[:, None], tier.first + tier.siblings(member)
+            is_due = self.repairs.timers[at] <= state.now[at[0]]
+            owed = (state.phase[at] == WITHOUT_SPARE) | ((state.phase[at] == ORDERED) & is_due)
             left = state.spares_left(tier, trials)[np.arange(len(trials)), array] - owed.sum(axis=1)
             has_spare = turns(trials * tier.arrays + array) < left
             trials, member = trials[has_spare], member[has_spare]

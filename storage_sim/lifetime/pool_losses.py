@@ -2,21 +2,36 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from storage_sim.analysis.models.erasure_patterns import Patterns, times
 from storage_sim.analysis.placement import Placement
+from storage_sim.coding.erasure import ErasureCode
+from storage_sim.coding.local import LocalCode
 from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.redundancy import Redundancy
 from storage_sim.lifetime.state import ABANDONED, State
-from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs, where
+from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs
 
 
 def lost_share(plan: Plan, state: State, trials: Ints, missing: Flags, lacks: Floats) -> Floats:
     """`lacks` is by column. Those that had no part in the loss are taken out of `missing`."""
     share = (_of_groups if plan.sets else _of_spread)(plan, state, trials, missing, lacks)
     return np.where((state.phase[trials] == ABANDONED).any(axis=1), 1.0, share)
+
+
+def lost_in_local_code(code: ErasureCode, lacks: Floats) -> Floats:
+    """The share of the data, for each row of the shares that a stripe's pieces lack."""
+    assert isinstance(code, LocalCode)
+    lost = np.zeros(len(lacks))
+    for row in np.flatnonzero((lacks > 0).sum(axis=1) > 1).tolist():
+        levels = np.unique(np.append(lacks[row], 0.0))
+        for below, level in pairwise(levels.tolist()):
+            erased = np.flatnonzero(lacks[row] >= level).tolist()
+            lost[row] += (level - below) * len(code.lost_data(erased)) / code.data
+    return lost
 
 
 def _of_groups(plan: Plan, state: State, trials: Ints, missing: Flags, lacks: Floats) -> Floats:
@@ -27,23 +42,28 @@ def _of_groups(plan: Plan, state: State, trials: Ints, missing: Flags, lacks: Fl
         cell = state.cell[trials[found.row], found.set]
         found = found._replace(pieces=plan.cells.total[cell])
     is_lost = redundancy.tolerated_in(trials, missing, found) < 0
-    row, column = where(missing)
-    index, held, _ = sets.pieces_on(state.disk_in(trials[row], column))
-    entry = (found.row * sets.count + found.set).searchsorted(row[index] * sets.count + held)
-    entry, index = entry[is_lost[entry]], index[is_lost[entry]]
-    missing[row[index], :] = False
-    missing[row[index], column[index]] = True
+    erased = redundancy.pieces_in(trials, missing, found)
+    row, column, entry = (part[is_lost[erased[2]]] for part in erased)
+    missing[row] = False
+    missing[row, column] = True
     if plan.cells:
         at = trials[found.row[is_lost]], cell[is_lost]
         pieces = state.work[at] / state.stripes[at] * found.pieces[is_lost]
         return np.bincount(found.row[is_lost], pieces, len(trials)) / sets.members.size
+    if plan.tiers[0].array.local_groups:
+        lost, index = np.unique(entry, return_inverse=True)
+        held = sets.members[found.set[entry]] == state.disk_in(trials[row], column)[:, None]
+        by_piece = np.zeros((len(lost), sets.width))
+        by_piece[index, held.argmax(axis=1)] = lacks[row, column]
+        shares = lost_in_local_code(plan.tiers[0].array.code, by_piece)
+        return np.asarray(np.bincount(found.row[lost], shares, len(trials)) / sets.count)
     # A group is lost as far as its deciding member lacks, which is the one after its parities.
-    each = lacks[row[index], column[index]]
+    each = lacks[row, column]
     order = np.lexsort((-each, entry))
     each, (starts, run) = each[order], runs(entry[order])
     deciding = starts + (np.bincount(run) - 1).clip(max=plan.tiers[0].parities)
     pieces = np.minimum(each, each[deciding][run])
-    return np.bincount(row[index][order], pieces, len(trials)) / sets.members.size
+    return np.bincount(row[order], pieces, len(trials)) / sets.members.size
 
 
 def _of_spread(plan: Plan, state: State, trials: Ints, missing: Flags, lacks: Floats) -> Floats:

@@ -77,6 +77,26 @@ class Redundancy:
             tolerated[several] = np.maximum(tolerated[several], by_code)
         return tolerated
 
+    def pieces_in(self, trials: Ints, missing: Flags, found: Erasures) -> tuple[Ints, Ints, Ints]:
+        """For each missing piece: its row, its column, and the entry of its set."""
+        assert self.plan.sets
+        sets, (row, column) = self.plan.sets, where(missing)
+        index, held, _ = sets.pieces_on(self.state.disk_in(trials[row], column))
+        entry = (found.row * sets.count + found.set).searchsorted(row[index] * sets.count + held)
+        return row[index], column[index], entry
+
+    def waiting(self, tier: Tier, trials: Ints, standing: Standing) -> Flags:
+        """The missing members that have a piece in a stripe that cannot be read."""
+        waits = (standing.tolerated < 0).repeat(tier.width, axis=1)
+        if self.plan.pool and self.plan.sets and (some := np.flatnonzero(waits[:, 0])).size:
+            missing = self.state.missing(tier, trials[some], with_away=True)[:, 0]
+            found = self.erasures(trials[some], missing)
+            row, column, entry = self.pieces_in(trials[some], missing, found)
+            is_short = self.tolerated_in(trials[some], missing, found)[entry] < 0
+            waits[some] = False
+            waits[some[row[is_short]], column[is_short]] = True
+        return waits
+
     def _lacking(self, trials: Ints, missing: Flags) -> Erasures:
         """As `erasures`, less what is rebuilt onto survivors, for all that can be the weakest."""
         state, cells = self.state, self.plan.cells

@@ -45,14 +45,18 @@ class Repairs:
         starts, run = runs(trials * tier.arrays + member // tier.width)
         array = trials[starts], member[starts] // tier.width
         before = state.by_array(tier)[array] != WHOLE
+        self.observer.cut_short(tier, trials, member)
+        wait = self.sampler.wait(tier, trials, member)
         if self.plan.has_outages:
+            ordered = (state.overdue_at[trials, place] - state.now[trials]).clip(0)
+            wait = np.where(state.away[trials, place], ordered, wait)  # That began as it left.
             before |= state.away[:, tier.members].reshape(len(state), -1, tier.width)[array]
             state.away[trials, place] = state.was_away[trials, place] = False
         was_whole = ~before[run, member % tier.width]
         # Those that die at one moment are noticed one after another.
         earlier = was_whole.cumsum() - was_whole
         down = before.sum(axis=1)[run] + earlier - earlier[starts][run]
-        self._begin(ORDERED, trials, place, self.sampler.wait(tier, trials, member))
+        self._begin(ORDERED, trials, place, wait)
         if self.survivors:
             self.survivors.fail(trials, member)
         dies = (self.redundancy.of(tier, *array).tolerated < 0)[run]
@@ -73,6 +77,7 @@ class Repairs:
     def give_up(self, tier: Tier, trials: Ints, member: Ints) -> None:
         """Have members that are away exchanged at once."""
         state, place = self.state, tier.first + member
+        self.observer.cut_short(tier, trials, member)
         state.away[trials, place], state.was_away[trials, place] = False, True
         state.back_at[trials[:, None], spread(member, tier.span)] = 0.0
         self._begin(ORDERED, trials, place, 0.0)
