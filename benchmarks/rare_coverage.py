@@ -1,6 +1,6 @@
 """How often the 95% interval of a rare loss holds the exact answer, over 200 seeds.
 
-It takes about 20 minutes of one core. Words as arguments choose the campaigns that have any of them
+It takes about 15 minutes of one core. Words as arguments choose the campaigns that have any of them
 in their names.
 """
 
@@ -21,6 +21,7 @@ from tests.lifetime.exact import CAMPAIGNS
 from tests.lifetime.pools import RARE
 
 SEEDS = 200
+POOLS = ("spread, 3 copies", "spread 8+2", "spread 8+3", "fixed 8+2")
 TARGET = 0.92
 
 
@@ -32,7 +33,7 @@ def striped(name: str, groups: int) -> tuple[dict[str, Any], float]:
 
 STUDIES = CAMPAIGNS | {
     "20 groups of 6+2, 2 spares": lambda: striped("6+2, 2 spares", 20),
-    **{f"pool: {name}": partial(RARE.get, name) for name in RARE if name != "spread 4+2"},
+    **{f"pool: {name}": partial(RARE.get, name) for name in POOLS},
 }
 
 

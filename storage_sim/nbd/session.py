@@ -148,8 +148,10 @@ class Session:
             self.say(f"warning: {folder} has been taken or locked since the server started.")
             folder = make_fresh_folder(self.server.name)
         length = max(self.machine.clock.now, _SHORTEST_TRIAL)  # Only now is it known.
-        point = Point({}, self.machine.settings.model_copy(update={"duration": length}))
+        as_run = {"duration": length, "on_data_loss": "continue"}
+        point = Point({}, self.machine.settings.model_copy(update=as_run))
         document = self.campaign.document.with_value("duration", f"{length!r}s")
+        document = document.with_value("on_data_loss", "continue")
         block = Block(self.machine.total(length), [story_of(self.machine)])
         results = save_session(Campaign(self.campaign.name, (), (point,), document), block, folder)
         from storage_sim.report.html import write_report  # It needs matplotlib.

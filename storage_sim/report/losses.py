@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from storage_sim.campaign.layer_settings import DurableSettings
+from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.units import YEAR, format_duration, format_size
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
@@ -22,7 +24,15 @@ def tables(selection: Selection, results: Results) -> Iterator[Table]:
     yield _amounts(selection, losses)
     yield _nines(selection, losses)
     yield _outages(selection)
-    yield _repairs(selection)
+    points = results.measured
+    if len(points) == 1 or any(_has_a_choice_of_repair(each.settings) for each in points):
+        yield _repairs(selection)
+
+
+def _has_a_choice_of_repair(settings: Settings) -> bool:
+    """A plain array's traffic just follows its rebuilds, and is not worth a row for each point."""
+    array = settings.layer(DurableSettings)
+    return bool(settings.topology or settings.pool or (array and array.local_groups))
 
 
 _Losses = list[tuple[list[str], Point, Mapping[str, Any]]]
