@@ -65,8 +65,10 @@ def pool(
     rebuild = non_negative("rebuild_time", rebuild_time)
     if not delay + rebuild:
         raise ModelError("rebuild_time", "must be above 0, unless there is a replace_after")
+    if placement == "spread" and disks == width:
+        raise ModelError("disks", "leaves no survivor to rebuild onto. Use more than the width")
     if placement == "spread":
-        repair = delay + (patterns.data + 1) * rebuild / (disks - 1)
+        repair = delay + rebuild / _pace(patterns, disks, disks // domains, 1)
     else:
         repair = delay + rebuild
     overlap = ((disks if placement == "spread" else width) - 1) * rate * repair
@@ -117,12 +119,18 @@ def _spread(patterns: Patterns, disks: int, domain: int, rebuild: float, delay: 
     for erased in range(1, patterns.parity + 1):
         sharing = disks - erased * domain  # the disks that hold other pieces of those stripes
         in_delay.append(sharing * delay)
-        in_repair.append(sharing * exposed * (patterns.data + 1) * rebuild / (disks - erased))
+        in_repair.append(sharing * exposed * rebuild / _pace(patterns, disks, domain, erased))
         exposed *= (patterns.width - erased) / sharing
     return math.fsum(
         _in_order(in_delay[:early]) * _in_order(in_repair[early:])
         for early in range(patterns.parity + 1)
     )
+
+
+def _pace(patterns: Patterns, disks: int, domain: int, dead: int) -> float:
+    """Of a repair, in one disk's bandwidth. With no domain to spare, a piece stays in its own."""
+    shared = (disks - dead) / (patterns.data + 1)
+    return min(shared, dead * (domain - 1)) if disks == patterns.width * domain else shared
 
 
 def _in_order(means: list[float]) -> float:

@@ -53,6 +53,9 @@ def _why_nothing_is_lost(settings: Settings) -> str | None:
         return None
     if not settings.faults:
         return "there are no faults"
+    if not workload and all(fault.kind == "offline" for fault in settings.faults):
+        is_covered = all(factor == 1 for array in arrays for factor in array.coverage)
+        return "disks that go offline come back with their data" if is_covered else None
     if any(fault.kind != "disk_failure" or fault.disk is None for fault in settings.faults):
         return None
     if any(factor < 1 for array in arrays for factor in array.coverage):

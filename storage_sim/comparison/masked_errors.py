@@ -14,10 +14,12 @@ from storage_sim.campaign.layer_settings import DurableSettings, ScrubSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.cycles import sample_mean
 from storage_sim.comparison.samples import censored_mean
+from storage_sim.faults.disks import Offline
 from storage_sim.outcomes.tally import PERIODS, Tally
 
 _DOUBT = 0.1  # of a correction, since it rests on rates that are themselves approximate
 _LEAST_SEEN = 0.02
+_MOST_BLIND = 0.03
 _NODES = 2**15
 _IDLE = 0.05  # accesses to each sector while an error waits, which can be ignored
 
@@ -51,8 +53,17 @@ def failure_rate(array: DurableSettings, tally: Tally) -> Estimate:
     return rate(member_failures(tally), _exposure(array, tally))
 
 
-def failure_rate_in_pools(settings: Settings, tally: Tally) -> Estimate:
-    """The margin is only the weakest group's, so the time in service goes by the repairs."""
+def failure_rate_in_pools(settings: Settings, tally: Tally) -> Estimate | None:
+    """The margin is only the weakest group's, so the time in service goes by the repairs.
+
+    None if too much of that time was such that a failure might not have been masked.
+    """
+    array, outages = settings.layers(DurableSettings)[0], tally["members.durable.offline"]
+    lasts = max((f.duration.mean for f in settings.faults if isinstance(f, Offline)), default=0.0)
+    critical = array.pieces if array.placement == "fixed" else array.disks
+    blind = (tally["margin.0"] + tally["margin.-1"]) * critical + outages * lasts
+    if blind > _MOST_BLIND * settings.disk_count * tally["time.total"]:
+        return None
     out = sum(tally[f"repairs.durable.{end}.sum"] for end in ("completed", "cut_off"))
     return rate(member_failures(tally), max(settings.disk_count * tally["time.total"] - out, 0.0))
 

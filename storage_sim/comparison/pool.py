@@ -148,7 +148,7 @@ class Pool(LossModel):
     def _room_to_rebuild(self) -> Assumption:
         evidence = counted(
             self.tally["repairs.durable.nowhere"],
-            "Repairs in the ledger for which the domain rule left no place: {}.",
+            "Times in the ledger that the domain rule left a pool nowhere to rebuild: {}.",
             "Every repair in the ledger found a place.",
         )
         statement = "The model assumes that the survivors have a place for every piece."

@@ -103,7 +103,9 @@ class Accounting(Observer):
     def struck(self, source: Source, trials: Ints, disk: Ints) -> None:
         self.sums.add(f"fired.{source.number}", len(trials))
         add_noticed(self.sums, "offline", len(trials))
-        self._unsettled_outages += len(trials)
+        again = int((self.state.back_at[trials, disk] > self.state.now[trials]).sum())
+        self.sums.add("fates.offline.overwritten.none", again)
+        self._unsettled_outages += len(trials) - again
 
     def went_away(self, tier: Tier, trials: Ints, member: Ints, tolerated: Ints) -> None:
         masked, sums = int((tolerated >= 0).sum()), self.sums

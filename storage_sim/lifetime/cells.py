@@ -1,5 +1,7 @@
 """The degrees of damage that a stripe can have while a pool is rebuilt onto its survivors."""
 
+import math
+
 import numpy as np
 
 from storage_sim.campaign.pool import Pool
@@ -43,6 +45,11 @@ class Cells:
         alone = np.mean([array.code.repair_reads(piece) for piece in range(array.pieces)])
         self.reads = np.where(self.total[self.in_order] == 1, alone, array.data_disks)
         """For each of those, the pieces that are read to repair one."""
+        places = pool.placement
+        self.most_targets = places.group_count * places.width / array.disks or math.inf
+        """The disks that can take one disk's pieces. Each piece goes to one."""
+        if places.domains * places.per_domain == places.width:
+            self.most_targets = min(self.most_targets, max(places.domain_size - 1, 1))
 
     def carried(self, amounts: Floats, target: Ints) -> Floats:
         """Rows of amounts by cell, after each has gone to its target."""

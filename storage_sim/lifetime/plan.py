@@ -112,11 +112,14 @@ class Plan:
         alone = array.rebuild_duration(self.settings.disk).mean
         if not self.cells:
             return alone
-        sets = self.pool.placement.group_count * array.pieces / array.disks or math.inf
         full = (
             self.pool.stripes(self.rows, has_bytes=False) * array.pieces / array.disks / self.rows
         )
-        return float(full * alone / min(sets, (array.disks - 1) / (self.cells.reads[-1] + 1)))
+        return float(
+            full
+            * alone
+            / min(self.cells.most_targets, (array.disks - 1) / (self.cells.reads[-1] + 1))
+        )
 
     def _columns(self) -> int:
         """Enough for all the disks in trouble, nearly always. If not, the block is run again."""

@@ -69,12 +69,16 @@ class Redundancy:
         tolerated = array.tolerated - found.pieces
         if array.local_groups and (several := np.flatnonzero(found.pieces > 1)).size:
             assert sets
-            row, column = where(missing)
-            gone = row * self.plan.disks + self.state.disk_in(trials[row], column)
-            pieces = found.row[several, None] * self.plan.disks + sets.members[found.set[several]]
-            # After a repair onto survivors the pattern has more erasures than the stripe.
-            by_code = by_pattern(array.code, np.isin(pieces, gone))
-            tolerated[several] = np.maximum(tolerated[several], by_code)
+            row, set_ = found.row[several], found.set[several]
+            # Of the dead disks' pieces, some may have been rebuilt onto the survivors.
+            which, column = where(
+                missing & ~self.state.dead[trials] if self.plan.cells else missing
+            )
+            gone = which * self.plan.disks + self.state.disk_in(trials[which], column)
+            erased = np.isin(row[:, None] * self.plan.disks + sets.members[set_], gone)
+            if self.plan.cells:
+                erased |= self.state.pattern(trials[row], set_, sets.width)
+            tolerated[several] = by_pattern(array.code, erased)
         return tolerated
 
     def pieces_in(self, trials: Ints, missing: Flags, found: Erasures) -> tuple[Ints, Ints, Ints]:

@@ -36,6 +36,7 @@ _FEWEST_TICKS = 1000  # of the clock, in the shortest time for which a stripe is
 MOST_READ_ERRORS = 1e-3
 """The chance for one sector. Errors in reading a mended sector back, that share, are left out."""
 
+_OR_BYTES = ", or use 'engine: bytes'."
 _BY_TIME = ("at", "rate", "lifetime", "mttf", "afr")
 _TRIGGERS = {
     "disk_failure": _BY_TIME,
@@ -60,11 +61,14 @@ def refusals(settings: Settings) -> Iterator[Finding]:
     if any(isinstance(fault, Decay | UnrecoverableRead) for fault in settings.faults):
         found += _stack_over_bad_sectors(settings)
     found += _lowest_array(settings)
+    array = settings.layer(DurableSettings)
+    if array and (array.rebuild_onto == "survivors" or array.placement == "spread"):
+        found = [(key, text.replace(_OR_BYTES, ".")) for key, text in found]  # It cannot either.
     yield from found or _excesses(Plan(settings))
 
 
 def _cannot(what: str, fix: str = "Remove it") -> str:
-    return f"The lifetime engine cannot represent {what}. {fix}, or use 'engine: bytes'."
+    return f"The lifetime engine cannot represent {what}. {fix}{_OR_BYTES}"
 
 
 def _campaign(settings: Settings) -> Iterator[Finding]:
@@ -167,6 +171,9 @@ def _survivors(settings: Settings, array: DurableSettings) -> Iterator[Finding]:
     if array.parities > MOST_PARITIES:
         message = f"A repair onto the survivors follows at most {MOST_PARITIES} parities."
         yield ("parity",), f"{message} Use fewer, or rebuild onto the replacement."
+    if array.local_groups and array.pieces > 64:
+        message = "A repair onto the survivors follows local codes of at most 64 pieces."
+        yield ("width",), f"{message} Use fewer, or rebuild onto the replacement."
     if places.kind == "spread" and places.per_domain > 1:
         message = "The lifetime engine cannot rebuild 'spread' onto the survivors with several "
         yield ("per_domain",), f"{message}pieces in a domain. Use 'placement: {{random: 4096}}'."

@@ -82,6 +82,7 @@ class State:
     paused_at: Floats  # by member
     # With repair onto the survivors:
     cell: Ints  # by placement group, and one more
+    erased: Ints  # by placement group of a local code: a bit for each piece that it lacks
     stripes: Floats  # by cell
     work: Floats  # by cell: the stripes whose next piece is still to be repaired
     rates: Floats  # by cell in the order of repair, and then for each disk that is overdue
@@ -99,9 +100,10 @@ class State:
             (count, sets.count + 1 if sets else 0), cells.after_wait.dtype if cells else int
         )
         stripes = np.zeros((count, cells.count if cells else 0))
+        array = plan.tiers[0].array
         if cells:
             cell[:, -1:] = cells.none
-            stripes[:, 0] = sets.count if sets else plan.disks / plan.tiers[0].array.pieces
+            stripes[:, 0] = sets.count if sets else plan.disks / array.pieces
         return cls(
             group=rows % plan.groups,
             now=np.zeros(count),
@@ -129,6 +131,7 @@ class State:
             left=np.zeros(members),
             paused_at=np.zeros((count, 0) if cells else members),
             cell=cell,
+            erased=np.zeros(cell.shape if array.local_groups else (count, 0), _bits(array.pieces)),
             stripes=stripes,
             work=stripes.copy(),
             rates=np.zeros((count, len(cells.in_order) + 1 if cells else 0)),
@@ -168,6 +171,11 @@ class State:
         if with_away and self.away.size:
             missing |= self.away[trials, tier.members]
         return missing.reshape(len(trials), tier.arrays, tier.width)
+
+    def pattern(self, trials: Ints, sets: Ints, width: int) -> Flags:
+        """A row of the pieces that each placement group of a local code lacks."""
+        positions = np.arange(width, dtype=self.erased.dtype)
+        return np.asarray(self.erased[trials, sets, None] >> positions & 1, bool)
 
     def overdue(self, trials: Ints) -> Flags:
         """The members that have been away for `replace_after`."""
@@ -216,3 +224,7 @@ class State:
         shelved = self.ready[trials, tier.spares] <= self.now[trials, None]
         left: Ints = shelved.reshape(len(trials), tier.arrays, tier.array.spares or 0).sum(axis=2)
         return left
+
+
+def _bits(count: int) -> type[np.unsignedinteger[Any]]:
+    return np.uint16 if count <= 16 else np.uint64

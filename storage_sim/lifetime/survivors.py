@@ -12,7 +12,7 @@ import numpy as np
 
 from storage_sim.lifetime.observer import Observer
 from storage_sim.lifetime.plan import Plan
-from storage_sim.lifetime.redundancy import Redundancy
+from storage_sim.lifetime.redundancy import Redundancy, by_pattern
 from storage_sim.lifetime.sources import REPAIR
 from storage_sim.lifetime.state import ORDERED, REBUILDING, UNREADABLE, State
 from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs, turns, where
@@ -161,7 +161,8 @@ class Survivors:
         # Each piece takes the bandwidth of the disks that are read, and of the one that is written.
         cost = cells.reads + 1
         whole = (self.plan.disks - gone.sum(axis=1)) * self.pace
-        limit = np.minimum(whole, readable * cost.max() / cells.reads.max())[:, None]
+        limit = np.minimum(whole, readable * cost.max() / cells.reads.max())
+        limit = np.minimum(limit, self._targets(trials, due, gone) * self.pace * cost[-1])[:, None]
         wanted = np.minimum(fastest * cost, limit) * self._can_be_repaired(trials, short)
         before = np.zeros(wanted.shape)
         np.cumsum(wanted[:, :-1], axis=1, out=before[:, 1:])
@@ -171,20 +172,24 @@ class Survivors:
             spare = (whole - granted.sum(axis=1))[copying]
             spare *= (spare > 1e-9 * whole[copying]) & ~self._lacks_room(trials, gone, copying)
             each = spare / cost[-1] / overdue[copying].sum(axis=1)
-            state.rates[trials[copying], -1] = np.minimum(each, self._fastest_copy)
+            state.rates[trials[copying], -1] = np.minimum(each, self.pace * cells.most_targets)
         rates = state.rates[trials]
         with np.errstate(divide="ignore", invalid="ignore"):
             takes = np.where(rates > 0, self._work(trials) / rates, np.inf)
         state.due[trials, REPAIR] = state.now[trials] + takes.min(axis=1)
 
+    def _targets(self, trials: Ints, due: Flags, gone: Flags) -> Floats:
+        """How many disks may be written. With no domain to spare, a piece stays in its own."""
+        places = self.placement
+        if places.domains * places.per_domain > places.width:
+            return np.full(len(trials), np.inf)
+        row, domain, count = self.redundancy.by_domain(trials, gone)
+        due_row, due_domain, _ = self.redundancy.by_domain(trials, due)
+        in_repair = np.isin(row * places.domains + domain, due_row * places.domains + due_domain)
+        return np.bincount(row, (places.domain_size - count) * in_repair, len(trials)).astype(float)
+
     def _lacks_room(self, trials: Ints, gone: Flags, some: Ints) -> Flags:
         return self._shortage(trials[some], gone[some]) > 0
-
-    @property
-    def _fastest_copy(self) -> float:
-        """Each piece of a disk goes to one other."""
-        sets = self.plan.sets
-        return self.pace * sets.members.size / sets.disks if sets else np.inf
 
 
 class SpreadSurvivors(Survivors):
@@ -254,11 +259,20 @@ class GroupSurvivors(Survivors):
         moved = self._rebuilt_pieces(trials[turn == 0], earlier)
         for number in range(turn.max() + 1):
             self._shift(trials[turn == number], disk[turn == number], self.cells.after_failure)
+        if self.state.erased.size:
+            assert self.plan.sets
+            index, sets, position = self.plan.sets.pieces_on(disk)
+            self._flip(trials[index], sets, position)
         if moved[0].size:
             self._fail_substitutes(trials, disk, *moved)
 
     def fall_due(self, trials: Ints, column: Ints) -> None:
         self._shift(trials, self.state.disk_in(trials, column), self.cells.after_wait)
+
+    def _flip(self, trials: Ints, sets: Ints, position: Ints) -> None:
+        """These pieces of a local code have been lost, or else repaired."""
+        erased = self.state.erased
+        np.bitwise_xor.at(erased, (trials, sets), (1 << position).astype(erased.dtype))
 
     def _shift(self, trials: Ints, disk: Ints, target: Ints) -> None:
         assert self.plan.sets
@@ -315,14 +329,30 @@ class GroupSurvivors(Survivors):
             # Their disk is not one of the group's own, so their wait could not be followed.
             at_once = self.cells.after_wait[self.cells.after_failure]
             self._shift_sets(ours, ours.searchsorted(owner[hit]), sets[hit], at_once)
+            if state.erased.size:
+                rebuilt = ~holds[hit] & ~state.pattern(owner[hit], sets[hit], places.width)
+                position = (rebuilt * self.rng.random(rebuilt.shape)).argmax(axis=1)
+                self._flip(owner[hit], sets[hit], position)
 
     def _emptied(self, trials: Ints, cell: Ints) -> None:
-        state, lower = self.state, self.cells.after_repair[cell]
-        row, column = where(state.phase[trials] == REBUILDING)
         assert self.plan.sets
-        sets = self.plan.sets.sets_of(state.disk_in(trials[row], column))
-        at = (trials[row, None] * state.cell.shape[1] + sets).ravel()
-        state.cell.put(at[state.cell.take(at) == cell], lower)
+        state, (row, column) = self.state, where(self.state.phase[trials] == REBUILDING)
+        index, sets, position = self.plan.sets.pieces_on(state.disk_in(trials[row], column))
+        ours = state.cell[trials[row[index]], sets] == cell
+        trials, sets = trials[row[index[ours]]], sets[ours]
+        state.cell[trials, sets] = self.cells.after_repair[cell]
+        if state.erased.size:
+            self._repair_best(trials, sets, position[ours])
+
+    def _repair_best(self, trials: Ints, sets: Ints, position: Ints) -> None:
+        """Of each group's pieces that are due, the one whose repair leaves it safest."""
+        erased = self.state.pattern(trials, sets, self.placement.width)
+        at = np.arange(len(trials)), position
+        lacks, erased[at] = erased[at], False
+        keys = trials * self.state.cell.shape[1] + sets
+        order = np.lexsort((-by_pattern(self.tier.array.code, erased), ~lacks, keys))
+        best = order[runs(keys[order])[0]]
+        self._flip(*(part[best[lacks[best]]] for part in (trials, sets, position)))
 
     def _most_rates(self, trials: Ints) -> tuple[Floats, Floats]:
         """A piece is written to one disk, and is read from those that share its group."""

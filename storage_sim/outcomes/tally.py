@@ -26,7 +26,7 @@
 | `unreadable_share`, `unwritable_share` | samples, of trials with any: see below |
 | `losses.whole` | trials that lost more than scattered sectors: too few disks were left |
 | `whole.*` | the same trials without faults of sectors, where a lost sector would end them |
-| `repairs.LAYER.nowhere` | repairs onto survivors for which the domain rule left no place |
+| `repairs.LAYER.nowhere` | pools, in all trials, that the domain rule left nowhere to rebuild |
 | `latency.OPERATION` | samples, with a timing model |
 
 A stripe is unreadable while the power is off, or too many of its pieces are away that may come

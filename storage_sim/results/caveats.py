@@ -76,7 +76,7 @@ def _nowhere_to_rebuild(
         fix = f"Add {places.domain}s, use a narrower stripe"
         fix += ", raise 'per_domain'" * (places.domain != DISK and places.kind != "spread")
         yield (
-            f"{counted(count, 'repair')}{_where(point)} found no place on the survivors, so pieces "
+            f"In {counted(count, 'case')}{_where(point)} a pool had nowhere to rebuild, so pieces "
             f"stayed missing: each stripe has {places.width} pieces, and at most "
             f"{places.per_domain} may lie in one {places.domain}. {fix}, or set "
             "'rebuild_onto: replacement'."

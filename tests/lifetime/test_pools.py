@@ -257,3 +257,29 @@ def test_backblaze_is_four_times_its_calculator():
     assert theirs == pytest.approx(7.4e-12, rel=0.01, abs=0)
     low, high = run_campaign("backblaze-vault").points[0]["data_loss"]["interval"]
     assert 3.7 * theirs < low < high < 4.2 * theirs
+
+
+@pytest.mark.parametrize("placement", ["spread", {"random": 600}], ids=str)
+def test_with_no_host_to_spare_only_the_same_host_can_be_written(placement):
+    array = SURVIVORS | {"width": 3, "parity": 2, "domain": "host", "placement": placement}
+    document = pool(failures(at="1h", disk=0), topology={"host": 3, "disk": 3}, **array)
+    assert repair_hours(tally_of(document)) == pytest.approx(
+        100 / 2, rel=0.1 * (placement != "spread") + 1e-9
+    )
+
+
+@pytest.mark.parametrize(("second", "is_lost"), [("50h", True), ("150h", False)])
+def test_a_local_code_knows_which_pieces_it_has_rebuilt(second, is_lost):
+    """Any four of these five decode, and one is repaired by 101 h."""
+    array = SURVIVORS | {"disks": 3000, "width": 10, "parity": 2, "local_groups": 2}
+    faults = [
+        failures(at="1h", disk=[0, 3, 9], together=True),
+        failures(at=second, disk=[1, 4], together=True),
+    ]
+    assert tally_of(pool(*faults, **array))["losses.trials"] == is_lost
+
+
+def test_outages_alone_reach_no_precision():
+    document = pool(offline(rate="1/y"), disks=3, parity=1) | {"precision": "10%"}
+    with pytest.raises(InputError, match="come back with their data"):
+        load_campaign(document)

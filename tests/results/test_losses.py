@@ -150,7 +150,7 @@ def test_a_repair_with_no_place_is_a_warning():
     results = results_of(tally, {"durable": pool | {"placement": "spread"}}, **more)
     assert results.points[0]["repairs"]["durable"]["nowhere"] == 7
     (warning,) = results["warnings"]
-    assert all(words in warning for words in ("7 repairs", "1 may lie in one host", "Add hosts"))
+    assert all(words in warning for words in ("7 cases", "1 may lie in one host", "Add hosts"))
     assert "12 x 512 B in 2+1, spread by host" in squeezed(results)[0]
 
 
