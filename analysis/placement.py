@@ -7,9 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from random import Random
+from typing import TYPE_CHECKING
 
 from storage_sim.analysis.checks import one_of, whole
 from storage_sim.analysis.errors import ModelError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 DISK = "disk"
 
@@ -149,15 +154,31 @@ class Placement:
         for first in range(0, disks - self.width + 1, self.width):
             yield tuple(order[first : first + self.width])
 
+    def table(self, seed: int = 0) -> "NDArray[np.int32]":
+        """The `groups` as rows. A million random ones take a second this way."""
+        import numpy as np
+
+        if self.kind != "random" or self.per_domain > 1:
+            return np.array(self.groups(seed), np.int32).reshape(-1, self.width)
+        rng = Random(f"{seed} placement")  # Its stream is the same with any numpy.
+
+        def below(limit: int) -> "NDArray[np.int32]":
+            bits = np.frombuffer(rng.randbytes(8 * self.count), "<u8")
+            return np.asarray(bits % np.uint64(limit), np.int32)
+
+        pieces = np.empty((self.width, self.count), np.int32)
+        for piece in range(self.width):  # Each takes the nth domain of those that are left.
+            pieces[piece] = below(self.domains - piece)
+        for piece in reversed(range(self.width - 1)):
+            pieces[piece + 1 :] += pieces[piece + 1 :] >= pieces[piece]
+        slots = [below(self.domain_size) for _ in range(self.width)]
+        return np.ascontiguousarray((pieces * self.domain_size + slots).T, np.int32)
+
     def at_random(self, rng: Random) -> Iterator[Group]:
         """Independent groups, with every allowed set of disks equally likely."""
         size, domains = self.domain_size, self.domains
         shares = _Shares(self.width, size, domains, self.per_domain)
         for _ in range(self.count):
-            if self.per_domain == 1:
-                chosen = rng.sample(range(domains), self.width)
-                yield tuple([domain * size + int(rng.random() * size) for domain in chosen])
-                continue
             pieces = shares.draw(rng)
             group = [
                 domain * size + slot
@@ -173,6 +194,8 @@ class Placement:
 @lru_cache(maxsize=4)
 def _groups(placement: Placement, seed: int) -> list[Group]:
     rng = Random(f"{seed} placement")
+    if placement.kind == "random" and placement.per_domain == 1:
+        return list(map(tuple, placement.table(seed).tolist()))
     if placement.kind == "random":
         return list(placement.at_random(rng))
     if placement.kind == "copysets":

@@ -1,12 +1,10 @@
 """Counts what happens to a fleet. The keys are those of `storage_sim.outcomes.tally`."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.coding.erasure import TooManyErasures
 from storage_sim.lifetime import losses
 from storage_sim.lifetime.decay import (
     BY_OUTER,
@@ -26,6 +24,7 @@ from storage_sim.lifetime.sources import Source
 from storage_sim.lifetime.state import CAUSES, REBUILDING, UNREADABLE, UNWRITABLE, WHOLE, State
 from storage_sim.lifetime.sums import Sums, period_of
 from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.traffic import add_rebuilds, add_traffic
 from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs, spread, where
 
 # A disk failure's fate so far: one of these, or _MASKED plus the level of the array that did it.
@@ -36,20 +35,6 @@ def add_noticed(sums: Sums, kind: str, count: int) -> None:
     """Faults that took effect, and were noticed, at once."""
     for latency in ("fault_latency", "error_latency"):
         sums.observe_same(f"{latency}.{kind}", 0.0, count)
-
-
-def add_traffic(sums: Sums, tier: Tier, read: float, written: float) -> None:
-    sums.add(f"layers.{tier.name}.repair_bytes_read", read)
-    sums.add(f"layers.{tier.name}.repair_bytes_written", written)
-
-
-def rebuild_pieces(plan: Plan, tier: Tier, member: Ints) -> tuple[Floats, Floats]:
-    """What the rebuild of each member reads and writes, in an average member's data."""
-    if not plan.pool:
-        reads = tier.repair_reads[member % tier.width].astype(float)
-        return reads, np.sign(reads)
-    held = plan.sets.loads[member] / plan.sets.loads.mean() if plan.sets else np.ones(len(member))
-    return held * tier.repair_reads.mean(), held
 
 
 def mender(plan: Plan, way: int) -> str | None:
@@ -232,23 +217,12 @@ class Accounting(Observer):
         if ours.any() and not self.plan.cells:
             trials, member = trials[ours], member[ours]
             lacks = losses.lacking(self.plan, self.state, trials, tier.first + member)
-            self._add_traffic(tier, trials, member, -lacks)
-
-    def _add_traffic(self, tier: Tier, trials: Ints, member: Ints, share: Floats | float) -> None:
-        reads, pieces = rebuild_pieces(self.plan, tier, self.state.disk_in(trials, member))
-        if tier.array.local_groups and not self.plan.pool:
-            erased = self.state.by_array(tier)[trials, member // tier.width] != WHOLE
-            for n in np.flatnonzero(erased.sum(axis=1) > 1).tolist():
-                others = np.flatnonzero(erased[n]).tolist()
-                with suppress(TooManyErasures):
-                    reads[n] = tier.array.code.repair_reads(int(member[n]) % tier.width, others)
-        size = share * tier.member_bytes
-        add_traffic(self.sums, tier, (reads * size).sum(), (pieces * size).sum())
+            add_rebuilds(self.sums, self.plan, self.state, tier, trials, member, -lacks)
 
     def replacing(self, tier: Tier, trials: Ints, member: Ints) -> None:
         self.sums.add(f"layers.{tier.name}.replacements", len(trials))
         if not self.plan.cells:
-            self._add_traffic(tier, trials, member, 1.0)
+            add_rebuilds(self.sums, self.plan, self.state, tier, trials, member, 1.0)
         trials, disk = trials.repeat(tier.span), spread(member, tier.span).ravel()
         if tier.level or self.plan.has_outages:
             alive = ~self.state.dead[trials, disk]

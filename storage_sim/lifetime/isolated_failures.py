@@ -13,7 +13,7 @@ import numpy as np
 
 from storage_sim.analysis.distributions import Fixed
 from storage_sim.lifetime import effort
-from storage_sim.lifetime.accounting import add_noticed, add_traffic, rebuild_pieces
+from storage_sim.lifetime.accounting import add_noticed
 from storage_sim.lifetime.groups import Trials
 from storage_sim.lifetime.lives import LifeLog
 from storage_sim.lifetime.plan import Plan
@@ -21,6 +21,7 @@ from storage_sim.lifetime.sampling import Sampler, remaining
 from storage_sim.lifetime.sources import Source, modes_of
 from storage_sim.lifetime.sums import Sums
 from storage_sim.lifetime.tiers import Tier
+from storage_sim.lifetime.traffic import add_traffic, rebuild_pieces
 from storage_sim.lifetime.vectors import Flags, Floats, Ints
 
 _MOST_OVERLAPS = 1.0  # expected in a group; beyond it, too few are quiet

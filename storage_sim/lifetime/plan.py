@@ -85,8 +85,8 @@ class Plan:
         """None for `spread`."""
         if not self.pool:
             return StripeSets(np.arange(self.disks).reshape(-1, self.tiers[0].width), self.disks)
-        groups = self.pool.groups
-        return StripeSets(np.array(groups, np.int32), self.disks) if groups else None
+        groups = self.pool.placement.table(self.pool.seed)
+        return StripeSets(groups, self.disks) if groups.size else None
 
     @cached_property
     def partners(self) -> np.ndarray:

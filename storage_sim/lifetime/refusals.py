@@ -1,7 +1,5 @@
 """What the lifetime engine cannot represent. It says so by name, and never ignores a setting."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,17 +20,13 @@ from storage_sim.faults.disks import Offline
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.media import Decay
 from storage_sim.faults.operations import UnrecoverableRead
-from storage_sim.lifetime import effort
+from storage_sim.lifetime.limits import excesses
 from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.tiers import arrays_and_group_size, is_split_into_arrays
 from storage_sim.workloads.synthetic import HotSpot, RandomWorkload, Synthetic
 
-MOST_FAULTS = 50_000  # in one group, where they come one after another
-MOST_FAULTS_IN_ALL = 2_000_000
-MOST_LATENT = 1000
 MOST_SPARES = 1000
 MOST_PARITIES = 16
-_FEWEST_TICKS = 1000  # of the clock, in the shortest time for which a stripe is at risk
 MOST_READ_ERRORS = 1e-3
 """The chance for one sector. Errors in reading a mended sector back, that share, are left out."""
 
@@ -64,7 +58,7 @@ def refusals(settings: Settings) -> Iterator[Finding]:
     array = settings.layer(DurableSettings)
     if array and (array.rebuild_onto == "survivors" or array.placement == "spread"):
         found = [(key, text.replace(_OR_BYTES, ".")) for key, text in found]  # It cannot either.
-    yield from found or _excesses(Plan(settings))
+    yield from found or excesses(Plan(settings))
 
 
 def _cannot(what: str, fix: str = "Remove it") -> str:
@@ -227,40 +221,3 @@ def _stack_over_bad_sectors(settings: Settings) -> Iterator[Finding]:
         if arrays > 2 and layer.parities:
             what = "damaged sectors under a third 'durable' that is redundant"
             yield ("stack", number), _cannot(what, "Make this one raid: 0")
-
-
-def _is_too_brief(plan: Plan) -> bool:
-    """Under `spread`, each further failure exposes only a sliver of the damaged stripes."""
-    tier = plan.tiers[0]
-    if not plan.cells or plan.sets or tier.wait is None:
-        return False
-    width, disks = tier.array.pieces, plan.disks
-    share = math.prod((width - gone) / (disks - gone) for gone in range(1, plan.cells.most))
-    return tier.wait.mean + share * tier.rebuild.mean < _FEWEST_TICKS * math.ulp(plan.mission)
-
-
-def _excesses(plan: Plan) -> Iterator[Finding]:
-    counts: dict[int, float] = defaultdict(float)
-    in_all = 0.0
-    for source in plan.sources:
-        strikes = effort.strikes(plan, source)
-        counts[source.number] += strikes
-        in_all += strikes * int(source.runs.any(axis=1).sum())
-    total = sum(counts.values())
-    if total > MOST_FAULTS or in_all > MOST_FAULTS_IN_ALL:
-        what, most = "A trial" if plan.groups == 1 else "One group of a trial", MOST_FAULTS
-        if total <= most:
-            what, total, most = "A trial", in_all, MOST_FAULTS_IN_ALL
-        message = f"{what} would have about {total:.3g} faults; the limit is {most:,}."
-        commonest = max(counts, key=lambda number: counts[number])
-        yield ("faults", commonest), f"{message} Make this one rarer, or shorten the trial."
-    elif plan.settings.precision and _is_too_brief(plan):
-        yield (
-            ("precision",),
-            "The most exposed stripes would be repaired in less time than the clock can tell "
-            "apart. Set 'replace_after' to a second or more, or use a smaller pool.",
-        )
-    elif (latent := effort.latent_decays(plan)) > MOST_LATENT:
-        message = f"About {latent:,.0f} decayed sectors would lie in wait at once"
-        fix = "Scrub more often, make decay rarer, or use 'engine: bytes'."
-        yield ("faults",), f"{message}; the limit is {MOST_LATENT:,}. {fix}"

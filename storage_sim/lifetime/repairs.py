@@ -15,7 +15,9 @@ from storage_sim.lifetime.plan import Plan
 from storage_sim.lifetime.redundancy import Redundancy
 from storage_sim.lifetime.sampling import Sampler
 from storage_sim.lifetime.state import ABANDONED, ORDERED, REBUILDING, WHOLE, WITHOUT_SPARE, State
-from storage_sim.lifetime.survivors import GroupSurvivors, SpreadSurvivors, Survivors
+from storage_sim.lifetime.survivors.groups import GroupSurvivors
+from storage_sim.lifetime.survivors.schedule import Survivors
+from storage_sim.lifetime.survivors.spread import SpreadSurvivors
 from storage_sim.lifetime.tiers import Tier
 from storage_sim.lifetime.vectors import Flags, Floats, Ints, runs, spread
 

@@ -1,0 +1,9 @@
+"""Repair onto the survivors: every live disk reads and writes, the most exposed stripes first.
+
+Stripes are counted by cell. Those of one cell are repaired side by side and finish together, and a
+cell gets the bandwidth that those before it leave. When nothing is left to repair, new disks take
+the dead ones' places, and the pool is as it began. A disk that has been away for `replace_after` is
+copied with whatever bandwidth is left, until it is back or all of it has been copied.
+
+Amounts are in placement groups, or under `spread` in disks' worth of stripes.
+"""
