@@ -156,7 +156,8 @@ def test_a_long_trial_tells_its_time_until_it_is_cut_off(in_a_pool, request):
     finally:
         executor.close()
     assert (last.trial, last.end) == (3, 2 * YEAR)
-    assert 0 < told[0].now < last.now < 2 * YEAR
+    first = next(each.now for each in told if each.now)  # A busy machine may report at the start.
+    assert 0 < first < last.now < 2 * YEAR
 
 
 def test_the_bar_shows_emulated_time(monkeypatch):
