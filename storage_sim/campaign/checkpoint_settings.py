@@ -10,19 +10,32 @@ from storage_sim.inputs.variants import written
 
 
 class CheckpointSettings(Section):
-    """Plans the checkpoints of a job that unmasked errors and power failures interrupt."""
+    """With this section, the run works out how often a job on the stack should save its state."""
 
-    checkpoint_time: PositiveDuration = Field(description="How long one takes.")
-    update_share: Probability = Field(1.0, gt=0, description="Of the work, what must be redone.")
+    checkpoint_time: PositiveDuration = Field(description="Saving the state takes this long.")
+    update_share: Probability = Field(
+        1.0,
+        gt=0,
+        description="This share of the work since the last checkpoint must be redone after an "
+        "interruption.",
+    )
     redo_ratio: PositiveNumber = Field(
-        1.0, description="The time to redo work, over the time that it first took."
+        1.0, description="Redoing work takes this many times as long as it first took."
     )
-    undo_time: Duration = written("0s", "The fixed part of each recovery.")
+    undo_time: Duration = written("0s", "Each recovery also takes this fixed time.")
     shape: PositiveNumber = Field(
-        1.0, ge=0.1, le=50, description="Weibull, of the time between interruptions."
+        1.0,
+        ge=0.1,
+        le=50,
+        description="The time between interruptions has this Weibull shape. At 1 their rate is "
+        "constant.",
     )
-    interval: PositiveDuration | None = Field(None, description="By default the best.")
-    max_recovery_time: PositiveDuration | None = Field(None, description="Limits the interval.")
+    interval: PositiveDuration | None = Field(
+        None, description="Evaluate this time between checkpoints, instead of finding the best."
+    )
+    max_recovery_time: PositiveDuration | None = Field(
+        None, description="The interval is kept so short that no recovery takes longer than this."
+    )
 
     @model_validator(mode="before")
     @classmethod

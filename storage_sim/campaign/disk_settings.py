@@ -25,16 +25,33 @@ else:
 
 
 class DiskSettings(Section):
-    """Each member disk."""
+    """This required section describes each of the disks."""
 
-    size: Size | None = Field(None, description="Such as 4TB.")
-    sectors: PositiveCount | None = Field(None, description="In place of `size`.")
-    sector_size: Size = Field(4096, ge=8, le=2**20, description="At the top of the stack.")
-    spare_sectors: Count = Field(64, le=2**32, description="Numbered on from the last sector.")
-    sectors_per_track: PositiveCount | None = Field(
-        None, le=65_536, description="By default 256, or an eighth of a small disk."
+    size: Size | None = Field(None, description="Each disk holds this much, such as `4TB`.")
+    sectors: PositiveCount | None = Field(
+        None, description="In place of `size`, each disk has this many sectors."
     )
-    age: Ages = written("0s", "At the start: one for all disks, or one for each.")
+    sector_size: Size = Field(
+        4096,
+        ge=8,
+        le=2**20,
+        description="A sector holds this many bytes of your data. Checksums are stored in "
+        "addition.",
+    )
+    spare_sectors: Count = Field(
+        64,
+        le=2**32,
+        description="Each disk has this many spare sectors, numbered on from its last sector.",
+    )
+    sectors_per_track: PositiveCount | None = Field(
+        None,
+        le=65_536,
+        description="A track holds this many sectors. The default is 256, or an eighth of a small "
+        "disk.",
+    )
+    age: Ages = written(
+        "0s", "The disks are this old at the start. A list gives each disk its own age."
+    )
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
@@ -63,10 +80,12 @@ class DiskSettings(Section):
 
 
 class TimingSettings(Section):
-    """Switches on the measurement of latency."""
+    """With this section, the latency of each operation is measured."""
 
-    seek: Duration = written("8ms", "For any change of track.")
+    seek: Duration = written("8ms", "Moving to any other track takes this long.")
     rpm: PositiveNumber = Field(
-        7200, description="An access waits half a turn, a retry a whole one."
+        7200,
+        description="The disk turns this often in a minute. An access waits half a turn, and a "
+        "retry a whole one.",
     )
-    transfer: Throughput = written("200MB/s", "From the medium.", gt=0)
+    transfer: Throughput = written("200MB/s", "The disk reads and writes at this speed.", gt=0)

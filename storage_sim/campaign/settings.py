@@ -83,45 +83,94 @@ class Level:
 
 
 class Settings(Section):
-    """A fault campaign."""
+    """A campaign describes disks, their layers, the faults that strike and how long to watch."""
 
-    format: Annotated[PositiveCount, known_format(FORMAT)] = FORMAT
+    format: Annotated[PositiveCount, known_format(FORMAT)] = Field(
+        FORMAT, description="This is the version of the file format, which is always 1."
+    )
     name: str | None = Field(
-        None, max_length=200, description="By default the file's.", coerce_numbers_to_str=True
+        None,
+        max_length=200,
+        description="This names the run and its results folder. By default it is the file's name.",
+        coerce_numbers_to_str=True,
     )
     seed: Count = Field(
-        0, description="Every random choice follows from it, so a run can be repeated."
+        0, description="Every random choice follows from this number, so a run can be repeated."
     )
-    trials: PositiveCount = Field(1, description="For each point of the sweep.")
+    trials: PositiveCount = Field(
+        1, description="The system's life is simulated this many times at each point of the sweep."
+    )
     duration: PositiveDuration | None = Field(
-        None, le=1e9 * YEAR, description="Of a trial; by default a script's or trace's own, or 1y."
+        None,
+        le=1e9 * YEAR,
+        description="Each trial covers this much emulated time. By default a script or trace runs "
+        "to its end, and anything else for a year.",
     )
     precision: Annotated[Probability, Positive] | None = Field(
-        None, description="In place of `trials`: how near to have the loss probability."
+        None,
+        description="In place of `trials`, run until both ends of the loss probability's 95% "
+        "interval lie within this share of it, such as `10%`.",
     )
-    time_limit: PositiveDuration | None = Field(None, description="Real time, for the whole run.")
+    time_limit: PositiveDuration | None = Field(
+        None,
+        description="The whole run stops after this much real time. With `precision`, the default "
+        "is 5 minutes.",
+    )
     engine: Literal["bytes", "lifetime"] = Field(
-        "bytes", description="`lifetime` keeps no bytes, and is far faster."
+        "bytes",
+        description="The `bytes` engine keeps real data. The `lifetime` engine follows only "
+        "failures, repairs and bad sectors, and is far faster.",
     )
     exhaustive: Flag = Field(
-        False, description="Walk and check every sector. Slow, with equal results."
+        False,
+        description="Scrubs and rebuilds read every sector, even where no fault is near. This is "
+        "slow, and changes no result.",
     )
     on_data_loss: Literal["stop", "continue", "restore"] = Field(
-        "stop", description="`restore` fills a new array from a backup."
+        "stop",
+        description="After a loss, `stop` ends the trial, `continue` goes on without the lost "
+        "sectors, and `restore` fills a new array at once from a backup.",
     )
     tolerance: Number = Field(
-        2.0, gt=1, description="The factor within which a model may be said to agree."
+        2.0,
+        gt=1,
+        description="A model can be said to agree only if it is within this factor of the "
+        "measurement.",
     )
     disk: DiskSettings
     topology: dict[Name, PositiveCount] | None = Field(
-        None, description="Failure domains from the top down, such as `{host: 5, disk: 12}`."
+        None,
+        description="This groups the disks into failure domains, from the top down. With `{host: "
+        "5, disk: 12}`, disks 0 to 11 are the first host. You choose the names above "
+        "`disk`.",
     )
-    stack: list[AnyLayer] = Field(min_length=1, max_length=32, description="Bottom to top.")
+    stack: list[AnyLayer] = Field(
+        min_length=1,
+        max_length=32,
+        description="This lists the layers from the bottom up: `raw`, `fail_fast`, `careful`, "
+        "`durable`, `scrub`, `end_to_end`. Only `raw` is required, and a `cache` may "
+        "stand anywhere above it.",
+    )
     timing: TimingSettings | None = None
-    workload: AnyWorkload | None = None
-    faults: list[AnyFault] = Field([], max_length=10_000)
+    workload: AnyWorkload | None = Field(
+        None,
+        description="This names one workload, as in `random: {rate: 10/s}`. Without one the disks "
+        "hold zeros, and faults, scrubs and rebuilds still happen.",
+    )
+    faults: list[AnyFault] = Field(
+        [],
+        max_length=10_000,
+        description="This lists the faults. Each has a `kind` and one trigger, as in `{kind: "
+        "decay, rate: 1/y}`.",
+    )
     checkpoints: CheckpointSettings | None = None
-    expect: dict[str, Condition] = {}  # noqa: RUF012  pydantic copies it.
+    expect: dict[str, Condition] = Field(
+        {},
+        description="This maps results to conditions, as in `operations.silent: 0`. A condition "
+        "is a number, a percentage, a time or a model's verdict. It may follow `<`, "
+        '`<=`, `>`, `>=`, `=` or `!=`, in quotes, as in `"< 1%"`. If one fails at any '
+        "point, the run's exit status is 1.",
+    )
 
     @field_validator("stack", mode="before")
     @classmethod

@@ -24,7 +24,7 @@ from storage_sim.cli.lost_output import surviving_lost_output
 from storage_sim.cli.output import refusing_bad_input, telling_guesses
 
 app = typer.Typer(
-    help="Run storage fault campaigns on an emulated disk stack, and hold models against them.",
+    help="Inject faults into emulated disks and arrays, and see what happens to the data.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

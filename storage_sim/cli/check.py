@@ -11,12 +11,17 @@ from storage_sim.phrases import counted
 def check(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="A campaign or model file, or a bundled one's name."),
+        typer.Argument(
+            metavar="FILE", help="A campaign or model file, or the name of a bundled one."
+        ),
     ],
     settings: SetOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a campaign or a model file, without running it."""
+    """Find the mistakes in a campaign or a model file, without running it.
+
+    For the bytes engine, it also estimates the real time and the memory that one trial takes.
+    """
     from storage_sim.inputs.document import read_document
     from storage_sim.inputs.locate import find_config
     from storage_sim.modelfile import check_model_file, is_model_file

@@ -43,10 +43,18 @@ def crash(
         ),
     ],
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="What survives a crash: kill, ext4 or posix.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="What survives a crash: kill (only the program dies), ext4 (the power fails on "
+            "ext4) or posix (only what POSIX promises).",
+        ),
     ] = "ext4",
-    budget: Annotated[int, typer.Option(help="Of more states than this, check a sample.")] = 10_000,
-    seed: Annotated[int, typer.Option(help="Which sample.")] = 0,
+    budget: Annotated[
+        int,
+        typer.Option(help="Check at most this many states. If there are more, they are sampled."),
+    ] = 10_000,
+    seed: Annotated[int, typer.Option(help="Another seed gives another sample of the states.")] = 0,
     keep: Annotated[
         Path | None, typer.Option(metavar="NEW", help="Save the failing state as this new folder.")
     ] = None,

@@ -18,14 +18,17 @@ class Format(enum.StrEnum):
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
     file_format: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="CSV or JSON Lines.")
+        Format, typer.Option("--format", case_sensitive=False, help="Write CSV, or JSON Lines.")
     ] = Format.CSV,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where to write. [default: the results folder]"),
+        typer.Option(metavar="DIR", help="Write into this folder. [default: the results folder]"),
     ] = None,
     points: Annotated[
-        bool, typer.Option("--points", help="Write each point's results instead.")
+        bool,
+        typer.Option(
+            "--points", help="Write a row of results for each point of the sweep instead."
+        ),
     ] = False,
 ) -> None:
     """Write a run's trials and events as CSV or JSON Lines."""

@@ -21,50 +21,87 @@ def fit(
             help="A CSV table of lifetimes, or Backblaze daily files or folders of them.",
         ),
     ],
-    time: Annotated[str | None, _column("ages at failure, or when last seen")] = None,
-    status: Annotated[str | None, _column("statuses, or none if all units failed")] = None,
-    entry: Annotated[str | None, _column("ages when first seen, or none")] = None,
-    count: Annotated[str | None, _column("units in each row, or none")] = None,
+    time: Annotated[
+        str | None, _column("each unit's age or date when it failed or was last seen")
+    ] = None,
+    status: Annotated[
+        str | None, _column("statuses, or of numbers of failures. Give `none` if all failed")
+    ] = None,
+    entry: Annotated[str | None, _column("the ages at which the records begin, or `none`")] = None,
+    count: Annotated[
+        str | None, _column("the number of units that each row stands for, or `none`")
+    ] = None,
     last_working: Annotated[
-        str | None, _column("ages at the last inspection passed; or new, previous or none")
+        str | None,
+        _column(
+            "the ages at which failed units last passed an inspection. Or give `new` if "
+            "each was inspected only once, `previous` if all were inspected at every age in "
+            "the table, or `none` if the ages are exact"
+        ),
     ] = None,
     exposure: Annotated[str | None, _column("total times in service, such as drive days")] = None,
-    survivors: Annotated[str | None, _column("numbers of survivors, or of their ages")] = None,
-    out_of: Annotated[str | None, _column("batch sizes, beside numbers of failures")] = None,
+    survivors: Annotated[
+        str | None, _column("the numbers of survivors, or of the survivors' ages")
+    ] = None,
+    out_of: Annotated[
+        str | None, _column("batch sizes, if each row counts the failures in a batch")
+    ] = None,
     at_risk: Annotated[str | None, _column("units still at risk, in a life table")] = None,
     installed: Annotated[str | None, _column("dates on which the units were new")] = None,
     until: Annotated[
         str | None,
-        typer.Option(metavar="DATE", help="When the records end, for units with no last date."),
+        typer.Option(
+            metavar="DATE",
+            help="The records end on this date. It is used for working units that have no last "
+            "date.",
+        ),
     ] = None,
     date_order: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="How to read 01/02/2024: dmy or mdy.")
+        str | None,
+        typer.Option(
+            metavar="ORDER",
+            help="Read 01/02/2024 with the day first (dmy) or the month first (mdy).",
+        ),
     ] = None,
     codes: Annotated[
         str | None,
-        typer.Option(metavar="PROGRAM", help="Whose codes the statuses are: surpyval or r."),
+        typer.Option(
+            metavar="PROGRAM",
+            help="Read the statuses as this program's censoring codes: surpyval or r.",
+        ),
     ] = None,
     failed: Annotated[
         list[str] | None,
-        typer.Option(metavar="VALUE", help="A status that means failed. May be repeated."),
+        typer.Option(
+            metavar="VALUE", help="This status means that a unit failed. You can repeat the option."
+        ),
     ] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--unit", metavar="UNIT", help="The unit of the times, such as days."),
+        typer.Option(
+            "--unit",
+            metavar="UNIT",
+            help="The times are in this unit, such as days. By default the column's name "
+            "decides, and otherwise they are hours.",
+        ),
     ] = None,
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this drive model; * matches any. May be repeated."),
+        typer.Option(
+            metavar="NAME",
+            help="Use only this drive model, where * matches any text. You can repeat the option.",
+        ),
     ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Draw the fits over the observed curve: .png, .svg or .pdf."
+            metavar="FILE",
+            help="Draw the fits over the observed curve, in a .png, .svg or .pdf file.",
         ),
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Fit lifetimes from the field, and print a fault to match."""
+    """Fit a distribution to real drives' lifetimes, and print it as a campaign's fault."""
     from storage_sim.fielddata.fitting import fit_field_data
     from storage_sim.fielddata.reader import read_field_data
     from storage_sim.fielddata.records import ReadOptions

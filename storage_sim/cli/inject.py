@@ -15,14 +15,22 @@ ControlOption = Annotated[
 def inject(
     control: ControlOption,
     kind: Annotated[
-        str, typer.Argument(metavar="KIND", help="A fault, or replace, scrub, restart or mark.")
+        str,
+        typer.Argument(
+            metavar="KIND",
+            help="A kind of fault, such as disk_failure, or one of the actions replace, scrub, "
+            "restart and mark.",
+        ),
     ],
     settings: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[KEY=VALUE]...", help="As in a campaign file, such as disk=2."),
+        typer.Argument(
+            metavar="[KEY=VALUE]...",
+            help="The fault's keys, as in a campaign file, such as disk=2.",
+        ),
     ] = None,
 ) -> None:
-    """Inject a fault into a running server, or replace a disk, scrub, restart or mark."""
+    """Inject a fault into a running `serve`, or act as its operator."""
     from storage_sim.nbd.control import ask
 
     say(ask(control, "inject", words=[kind, *(settings or ())]))

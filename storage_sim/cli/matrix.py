@@ -4,7 +4,7 @@ _COLOURS = {"masked": "green", "detected": "yellow", "silent": "red"}
 
 
 def matrix(as_json: JsonFlag = False) -> None:
-    """Measure what each layer does with each class of fault."""
+    """Inject each class of fault under each layer, and print what becomes of it."""
     from rich.table import Table
     from rich.text import Text
 

@@ -19,7 +19,7 @@ def model(
         typer.Option(metavar="FILE", help="Draw the model's curves to a .png, .svg or .pdf file."),
     ] = None,
 ) -> None:
-    """Evaluate an analytic model, at each point of its sweep."""
+    """Work out a model's formulas, such as an array's time to data loss, without simulating."""
     from storage_sim.inputs.document import read_document
     from storage_sim.inputs.locate import find_config
     from storage_sim.modelfile.files import load_model_file

@@ -24,7 +24,12 @@ _MOST_WARNINGS = 20
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change one of the file's settings."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one of the file's settings, as in --set disk.size=8TB. You can repeat "
+        "the option.",
+    ),
 ]
 
 

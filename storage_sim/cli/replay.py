@@ -11,10 +11,13 @@ from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json, say
 
 def replay(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
-    trial: Annotated[int, typer.Option(metavar="N", help="The trial, counted from 0.")] = 0,
+    trial: Annotated[int, typer.Option(metavar="N", help="Replay this trial, counted from 0.")] = 0,
     point: Annotated[
         int | None,
-        typer.Option(metavar="P", help="The point of the sweep, counted from 0. [default: each]"),
+        typer.Option(
+            metavar="P",
+            help="Replay it only at this point of the sweep, counted from 0. [default: at each]",
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

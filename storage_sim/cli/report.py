@@ -13,7 +13,9 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results folder.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Where to write it. [default: DIR/report.html]"),
+        typer.Option(
+            metavar="FILE", help="Write the report to this file. [default: DIR/report.html]"
+        ),
     ] = None,
 ) -> None:
     """Write the HTML report of a finished run: one file that works offline."""

@@ -28,18 +28,35 @@ def run(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="A new folder for the results. [default: results/NAME]"),
+        typer.Option(
+            metavar="DIR",
+            help="Save the results in this new or empty folder. [default: the first free one of "
+            "results/NAME, results/NAME-2...]",
+        ),
     ] = None,
     settings: SetOption = None,
     workers: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Worker processes. [default: all cores, for a long run]"),
+        typer.Option(
+            metavar="N",
+            help="Run trials in this many processes. The results are the same for any number. "
+            "[default: all cores, for a long run]",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Run on the workers of this Dask scheduler, such as tcp://HOST:8786.",
+        ),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the interrupted run in the folder.")
+        bool,
+        typer.Option(
+            "--resume",
+            help="Continue the interrupted run in --out, or else in the last of results/NAME, "
+            "results/NAME-2... An empty folder starts a new run.",
+        ),
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:

@@ -9,10 +9,13 @@ from storage_sim.cli.output import print_json, say
 
 def schema(
     models: Annotated[
-        bool, typer.Option("--models", help="For model files, and not for campaigns.")
+        bool, typer.Option("--models", help="Print the schema of model files instead.")
     ] = False,
     markdown: Annotated[
-        bool, typer.Option("--markdown", help="A campaign's keys as tables, for people.")
+        bool,
+        typer.Option(
+            "--markdown", help="Print the reference page, which describes every key of a campaign."
+        ),
     ] = False,
     _as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:

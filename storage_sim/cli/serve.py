@@ -27,23 +27,45 @@ def serve(
     unix: Annotated[Path | None, _option("PATH", "Listen on this Unix socket.")] = None,
     port: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, max=65535, help="Listen on TCP; 0 is any free port."),
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="Listen on this TCP port. With 0, a free one is chosen.",
+        ),
     ] = None,
     host: Annotated[
-        str | None, _option("ADDRESS", "The address for --port. [default: 127.0.0.1]")
+        str | None, _option("ADDRESS", "Listen on this address, with --port. [default: 127.0.0.1]")
     ] = None,
     allow_remote: Annotated[
-        bool, typer.Option("--allow-remote", help="Let --host be other than loopback.")
+        bool, typer.Option("--allow-remote", help="Allow a --host that other machines can reach.")
     ] = False,
-    control: Annotated[Path | None, _option("PATH", "A socket for `inject` and `status`.")] = None,
-    out: Annotated[
-        Path | None, _option("DIR", "A new folder for the results. [default: results/NAME]")
+    control: Annotated[
+        Path | None,
+        _option("PATH", "Make this socket, through which `inject` and `status` reach the server."),
     ] = None,
-    speed: Annotated[float, _option("FACTOR", "Emulated seconds in a real second.")] = 1.0,
-    load: Annotated[Path | None, _option("IMAGE", "Start from a raw image or recording.")] = None,
-    save: Annotated[Path | None, _option("IMAGE", "Write a raw image on exit.")] = None,
+    out: Annotated[
+        Path | None, _option("DIR", "Save the results in this new folder. [default: results/NAME]")
+    ] = None,
+    speed: Annotated[
+        float, _option("FACTOR", "This many emulated seconds pass in each real second.")
+    ] = 1.0,
+    load: Annotated[
+        Path | None, _option("IMAGE", "Start with the content of this raw image or recording.")
+    ] = None,
+    save: Annotated[
+        Path | None,
+        _option(
+            "IMAGE",
+            "Write the disk to this raw image on exit. A server that is killed saves nothing.",
+        ),
+    ] = None,
     record: Annotated[
-        Path | None, _option("FILE", "Record the writes and flushes, for crash_states.")
+        Path | None,
+        _option(
+            "FILE",
+            "Record all writes and flushes in this file, for crash_states or a later --load.",
+        ),
     ] = None,
     settings: SetOption = None,
 ) -> None:

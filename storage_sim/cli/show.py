@@ -9,9 +9,11 @@ from storage_sim.errors import InputError, Problem
 
 
 def show(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="One of those that `list` gives.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A name that `storage-sim list` prints.")
+    ],
 ) -> None:
-    """Print a bundled config as it is, to read or to save and change."""
+    """Print a bundled campaign or model file, so that you can save and change it."""
     from storage_sim.inputs.names import closest, normal_name
 
     # Only bundled ones: in `show x.yaml > x.yaml`, the user's own file is already empty.

@@ -17,7 +17,7 @@ class DiskFault(Fault):
 
 
 class DiskFailure(DiskFault):
-    """The disk stops answering for good."""
+    """The disk stops answering for good. `durable` masks it."""
 
     kind: Literal["disk_failure"] = "disk_failure"
 
@@ -26,21 +26,25 @@ class DiskFailure(DiskFault):
 
 
 class Offline(DiskFault):
-    """The disk stops answering, and comes back with what it held."""
+    """The disk stops answering, and comes back with its data. `durable` masks it."""
 
     kind: Literal["offline"] = "offline"
-    duration: TimeDistribution = written("1h", "Until it is back.")
+    duration: TimeDistribution = written(
+        "1h", "The disk is away for this time, which may be random."
+    )
 
     def strike(self, system: System, hit: Injection) -> None:
         system.disk_of(hit).go_offline(system.duration_of(hit, self.duration), hit)
 
 
 class Slow(DiskFault):
-    """Every access takes `factor` times as long. It shows only with a `timing` model."""
+    """The disk gets slower. This does no damage, and shows only with `timing`."""
 
     kind: Literal["slow"] = "slow"
-    factor: Number = Field(10, ge=1, description="How many times as long.")
-    duration: TimeDistribution | None = Field(None, description="By default until it is replaced.")
+    factor: Number = Field(10, ge=1, description="Each access takes this many times as long.")
+    duration: TimeDistribution | None = Field(
+        None, description="The disk is slow for this time, or by default until it is replaced."
+    )
 
     def strike(self, system: System, hit: Injection) -> None:
         lasts = system.duration_of(hit, self.duration) if self.duration else float("inf")

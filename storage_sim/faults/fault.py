@@ -77,35 +77,52 @@ class Fault(Section):
     """Whether it upsets an operation, rather than acting by itself."""
 
     kind: str
-    at: Duration | None = Field(None, description="Trigger: at this time.")
+    at: Duration | None = Field(
+        None, description="The fault strikes once, this long after the start of the trial."
+    )
     on_operation: PositiveCount | None = Field(
-        None, description="Trigger: the nth operation that it fits."
+        None, description="It strikes once, at the nth operation that it can affect."
     )
     probability: Probability | None = Field(
-        None, description="Trigger: for each operation that it fits."
+        None, description="It strikes each operation that it can affect with this chance."
     )
-    rate: Rate | None = Field(None, description="Trigger: at random, on each disk.")
+    rate: Rate | None = Field(
+        None, description="It strikes at random times at this rate, such as `2/y`."
+    )
     lifetime: TimeDistribution | None = Field(
-        None, description="Trigger: it starts afresh after a strike, and on a new disk."
+        None,
+        description="It strikes when a life of this length ends, which may be random. A new life "
+        "begins then, and on each new disk.",
     )
     mttf: PositiveDuration | None = Field(
-        None, description="Trigger: an exponential lifetime of this mean."
+        None, description="This is short for an exponential `lifetime` with this mean."
     )
     afr: AnnualRate | None = Field(
-        None, description="Trigger: the same, as failures per disk-year."
+        None, description="This gives the same as failures per disk-year, such as `1.5%`."
     )
     disk: Disks | None = Field(
-        None, description="One disk or a list; by default each, independently."
+        None,
+        description="It strikes only this disk or list of disks, counted from 0. By default it "
+        "strikes every disk independently.",
     )
-    together: Flag = Field(False, description="Strike all of those disks at one moment.")
+    together: Flag = Field(
+        False,
+        description="It strikes all its disks at the same moment. Each draws its own `duration`.",
+    )
     each: Name | None = Field(
-        None, description="A level of the `topology`: strike all the disks of a unit at one moment."
+        None,
+        description="It strikes each unit of this `topology` level independently, taking all the "
+        "unit's disks at once and for the same `duration`.",
     )
     count: PositiveCount | None = Field(
-        None, description="Strike so many disks, or units of `each`, at one moment and at random."
+        None,
+        description="It strikes this many disks, or units of `each`, at once. They are drawn at "
+        "random.",
     )
     sector: Count | Literal["written"] | None = Field(
-        None, description="A disk's sector, or `written`; by default any."
+        None,
+        description="It strikes this sector of the disk. `written` picks one with the workload's "
+        "data. By default it picks any but the spares.",
     )
 
     @classmethod

@@ -12,9 +12,12 @@ from storage_sim.faults.targets import Disk, System
 from storage_sim.inputs.quantities import PositiveCount, PositiveDuration, Probability
 from storage_sim.inputs.variants import written
 
-Burst = Annotated[PositiveCount, Field(le=65_536, description="How many neighbouring sectors.")]
+Burst = Annotated[
+    PositiveCount, Field(le=65_536, description="The fault covers this many neighbouring sectors.")
+]
 Bits = Annotated[
-    PositiveCount | None, Field(description="Flip this many bits, rather than a stretch.")
+    PositiveCount | None,
+    Field(description="This many bits are flipped. By default 32 bytes are garbled."),
 ]
 
 
@@ -36,7 +39,7 @@ class MediaFault(Fault):
 
 
 class Decay(MediaFault):
-    """A sector's bytes change. Writing it again heals it."""
+    """A sector's bytes change, until it is written again. `durable` masks it."""
 
     kind: Literal["decay"] = "decay"
     bits: Bits = None
@@ -46,7 +49,7 @@ class Decay(MediaFault):
 
 
 class UndetectableDecay(MediaFault):
-    """A sector's bytes change, and its checksum happens to fit them."""
+    """A sector's bytes change and its checksum still fits. `end_to_end` or a scrub detects it."""
 
     kind: Literal["undetectable_decay"] = "undetectable_decay"
 
@@ -56,7 +59,10 @@ class UndetectableDecay(MediaFault):
 
 
 class BadSpot(MediaFault):
-    """A sector loses what it holds, and spoils whatever is written to it from then on."""
+    """A sector loses its data and spoils later writes.
+
+    `durable` masks reads, and `careful` writes.
+    """
 
     kind: Literal["bad_spot"] = "bad_spot"
 
@@ -68,7 +74,7 @@ class BadSpot(MediaFault):
 
 
 class HeadCrash(MediaFault):
-    """A whole decay set decays at once: the sector's track, or `burst` sectors from it on."""
+    """A whole track decays at once, or `burst` sectors if that is given. `durable` masks it."""
 
     kind: Literal["head_crash"] = "head_crash"
 
@@ -80,12 +86,18 @@ class HeadCrash(MediaFault):
 
 
 class Intermittent(MediaFault):
-    """A sector reads wrongly while the fault is active, and rightly while it is benign."""
+    """A sector reads wrongly from time to time. `durable` masks it, and a retry may."""
 
     kind: Literal["intermittent"] = "intermittent"
-    active_for: PositiveDuration = written("1min", "The mean; it starts active.")
-    benign_for: PositiveDuration = written("1h", "The mean.")
-    error_probability: Probability = Field(1.0, description="For each read while active.")
+    active_for: PositiveDuration = written(
+        "1min", "The fault starts active, and stays so for this long on average."
+    )
+    benign_for: PositiveDuration = written(
+        "1h", "Between active spells, it is harmless for this long on average."
+    )
+    error_probability: Probability = Field(
+        1.0, description="While it is active, each read goes wrong with this chance."
+    )
 
     def strike(self, system: System, hit: Injection) -> None:
         assert hit.sector is not None

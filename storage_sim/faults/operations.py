@@ -20,7 +20,7 @@ class Upset(Fault):
 
 
 class SoftRead(Upset):
-    """Noise spoils one read. The medium is unharmed."""
+    """Noise spoils one read, and the stored bytes stay right. `careful` masks it."""
 
     fits = READ
     kind: Literal["soft_read"] = "soft_read"
@@ -31,7 +31,10 @@ class SoftRead(Upset):
 
 
 class SoftWrite(Upset):
-    """Noise spoils one write, and the wrong bytes stay on the medium."""
+    """Noise spoils one write.
+
+    `careful` masks it if writes are verified, and otherwise `durable`.
+    """
 
     fits = WRITE
     kind: Literal["soft_write"] = "soft_write"
@@ -42,7 +45,7 @@ class SoftWrite(Upset):
 
 
 class SeekError(Upset):
-    """The head comes down on a neighbouring track, and reads or writes there."""
+    """The head lands on a neighbouring track, and reads or writes there. `careful` masks it."""
 
     fits = ANY | SEEK
     kind: Literal["seek_error"] = "seek_error"
@@ -55,7 +58,10 @@ class SeekError(Upset):
 
 
 class LostWrite(Upset):
-    """The disk acknowledges a write and does not do it."""
+    """The disk acknowledges a write and does not do it.
+
+    `careful` masks it if writes are verified.
+    """
 
     fits = WRITE
     kind: Literal["lost_write"] = "lost_write"
@@ -66,7 +72,9 @@ class LostWrite(Upset):
 
 class Misdirected(Upset):
     sector_keys = ("sector", "to")
-    to: Count | None = Field(None, description="The sector reached instead; by default any other.")
+    to: Count | None = Field(
+        None, description="The access reaches this sector instead. By default it is any other."
+    )
 
     def elsewhere(self, disk: Disk, sector: int, hit: Injection) -> int:
         if self.to is not None:
@@ -75,7 +83,7 @@ class Misdirected(Upset):
 
 
 class MisdirectedWrite(Misdirected):
-    """A well-formed write lands on another sector, so that two are wrong."""
+    """A write lands on another sector, so two are wrong. `careful` and `durable` mask one each."""
 
     fits = WRITE
     kind: Literal["misdirected_write"] = "misdirected_write"
@@ -85,7 +93,7 @@ class MisdirectedWrite(Misdirected):
 
 
 class MisdirectedRead(Misdirected):
-    """A read gives another sector's content."""
+    """A read returns another sector's content. `careful` masks it."""
 
     fits = READ
     kind: Literal["misdirected_read"] = "misdirected_read"
@@ -95,12 +103,16 @@ class MisdirectedRead(Misdirected):
 
 
 class UnrecoverableRead(Upset):
-    """A read finds its sector spoiled, and it stays so until it is written again."""
+    """A read finds its sector spoiled, and it stays so until rewritten. `durable` masks it."""
 
     fits = READ
     triggers: ClassVar[tuple[str, ...]] = (*TRIGGERS, "bit_error_rate")
     kind: Literal["unrecoverable_read"] = "unrecoverable_read"
-    bit_error_rate: Probability | None = Field(None, description="Per bit read, such as 1e-14.")
+    bit_error_rate: Probability | None = Field(
+        None,
+        description="This trigger is a data sheet's chance of an error for each bit read, such as "
+        "`1e-14`.",
+    )
 
     def chance(self, sector_size: int) -> float | None:
         if self.bit_error_rate is None or self.bit_error_rate == 1:

@@ -31,17 +31,38 @@ class AboveTheDisks(SystemFault):
 
 
 class PowerCut(AboveTheDisks):
-    """The power goes, tearing the write in progress and emptying the caches."""
+    """The power fails, tearing a write and emptying caches.
+
+    A `journal` or `resync` mends the array.
+    """
 
     fits = WRITE
     counted_at = "power supply"
     kind: Literal["power_failure"] = "power_failure"
-    after_writes: Count | None = Field(None, description="Device writes that finish first.")
-    torn: Flag = Field(True, description="Otherwise each write is done whole or not at all.")
-    idle: Flag = Field(False, description="Strike at once, rather than in the next write.")
-    survival: Probability = Field(0.5, description="For each write in a cache.")
-    duration: TimeDistribution = written("0s", "Until a campaign restarts.")
-    renews: Flag = Field(True, description="Otherwise the supply's `lifetime` keeps its age.")
+    after_writes: Count | None = Field(
+        None, description="This many more device writes finish first, including the journal's."
+    )
+    torn: Flag = Field(
+        True, description="The interrupted write is left half done. With `false`, it never starts."
+    )
+    idle: Flag = Field(
+        False,
+        description="The power fails at once. Otherwise it waits for the next write, if the "
+        "workload keeps writing.",
+    )
+    survival: Probability = Field(
+        0.5,
+        description="Each write in a cache reaches the disk with this chance. One survivor in "
+        "eight is torn.",
+    )
+    duration: TimeDistribution = written(
+        "0s", "The machine restarts after this time, unless a script has a `restart` step."
+    )
+    renews: Flag = Field(
+        True,
+        description="Each failure starts a new `lifetime`. With `false`, the power supply goes on "
+        "ageing.",
+    )
 
     @property
     def keeps_its_age(self) -> bool:
@@ -61,7 +82,7 @@ class PowerCut(AboveTheDisks):
 
 
 class BufferCorruption(AboveTheDisks):
-    """A sector is spoiled in memory on its way down, just below `end_to_end`."""
+    """A sector is spoiled in memory before the disks see it. Only `end_to_end` detects it."""
 
     has_place = True
     counted_at = "write buffer"
@@ -69,14 +90,14 @@ class BufferCorruption(AboveTheDisks):
 
 
 class FlushFailure(SystemFault):
-    """A flush fails, and the topmost cache (of `disk`, or any) drops what it held."""
+    """A flush fails, and the topmost cache (of `disk`, if that is given) drops its writes."""
 
     counted_at = "flush"
     kind: Literal["flush_failure"] = "flush_failure"
 
 
 class WrongDiskReplaced(SystemFault):
-    """The operator pulls a healthy disk (`disk`, or any) from a degraded array."""
+    """The operator pulls a healthy disk from a degraded array. A second parity masks it."""
 
     counted_at = "replacement"
     kind: Literal["wrong_disk_replaced"] = "wrong_disk_replaced"

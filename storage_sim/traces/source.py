@@ -33,30 +33,48 @@ else:
 
 
 class Columns(Section):
-    """Each by its name in the header, or in a table without one by its number, from 1."""
+    """Each is given by its name in the header, or by its number from 1 if there is no header."""
 
-    time: Word | None = None
-    operation: Word | None = None
-    offset: Word | None = None
-    size: Word | None = None
-    device: Word | None = None
+    time: Word | None = Field(None, description="This column holds the time of the request.")
+    operation: Word | None = Field(None, description="This column tells reads from writes.")
+    offset: Word | None = Field(None, description="This column holds the address.")
+    size: Word | None = Field(None, description="This column holds the length.")
+    device: Word | None = Field(None, description="This column names the device.")
 
 
 class TraceSource(Section):
-    file: Path = Field(description="From the campaign file's folder; or a bundled trace's name.")
-    format: Format | None = Field(None, description="By default it is detected.")
-    device: Words = Field((), description="Only the requests to this device, or to these.")
+    file: Path = Field(
+        description="This is the trace's path from the campaign file's folder (with `--set`, from "
+        "the current one), or the bundled `small-database`."
+    )
+    format: Format | None = Field(None, description="The format is detected unless you give it.")
+    device: Words = Field(
+        (),
+        description="Only requests to this device, or list of devices, are played. Quote a "
+        'blkparse device, as in `"8,0"`.',
+    )
     time_unit: Annotated[PositiveDuration, BeforeValidator(_one_of_unit)] | None = Field(
-        None, description="One unit of the trace's times, such as `ms` or `100ns`."
+        None,
+        description="The trace counts time in this unit, such as `ms`. By default the format "
+        "decides.",
     )
-    event: Literal["Q", "D", "C"] = Field("Q", description="blkparse: the event to replay.")
+    event: Literal["Q", "D", "C"] = Field(
+        "Q",
+        description="From blkparse, play requests as they were queued (`Q`), issued (`D`) or "
+        "completed (`C`).",
+    )
     columns: Columns = Field(
-        Columns(), description="CSV: which column holds what, by name or number."
+        Columns(),
+        description="This says which column of a CSV file holds what, by name or by number from 1.",
     )
-    offset_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of offset.")
-    size_unit: Size | None = Field(None, gt=0, description="The bytes in one unit of size.")
-    read: Words = Field((), description="CSV: what the operation column has for a read.")
-    write: Words = Field((), description="CSV: what the operation column has for a write.")
+    offset_unit: Size | None = Field(
+        None, gt=0, description="A CSV or DiskSim trace counts offsets in units of this many bytes."
+    )
+    size_unit: Size | None = Field(
+        None, gt=0, description="It counts sizes in units of this many bytes."
+    )
+    read: Words = Field((), description="A CSV file marks reads with this word, or list of words.")
+    write: Words = Field((), description="It marks writes with this word, or list of words.")
 
     @field_validator("file")
     @classmethod

@@ -56,16 +56,23 @@ def _flip(disk: int, sector: int) -> Decay:
 
 
 class CheckingWorkload(Section, Workload):
-    """Requests for Hamming-coded records, each checked with some probability."""
+    """A store serves requests for Hamming-coded records, and checks only some of them."""
 
     name: ClassVar[str] = "checking"
-    rate: Annotated[Rate, Positive] = Field(description="Of requests.")
-    access_time: PositiveDuration = Field(description="The mean.")
-    check_time: PositiveDuration = Field(description="The mean.")
-    probability: Probability = Field(description="That an access is checked.")
-    flip_rate: Rate = Field(description="Of bit flips in a record, while it is being accessed.")
-    queue: PositiveCount | None = Field(None, description="The most requests in the store.")
-    working_set: PositiveCount = Field(8, le=65_536, description="The records, one to a sector.")
+    rate: Annotated[Rate, Positive] = Field(description="Requests arrive at this rate.")
+    access_time: PositiveDuration = Field(description="An access takes this long on average.")
+    check_time: PositiveDuration = Field(description="A check takes this long on average.")
+    probability: Probability = Field(description="An access is checked with this chance.")
+    flip_rate: Rate = Field(
+        description="Bits of a record flip at this rate while it is being accessed."
+    )
+    queue: PositiveCount | None = Field(
+        None,
+        description="The store holds at most this many requests. By default there is no limit.",
+    )
+    working_set: PositiveCount = Field(
+        8, le=65_536, description="The store has this many records, one in each sector."
+    )
 
     def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
         size = setup.sector_size

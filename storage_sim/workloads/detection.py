@@ -44,10 +44,14 @@ _MOST_SECTORS = 2**18
 class EpisodeFault(Section):
     """The intermittent fault of each episode, on one sector of the working set."""
 
-    rate: Annotated[Rate, Positive] = Field(description="At which it arrives.")
-    active_for: PositiveDuration = Field(description="The mean.")
-    benign_for: PositiveDuration = Field(description="The mean.")
-    error_probability: Probability = Field(1.0, gt=0, description="For each read while active.")
+    rate: Annotated[Rate, Positive] = Field(description="The fault arrives at this rate.")
+    active_for: PositiveDuration = Field(description="Its active spells last this long on average.")
+    benign_for: PositiveDuration = Field(
+        description="Its harmless spells last this long on average."
+    )
+    error_probability: Probability = Field(
+        1.0, gt=0, description="In an active spell, each read goes wrong with this chance."
+    )
 
     @property
     def active_share(self) -> float:
@@ -64,25 +68,31 @@ class EpisodeFault(Section):
 
 
 class Diagnostic(Section):
-    after: PositiveDuration = Field(description="The work between two diagnostics.")
-    takes: PositiveDuration
-    rate: Annotated[Rate, Positive] = Field(description="Of its reads.")
+    after: PositiveDuration = Field(description="The task works this long between two tests.")
+    takes: PositiveDuration = Field(description="A test takes this long.")
+    rate: Annotated[Rate, Positive] = Field(description="A test reads at this rate.")
 
 
 class DetectionWorkload(Section, Workload):
-    """Reads under an intermittent fault, which checks, audits and diagnostics have to find."""
+    """A task reads from a disk with an intermittent fault, until a check finds the fault."""
 
     name: ClassVar[str] = "detection"
-    fault: EpisodeFault = Field(description="Its `rate`, `active_for` and `benign_for`.")
-    rate: Annotated[Rate, Positive] = Field(description="Of the task's reads.")
-    checked: Probability = Field(0.0, description="The share of reads that are checked at once.")
-    audit_rate: Rate = Field(0.0, description="An audit checks all blocks read since the last.")
-    diagnostic: Diagnostic | None = Field(
-        None, description="A periodic test: `after`, `takes` and `rate`."
+    fault: EpisodeFault = Field(description="This describes the fault.")
+    rate: Annotated[Rate, Positive] = Field(description="The task reads at this rate.")
+    checked: Probability = Field(0.0, description="This share of the reads is checked at once.")
+    audit_rate: Rate = Field(
+        0.0, description="Audits come at this rate. Each checks all blocks read since the last."
     )
-    task_time: PositiveDuration | None = Field(None, description="When a result is due.")
-    episodes: PositiveCount = Field(100, description="In each trial.")
-    working_set: PositiveCount = Field(1, description="The sectors of each episode.")
+    diagnostic: Diagnostic | None = Field(
+        None, description="The task pauses regularly for a test, whose reads are all checked."
+    )
+    task_time: PositiveDuration | None = Field(
+        None, description="The task's result is due after this time."
+    )
+    episodes: PositiveCount = Field(
+        100, description="A trial goes from a sound disk to a detected fault this many times."
+    )
+    working_set: PositiveCount = Field(1, description="Each episode uses this many fresh sectors.")
 
     @model_validator(mode="after")
     def _can_find_it(self) -> Self:

@@ -31,15 +31,29 @@ from storage_sim.workloads.workload import Workload, fresh_block
 
 
 class RetryWorkload(Section, Workload):
-    """Reads, with a repair after each error and a maintenance after so many masked ones."""
+    """Reads go through `careful`, and the disk leaves service for repairs and maintenance."""
 
     name: ClassVar[str] = "retry"
-    rate: Annotated[Rate, Positive] = Field(description="Of reads, while the disk is in service.")
-    maintain_after: PositiveCount = Field(le=100, description="So many masked errors.")
-    maintenance_time: TimeDistribution = Field(description="Out of service for a maintenance.")
-    repair_time: TimeDistribution = Field(description="Out of service after an error.")
-    retry_time: Duration = written("0s", "For each retry.")
-    working_set: PositiveCount = Field(8, le=4096, description="It uses the first so many sectors.")
+    rate: Annotated[Rate, Positive] = Field(
+        description="Reads arrive at this rate while the disk is in service."
+    )
+    maintain_after: PositiveCount = Field(
+        le=100, description="Maintenance starts after retries have masked this many errors."
+    )
+    maintenance_time: TimeDistribution = Field(
+        description="Maintenance takes this time, which may be random."
+    )
+    repair_time: TimeDistribution = Field(
+        description="The repair after an unmasked error takes this time, which may be random."
+    )
+    retry_time: Duration = written(
+        "0s", "Each retry takes this long, which counts as time in service."
+    )
+    working_set: PositiveCount = Field(
+        8,
+        le=4096,
+        description="This many sectors are read. Each maintenance moves them all to spares.",
+    )
 
     def initial_content(self, setup: Setup, rng: Random) -> dict[int, bytes]:
         return {n: fresh_block(setup.sector_size, rng) for n in range(self.working_set)}

@@ -21,8 +21,8 @@ from storage_sim.workloads.workload import Workload, fresh_block
 
 
 class Get(Section):
-    sector: Count
-    count: PositiveCount = Field(1, le=65_536)
+    sector: Count = Field(description="The step starts at this sector of the stack.")
+    count: PositiveCount = Field(1, le=65_536, description="It covers this many sectors.")
 
 
 class Put(Get):
@@ -30,10 +30,16 @@ class Put(Get):
         None,
         min_length=1,
         coerce_numbers_to_str=True,
-        description="Text to repeat; by default random.",
+        description="This text is repeated to fill the sectors. By default they get random bytes.",
     )
-    hex: str | None = Field(None, pattern="^([0-9a-fA-F]{2})+$", description="Bytes to repeat.")
-    force: Flag = False
+    hex: str | None = Field(
+        None,
+        pattern="^([0-9a-fA-F]{2})+$",
+        description="In place of `data`, these bytes are repeated, such as `00ff`.",
+    )
+    force: Flag = Field(
+        False, description="The write goes through any cache, so it needs no flush."
+    )
 
     @model_validator(mode="after")
     def _has_one_content(self) -> Self:
@@ -59,7 +65,7 @@ class Step:
     detail: Any
 
 
-def _step(action: str, detail: Any, short_for: str | None = None) -> Any:
+def _step(action: str, detail: Any, description: str, short_for: str | None = None) -> Any:
     def spelt_out(value: object) -> object:
         return value if short_for is None or isinstance(value, dict) else {short_for: value}
 
@@ -68,28 +74,28 @@ def _step(action: str, detail: Any, short_for: str | None = None) -> Any:
         detail,
         BeforeValidator(spelt_out, json_schema_input_type=either),
         AfterValidator(lambda value: Step(action, value)),
+        Field(description=description),
     ]
 
 
-_STEPS = {
-    "put": _step("put", Put, "sector"),
-    "get": _step("get", Get, "sector"),
-    "flush": _step("flush", Bare),
-    "inject": _step("inject", AnyFault, "kind"),
-    "wait": _step("wait", Duration),
-    "restart": _step("restart", Bare),
-    "scrub": _step("scrub", Bare),
-    "replace": _step("replace", Count),
-    "note": _step("note", str),
+STEPS = {
+    "put": _step("put", Put, "This writes. `put: 5` is short for `put: {sector: 5}`.", "sector"),
+    "get": _step("get", Get, "This reads, and has the same short form.", "sector"),
+    "flush": _step("flush", Bare, "This makes earlier writes safe from a power failure."),
+    "inject": _step(
+        "inject", AnyFault, "This adds a fault. Without a trigger, it strikes now.", "kind"
+    ),
+    "wait": _step("wait", Duration, "This lets time pass, as in `wait: 2w`."),
+    "restart": _step("restart", Bare, "This turns the power on again after a power failure."),
+    "scrub": _step("scrub", Bare, "This starts a pass of the scrub layer."),
+    "replace": _step("replace", Count, "This swaps a disk for a new one, as in `replace: 1`."),
+    "note": _step("note", str, "This puts a line of your text into the timeline."),
 }
 
 
 @dataclass(frozen=True)
 class Script(Workload):
-    """A list of steps: put, get, flush, inject, wait, restart, scrub, replace and note.
-
-    A step that fails is counted, and the story goes on.
-    """
+    """A script is a list of steps. A step that fails is counted, and the script goes on."""
 
     name = "script"
     tells_a_story = True
@@ -97,7 +103,7 @@ class Script(Workload):
 
     @classmethod
     def written_as(cls) -> Any:
-        step = Annotated[Step, ByName("step", _STEPS)]
+        step = Annotated[Step, ByName("step", STEPS)]
         return Annotated[list[step], Field(min_length=1), AfterValidator(cls)]
 
     @property

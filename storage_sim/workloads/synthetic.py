@@ -29,14 +29,24 @@ Picker = Callable[[bool], int]
 
 
 class Synthetic(Section, Workload):
-    rate: Annotated[Rate, Positive] = Field(description="Operations, arriving at random.")
-    reads: Probability = Field(0.5, description="The share of operations that are reads.")
-    working_set: PositiveCount | None = Field(
-        None, description="It uses the first so many sectors."
+    rate: Annotated[Rate, Positive] = Field(
+        description="Operations arrive at random at this rate, such as `200/s`."
     )
-    sectors: PositiveCount = Field(1, le=8192, description="In each operation.")
-    flush_every: PositiveCount | None = Field(None, description="Flush after so many writes.")
-    fill: Flag = Field(False, description="Write the whole working set before the trial.")
+    reads: Probability = Field(
+        0.5, description="This share of the operations are reads, and the rest are writes."
+    )
+    working_set: PositiveCount | None = Field(
+        None, description="Only this many sectors are used, from sector 0 on. By default all are."
+    )
+    sectors: PositiveCount = Field(
+        1, le=8192, description="Each operation covers this many sectors."
+    )
+    flush_every: PositiveCount | None = Field(
+        None, description="A flush follows after this many writes. By default there is none."
+    )
+    fill: Flag = Field(
+        False, description="The whole working set is written before the trial starts."
+    )
     bulk: Bulk = None
     stream: ClassVar[type[PoissonStream]] = RandomStream
 
@@ -127,7 +137,7 @@ class Synthetic(Section, Workload):
 
 
 class RandomWorkload(Synthetic):
-    """Uniform over the working set."""
+    """Operations go to any part of the working set with equal chance."""
 
     name: ClassVar[str] = "random"
 
@@ -136,7 +146,7 @@ class RandomWorkload(Synthetic):
 
 
 class Sequential(Synthetic):
-    """Reads and writes each go through the working set in order, and begin again."""
+    """Reads and writes each go through the working set in order, and then begin again."""
 
     name: ClassVar[str] = "sequential"
     stream: ClassVar[type[PoissonStream]] = SequentialStream
@@ -153,8 +163,10 @@ class HotSpot(Synthetic):
     """Most operations go to the start of the working set."""
 
     name: ClassVar[str] = "hot_spot"
-    hot_size: Probability = Field(0.1, description="The share of the working set that is hot.")
-    hot_share: Probability = Field(0.9, description="The share of operations that go there.")
+    hot_size: Probability = Field(0.1, description="This share of the working set is hot.")
+    hot_share: Probability = Field(
+        0.9, description="This share of the operations goes to the hot part."
+    )
 
     def _hot(self, slots: int) -> int:
         return max(1, round(slots * self.hot_size))

@@ -45,15 +45,24 @@ def _with_key(value: object) -> object:
 
 
 class Trace(TraceSource, Workload):
-    """A block trace: blkparse text, a fio iolog, DiskSim's ASCII or CSV, plain or compressed."""
+    """This plays a recorded block trace. `trace: PATH` is short for `trace: {file: PATH}`."""
 
     name: ClassVar[str] = "trace"
-    fold: Flag = Field(False, description="Wrap addresses that lie beyond the end of the stack.")
-    loop: Flag = Field(False, description="Play it again and again until the trial ends.")
-    passes: PositiveCount = Field(1, le=10**9, description="In place of `loop`: so many times.")
-    speed: PositiveNumber = Field(1.0, description="2 plays it twice as fast.")
+    fold: Flag = Field(
+        False,
+        description="Addresses beyond the end of the stack wrap around. Otherwise they are an "
+        "error.",
+    )
+    loop: Flag = Field(False, description="The trace repeats until the trial's `duration` is over.")
+    passes: PositiveCount = Field(
+        1, le=10**9, description="In place of `loop`, the trace is played this many times."
+    )
+    speed: PositiveNumber = Field(
+        1.0, description="The trace is played this many times as fast as it was recorded."
+    )
     rate: Annotated[Rate, Positive] | None = Field(
-        None, description="In place of its own timing: evenly spaced requests."
+        None,
+        description="Requests are spaced evenly at this rate, and the recorded times are ignored.",
     )
     bulk: Bulk = None
 

@@ -17,7 +17,8 @@ from storage_sim.workloads.testbed import Setup, Storage, Testbed
 Bulk = Annotated[
     Flag | None,
     Field(
-        description="Only count the operations that can meet nothing; by default above a million."
+        description="Operations that can meet no fault are only counted, which is far faster. By "
+        "default this happens above a million operations in a trial."
     ),
 ]
 

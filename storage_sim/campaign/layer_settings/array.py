@@ -55,78 +55,123 @@ _FEWEST_DISKS = {0: 2, 1: 2, 4: 3, 5: 3, 6: 4}
 
 
 class DurableSettings(LayerSettings):
-    """An array of the devices below."""
+    """This layer joins disks into an array. A second `durable` joins such arrays, as in RAID 10."""
 
     name = "durable"
     counted = Durable.counted
-    raid: Level | None = Field(None, description="0, 1, 4, 5 or 6.")
-    parity: Count | None = Field(None, description="In place of `raid`: the m of any k+m.")
+    raid: Level | None = Field(None, description="The array has this RAID level: 0, 1, 4, 5 or 6.")
+    parity: Count | None = Field(
+        None,
+        description="In place of `raid`, each stripe has this many Reed-Solomon parities. For "
+        "8+3, give 3 and 11 `disks`.",
+    )
     local_groups: Count = Field(
         0,
-        description="Makes a locally repairable code, with a parity for each of so many groups of "
-        "the data. `parity` then counts the global parities.",
+        description="The data pieces form this many groups with one more parity each, as a "
+        "locally repairable code. `parity` then counts only the global parities.",
     )
     disks: PositiveCount = Field(
         2,
-        description="The members: disks, or the arrays below. By default all of the `topology`, "
-        "or else the `width`.",
+        description="The array has this many members. If there is a `topology` or a `width`, the "
+        "default comes from that.",
     )
     width: PositiveCount | None = Field(
-        None, description="The pieces in a stripe, parities included. By default `disks`."
+        None,
+        description="A stripe has this many pieces, including parities. By default it spans all "
+        "the `disks`.",
     )
     placement: PlacementRule = Field(
         "fixed",
-        description="Which disks share stripes: `fixed`, `{random: GROUPS}`, "
-        "`{copysets: PERMUTATIONS}`, `spread`, or a list of lists of disks.",
+        description="This chooses the groups of disks that share stripes. With `fixed`, each disk "
+        "is in one group. `{random: 100}` draws 100 groups, `{copysets: 5}` cuts 5 "
+        "shuffles of the disks into groups, and `spread` uses every possible group. "
+        "You can also list groups, data pieces first: `[[0, 1, 3], [1, 2, 4]]`.",
     )
     domain: Name | None = Field(
-        None, description="A level of the `topology` over which each stripe is spread."
+        None,
+        description="Each stripe is spread over the units of this `topology` level, such as "
+        "`host`.",
     )
     per_domain: PositiveCount | None = Field(
-        None, description="The most pieces of a stripe in one `domain`. By default 1."
+        None,
+        description="One such unit holds at most this many pieces of a stripe. The default is 1.",
     )
     write_quorum: PositiveCount | None = Field(
         None,
-        description="A stripe with fewer pieces than this refuses writes. By default it takes "
-        "them for as long as it can be read.",
+        description="A stripe with fewer working pieces than this refuses writes. By default it "
+        "takes them while it can be read.",
     )
-    chunk: PositiveCount = Field(1, description="In sectors.")
+    chunk: PositiveCount = Field(
+        1,
+        description="This many consecutive sectors go to one member before the next member's turn.",
+    )
     layout: Rotation = Field(
-        "left-symmetric", description="As in Linux md. RAID 0, 1 and 4 do not rotate."
+        "left-symmetric",
+        description="Parity rotates in this pattern, as in Linux md. RAID 0, 1 and 4 do not "
+        "rotate.",
     )
-    journal: Flag = Field(False, description="Closes the write hole.")
-    resync: Flag = Field(True, description="Make copies and parities agree at a restart.")
-    spares: Count | None = Field(None, description="For each array; by default unlimited.")
+    journal: Flag = Field(
+        False,
+        description="Writes go to a journal first, so a power failure cannot leave a parity out "
+        "of date.",
+    )
+    resync: Flag = Field(
+        True,
+        description="After a power failure, copies and parities are made to agree with the data.",
+    )
+    spares: Count | None = Field(
+        None, description="Each array has this many spare disks. By default they never run out."
+    )
     restock_after: TimeDistribution | None = Field(
-        None, description="A spare that was taken comes back after this."
+        None,
+        description="A spare disk that was used is restocked after this time, which may be "
+        "random. By default it never is.",
     )
     replace_after: TimeDistribution | Literal["never"] = written(
-        "24h", "From noticing a failure to the start of its repair, or `never`."
+        "24h",
+        "A repair starts this long after a failure is noticed. The time may be random, or `never`.",
     )
     rebuild_onto: Literal["replacement", "survivors"] = Field(
-        "replacement", description="Where a failed disk's pieces go: a new disk, or the others."
+        "replacement",
+        description="A failed disk's pieces are rebuilt onto its `replacement`, or onto the "
+        "`survivors` in the pool.",
     )
     rebuild_time: TimeDistribution | None = Field(
-        None, description="From the new disk to a whole array."
+        None, description="Filling a new disk takes this time, which may be random."
     )
     rebuild_rate: Throughput = written(
-        "100MB/s", "Each disk's bandwidth for repairs, if `rebuild_time` is not given.", gt=0
+        "100MB/s",
+        "Without a `rebuild_time`, each disk reads or writes at this speed in a repair.",
+        gt=0,
     )
     heartbeat: PositiveDuration | None = Field(
-        None, description="Notice failures only this often, or at an access."
+        None,
+        description="The array notices a dead disk only at this interval, or when it uses the "
+        "disk. By default it notices at once.",
     )
     replace_at_age: PositiveDuration | None = Field(
-        None, description="Replace old disks, one at a time."
+        None, description="Working disks are replaced at this age, one at a time."
     )
     coverage: Coverages = written(
-        1, "The chance that a reconfiguration works; a list goes by the members already down."
+        1,
+        "This is the chance that the array survives switching over from a failed "
+        "member. A list gives it for 0, 1, 2... members already down.",
     )
-    vote: Vote | None = Field(None, description="Mirrors compare all copies on each read.")
+    vote: Vote | None = Field(
+        None,
+        description="Each read compares all mirrors. `fail-vote` needs a majority of them all, "
+        "and `purging` a majority of those that answer.",
+    )
     check_before_update: Flag = Field(
-        False, description="Check a stripe's parity before a small write."
+        False, description="A stripe's parity is checked before a small write updates it."
     )
-    generations: Flag = Field(True, description="Rebuild a member that returns out of date.")
-    rebuild_mark: Flag = Field(True, description="Keep reads off what is not rebuilt yet.")
+    generations: Flag = Field(
+        True,
+        description="The array notices that a returning disk has missed writes, and rebuilds it.",
+    )
+    rebuild_mark: Flag = Field(
+        True, description="Reads avoid the part of a new disk that is not rebuilt yet."
+    )
 
     @model_validator(mode="before")
     @classmethod

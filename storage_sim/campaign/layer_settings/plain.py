@@ -38,7 +38,7 @@ Checksum = Annotated[
 
 
 class RawSettings(LayerSettings):
-    """Tracks of sectors. It tolerates nothing."""
+    """This is the bare disk, which neither notices nor mends any damage."""
 
     name = "raw"
     counted = Raw.counted
@@ -49,13 +49,20 @@ class RawSettings(LayerSettings):
 
 
 class FailFastSettings(LayerSettings):
-    """A checksum and the address in each sector."""
+    """This layer keeps a checksum and the address in each sector, so damage gives an error."""
 
     name = "fail_fast"
     counted = FailFast.counted
-    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
-    verify_writes: Flag = Field(True, description="Read each write back.")
-    ecc: Flag = Field(False, description="A (72,64) SECDED code under the checksum.")
+    checksum: Checksum = written(
+        "crc-32c",
+        "This is a CRC of 8 to 64 bits, given by name or as a polynomial such as `0x11021`.",
+    )
+    verify_writes: Flag = Field(True, description="Each write is read back and checked.")
+    ecc: Flag = Field(
+        False,
+        description="A Hamming code corrects one flipped bit in every 8 bytes before the checksum "
+        "is tested.",
+    )
 
     def size_below(self, sector_size: int) -> int:
         return stored_size(sector_size, crc(self.checksum), self.ecc)
@@ -72,26 +79,37 @@ class FailFastSettings(LayerSettings):
 
 
 class CarefulSettings(LayerSettings):
-    """Retries and revectoring."""
+    """This layer retries a read or write that fails."""
 
     name = "careful"
     counted = Careful.counted
-    tries: PositiveCount = Field(3, le=1000, description="Attempts in all, the first included.")
-    revector: Flag = Field(True, description="Use the disk's `spare_sectors`.")
+    tries: PositiveCount = Field(
+        3, le=1000, description="It makes this many attempts, including the first."
+    )
+    revector: Flag = Field(
+        True, description="A sector that cannot be written is moved to a spare sector."
+    )
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
         return Careful(parts[0], tries=self.tries, spare_sectors=site.spare_sectors, log=site.log)
 
 
 class CacheSettings(LayerSettings):
-    """A volatile write cache."""
+    """This write cache acknowledges writes before they are safe from a power failure."""
 
     name = "cache"
     counted = Cache.counted
-    size: Size = written("16MiB", "When it is full, the oldest sector is written back.", gt=0)
-    lies: Flag = Field(False, description="Acknowledge flushes without doing them.")
+    size: Size = written(
+        "16MiB", "It holds this much. When it is full, the oldest sector is written back.", gt=0
+    )
+    lies: Flag = Field(
+        False,
+        description="It acknowledges flushes without doing them. Forced writes still go through.",
+    )
     on_flush_failure: Literal["forget", "final"] = Field(
-        "forget", description="With `final`, no flush succeeds again until a restart."
+        "forget",
+        description="After a failed flush, `forget` lets the next one succeed without the dropped "
+        "writes. With `final`, all fail until a restart.",
     )
 
     def build(self, parts: list[Device], disk: int, site: Site) -> Device:
@@ -105,22 +123,33 @@ class CacheSettings(LayerSettings):
 
 
 class ScrubSettings(LayerSettings):
-    """The clerk, who reads every copy."""
+    """This layer reads every copy of every sector at intervals, and mends what it finds."""
 
     name = "scrub"
     counted = Scrub.counted
-    every: PositiveDuration = written("2w", "The first pass begins at this time.")
-    pass_time: Duration = written("0s", "How long a pass takes.")
+    every: PositiveDuration = written("2w", "A pass begins at each multiple of this time.")
+    pass_time: Duration = written("0s", "A pass takes this long.")
     order: Literal["sequential", "staggered"] = Field(
-        "sequential", description="Staggered finds bursts sooner."
+        "sequential",
+        description="A `sequential` pass reads from start to end. A `staggered` pass visits "
+        "regions in turn, which finds bursts of bad sectors sooner.",
     )
-    regions: PositiveCount = Field(128, description="Of a staggered pass.")
-    segment: PositiveCount = Field(256, description="Sectors read from a region at a time.")
+    regions: PositiveCount = Field(
+        128, description="A staggered pass divides the disk into this many regions."
+    )
+    segment: PositiveCount = Field(
+        256, description="A staggered pass reads this many sectors of a region at a time."
+    )
     on_mismatch: Literal["report", "repair", "ignore"] = Field(
-        "report", description="When copies or parities disagree."
+        "report",
+        description="When readable copies or parities disagree, `report` only counts it and "
+        "`repair` rewrites one of them. With `ignore` they are not compared.",
     )
     revector_limit: PositiveCount | Literal["never"] = Field(
-        8, description="Replace a disk that uses this many spares in a period, and more than last."
+        8,
+        description="A disk is replaced if it used at least this many spare sectors since the "
+        "last pass, and more than in the period before that. Write `never` to keep "
+        "it.",
     )
 
     @model_validator(mode="after")
@@ -152,11 +181,14 @@ class ScrubSettings(LayerSettings):
 
 
 class EndToEndSettings(LayerSettings):
-    """The application's checksum."""
+    """This layer is the application's own checksum of each sector's data and address."""
 
     name = "end_to_end"
     counted = EndToEnd.counted
-    checksum: Checksum = written("crc-32c", "A CRC of 8 to 64 bits, by name or polynomial.")
+    checksum: Checksum = written(
+        "crc-32c",
+        "This is a CRC of 8 to 64 bits, given by name or as a polynomial such as `0x11021`.",
+    )
 
     def size_below(self, sector_size: int) -> int:
         return sector_size + crc(self.checksum).size

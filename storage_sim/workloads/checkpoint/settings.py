@@ -48,24 +48,41 @@ def power_life(setup: Setup) -> Distribution | None:
 
 
 class CheckpointWorkload(Section, Workload):
-    """A page store with a log, verified after each recovery from a crash or a disk error."""
+    """A page store with a log runs transactions, and is verified after each recovery."""
 
     name: ClassVar[str] = "checkpoint"
-    interval: PositiveDuration | None = Field(None, description="The work between checkpoints.")
+    interval: PositiveDuration | None = Field(
+        None,
+        description="The store works this long between checkpoints, rounded to whole transactions.",
+    )
     phase: PositiveDuration | None = Field(
-        None, description="In place of `interval`: the work to do, with planned checkpoints."
+        None,
+        description="In place of `interval`, a trial does this much work, with checkpoints "
+        "planned ahead.",
     )
-    spacing: Literal["best", "even"] = Field("best", description="Of the checkpoints in a phase.")
-    checkpoint_time: PositiveDuration = Field(description="How long one takes.")
-    transaction_time: PositiveDuration = written("1s", "The work of one transaction.")
-    restart_time: PositiveDuration = written("1s", "From a failure until the recovery begins.")
-    update_share: Probability = Field(0.8, gt=0, description="The other transactions only read.")
+    spacing: Literal["best", "even"] = Field(
+        "best", description="The checkpoints of a phase have the `best` spacing, or an `even` one."
+    )
+    checkpoint_time: PositiveDuration = Field(description="Writing a checkpoint takes this long.")
+    transaction_time: PositiveDuration = written("1s", "A transaction takes this long.")
+    restart_time: PositiveDuration = written("1s", "A recovery begins this long after the failure.")
+    update_share: Probability = Field(
+        0.8,
+        gt=0,
+        description="This share of the transactions change pages, and the others only read.",
+    )
     redo_ratio: PositiveNumber = Field(
-        1.0, description="The time to redo or undo an update, over the time that it first took."
+        1.0,
+        description="Redoing or undoing an update takes this many times as long as it first took.",
     )
-    pages: PositiveCount = Field(32, le=65_536, description="In the store, one to a sector.")
-    pages_per_update: PositiveCount = Field(2, description="The pages that a transaction changes.")
-    buffer_pages: Count = Field(8, description="The dirty pages that memory has room for.")
+    pages: PositiveCount = Field(
+        32,
+        le=65_536,
+        description="The store has this many pages of one sector. The log takes the rest of the "
+        "disk.",
+    )
+    pages_per_update: PositiveCount = Field(2, description="An update changes this many pages.")
+    buffer_pages: Count = Field(8, description="Memory has room for this many changed pages.")
 
     @model_validator(mode="after")
     def _has_one_schedule(self) -> Self:
