@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from storage_sim.faults.kinds import KINDS
 from storage_sim.report.reference import reference
 
 ROOT = Path(__file__).parent.parent
@@ -81,8 +80,3 @@ def test_the_readme_lists_every_page():
 
 def test_the_reference_is_current():
     assert text_of(ROOT / "docs/reference.md") == reference(), "run `make reference`"
-
-
-def test_every_fault_has_its_row():
-    table = text_of(ROOT / "docs/faults.md")
-    assert [kind for kind in KINDS if f"| `{kind}` |" not in table] == []

@@ -2,6 +2,10 @@
 
 The groups take the stripes in turn, a chunk's worth at a time. Each member keeps the chunks of its
 own groups side by side, and leaves room for as many as the fullest member has.
+
+A rebuild goes through its member's groups in turn, and takes the whole rebuild time however many
+there are. It pauses while one of them waits for members that are away. A member that missed writes
+is rebuilt only in the groups that were written to.
 """
 
 from bisect import bisect_left

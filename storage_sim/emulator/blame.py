@@ -2,6 +2,14 @@
 
 A bay marks the sectors that a fault has damaged itself. But wrong bytes travel: into a parity, onto
 a rebuilt disk, through a cache. Here the blame travels with them, and ends when they are gone.
+
+If an operation reads a marked sector, no layer objects, and something is then written to the same
+stripe, the blame passes to the stripe's parities and to each copy that has become wrong. A wrong
+read is blamed on the faults whose damage it read, and on those behind the copy or parity that it
+used. A fault elsewhere in the stripe takes no blame for a read that did not need its sector.
+
+Every run with a silent read has a silent fault, with one exception: under `rebuild_mark: false`,
+replacing a healthy disk gives wrong bytes without any fault.
 """
 
 from collections.abc import Callable, Iterable

@@ -2,6 +2,10 @@
 
 The bays say which faults an operation *touched*. The layers, which know nothing of faults, say
 where they detected and masked errors. When the operation ends, the ledger matches the two.
+
+A layer claims no mask where it had to guess, as when a scrub makes a single parity agree with the
+data. If the guess was right, the fault's fate is still `masked`. An array without redundancy left
+cannot know that it repairs from a wrong parity. The oracle knows, and that repair is only a note.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

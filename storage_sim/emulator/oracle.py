@@ -1,4 +1,8 @@
-"""What each sector ought to hold, judged only by what the stack has acknowledged."""
+"""What each sector ought to hold, judged only by what the stack has acknowledged.
+
+A read of several sectors that fails part way gives the caller nothing, so it settles no doubt and
+is not silent. A read counts as one silent operation, however many of its sectors are wrong.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from itertools import repeat

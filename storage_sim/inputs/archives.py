@@ -1,4 +1,8 @@
-"""Which files of an archive to read. A path may lead into one, as in `2024.zip/01-31.csv`."""
+"""Which files of an archive to read. A path may lead into one, as in `2024.zip/01-31.csv`.
+
+Where one file is expected, folders, links, hidden files and `__MACOSX` do not count. Nor does a
+README, a licence or a list of checksums, but a warning then says which file was read.
+"""
 
 import functools
 import os.path

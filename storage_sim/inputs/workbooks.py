@@ -1,4 +1,8 @@
-"""A sheet of an .xlsx workbook as CSV, a line for each row, so that one reader takes both."""
+"""A sheet of an .xlsx workbook as CSV, a line for each row, so that one reader takes both.
+
+A percentage keeps its `%`, and a format such as `00000` its leading zeros. A formula that was never
+calculated is refused. Hidden and empty sheets, and those called `Notes` or the like, do not count.
+"""
 
 import csv
 import io

@@ -1,4 +1,10 @@
-"""A workload, as the rates at which it finds and overwrites a decayed sector."""
+"""A workload, as the rates at which it finds and overwrites a decayed sector.
+
+The rates go by the sector's place: hot or cold, data or parity, in the working set or not. The
+reads include those that a write makes to update a parity. They are the rates of a whole array, and
+each sector is treated by itself. That leaves out the extra reads of a degraded array, and one
+operation that ends two errors in a stripe. Both would shorten the life of decay a little.
+"""
 
 import numpy as np
 

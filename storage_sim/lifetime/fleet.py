@@ -2,6 +2,8 @@
 
 A row is one group of a trial. Here it is a trial by itself: `groups.py` joins them afterwards.
 This file has the clocks and the faults, and hands their consequences to the others.
+
+When a fault falls at the very moment of a scrub or of a rebuild's end, the fault comes second.
 """
 
 import numpy as np

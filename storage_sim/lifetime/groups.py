@@ -3,6 +3,10 @@
 Row `trial * plan.groups + group` of a block is that group of that trial. Most counts just add up
 over the rows. Here are those that do not: a trial's margin is that of its weakest group, and its
 first loss ends all of them.
+
+Groups are arrays that are only striped together. Each event costs time in proportion to its group's
+disks, so running them apart keeps the cost from growing with the square of all the disks. A
+redundant outer array makes one group of all under it, as does a fault that strikes several at once.
 """
 
 from collections import defaultdict

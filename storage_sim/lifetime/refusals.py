@@ -1,4 +1,18 @@
-"""What the lifetime engine cannot represent. It says so by name, and never ignores a setting."""
+"""What the lifetime engine cannot represent. It says so by name, and never ignores a setting.
+
+These settings pass, because they cannot change whether data is lost:
+
+| setting | why |
+|---|---|
+| `careful`, spare sectors | A retry cannot read a decayed sector, and a rewrite needs no spare. |
+| `journal`, `resync`, `generations` | No power fails, and a returning disk has missed no write. |
+| `end_to_end`, `on_mismatch` | `fail_fast` catches all damage, with 32 bits or more. |
+| `exhaustive` | It never changes results. |
+
+Four small effects are left out: the one damaged sector in 2**32 that fits its checksum; a read
+error in reading back a sector that was just mended; that a scrub or a rebuild cannot mend from a
+disk that is offline; and that such a disk misses the writes of an outer array's rebuild.
+"""
 
 import math
 from collections import defaultdict

@@ -27,7 +27,7 @@ _FIRST_WORKLOADS = ("random", "sequential", "hot_spot", "script", "trace")
 _INTRODUCTION = """\
 # Campaign reference
 
-This page describes every key of a campaign, with its default in brackets.
+This page describes every key of a campaign, with any default in brackets.
 [Campaigns](campaigns.md) shows them in use. `storage-sim schema --markdown` prints this page."""
 
 _VALUES = """\
@@ -38,7 +38,7 @@ _VALUES = """\
 | time | `90min`, `1h 30min` | `ns us ms s min h d w mo y`, or their words. A year is 8,760 hours. |
 | size | `4TB`, `1.5GiB`, `4096` | `kB` to `PB` count in 1,000s, and `KiB` to `PiB` in 1,024s. |
 | rate | `2/y`, `1/2w`, `1.5%/y` | Any time can follow the slash. |
-| speed | `100MB/s` | Any size can precede it. |
+| speed | `100MB/s`, `1TiB/d` | Any size and time will do. |
 | chance or share | `0.01`, `1e-2`, `1%`, `1/100` | |
 | flag | `true`, `false` | `yes`, `no`, `on` and `off` also work. |
 
@@ -87,6 +87,7 @@ def _faults() -> Iterator[str]:
     yield "### Where a fault strikes"
     yield _Keys().describe({key: field for key, field in shared.items() if key not in TRIGGERS}, "")
     yield "### Kinds"
+    yield "Below, `careful` and `durable` can mask damage only if `fail_fast` has detected it."
     rows = [f"| `{name}` | {_summary(kind)} |" for name, kind in sorted(KINDS.items())]
     yield "\n".join(["| `kind` | what happens |", "|---|---|", *rows])
     owners = defaultdict(list)
@@ -126,7 +127,8 @@ class _Keys:
                 continue
             lines.append(entry)
             lines += [f"  {line}" for line in self.describe(_inner(field), key).splitlines()]
-        lines += [f"- See `{first}` for {_listed(keys)}." for first, keys in repeated.items()]
+        for first, keys in repeated.items():
+            lines.append(f"- It takes {_listed(keys)}, as `{first}` does.")
         return "\n".join(lines)
 
 

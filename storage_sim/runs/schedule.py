@@ -1,4 +1,9 @@
-"""Which block of trials runs next, and when a point has had enough."""
+"""Which block of trials runs next, and when a point has had enough.
+
+Precision is tested only between blocks, in order, so the same trial is always the last. Each point
+runs one block before any runs a second. The time limit stops the bytes engine within a block that
+has run for 2 seconds, and that block is not counted. The lifetime engine finishes its block.
+"""
 
 import math
 import time

@@ -71,10 +71,12 @@ class TraceSource(Section):
         None, gt=0, description="A CSV or DiskSim trace counts offsets in units of this many bytes."
     )
     size_unit: Size | None = Field(
-        None, gt=0, description="It counts sizes in units of this many bytes."
+        None, gt=0, description="Such a trace counts sizes in units of this many bytes."
     )
     read: Words = Field((), description="A CSV file marks reads with this word, or list of words.")
-    write: Words = Field((), description="It marks writes with this word, or list of words.")
+    write: Words = Field(
+        (), description="A CSV file marks writes with this word, or list of words."
+    )
 
     @field_validator("file")
     @classmethod

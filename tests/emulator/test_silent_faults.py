@@ -1,4 +1,7 @@
-"""Blame, held against what happens when a script is run again without each of its faults."""
+"""Blame, held against what happens when a script is run again without each of its faults.
+
+STORAGE_SIM_SCRIPTS=5000 makes a longer run.
+"""
 
 import os
 from random import Random
