@@ -62,8 +62,8 @@ class DurableSettings(LayerSettings):
     raid: Level | None = Field(None, description="The array has this RAID level: 0, 1, 4, 5 or 6.")
     parity: Count | None = Field(
         None,
-        description="In place of `raid`, each stripe has this many Reed-Solomon parities. For "
-        "8+3, give 3 and 11 `disks`.",
+        description="In place of `raid`, each stripe has this many Reed-Solomon parities. So 8+3 "
+        "is `{parity: 3, disks: 11}`.",
     )
     local_groups: Count = Field(
         0,
