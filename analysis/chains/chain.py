@@ -22,6 +22,21 @@ class MarkovChain:
     A state is any hashable value. Rates between the same two states add up, and a state that has
     no way out is absorbing. `initial` may also map states to their probabilities. Arrays of results
     have a column for each of `states`, which are in order of first mention.
+
+    Ordinary solvers lose tiny probabilities, because they find a small rate as the difference of
+    large ones. This one chooses among four methods that do not. The errors are relative, in each
+    state:
+
+    - In the long run, for up to 6,000 states or a long and narrow chain, GTH elimination errs by
+      rounding only: below 1e-12 for a few thousand states.
+    - For larger chains, scaled BiCGSTAB errs by less than 1e-9, by a computed bound.
+    - At a time, for up to 5,000 states and any horizon, scaling and squaring errs by about 1e-12,
+      for probabilities above 1e-100.
+    - For larger chains, or when it is quicker, randomization errs by about 1e-9, for probabilities
+      above 1e-30.
+
+    A method that cannot reach its tolerance raises `ToleranceError`. That happens to a large chain
+    whose parts exchange probability very slowly, and to a mean time beyond 1e250.
     """
 
     states: Sequence[Hashable]

@@ -22,11 +22,11 @@ _MOST_FAILURES = 500
 
 @dataclass(frozen=True)
 class BurstResult:
+    """`burst` describes each field."""
+
     loss_probability: float
     groups_lost: float
-    """The mean, over bursts with and without a loss."""
     tolerated: dict[str, int]
-    """For each level, how many of its units may fail, however badly chosen."""
 
 
 def burst(
@@ -41,10 +41,41 @@ def burst(
     domain: str | None = None,
     per_domain: int | None = None,
 ) -> BurstResult:
-    """Exactly `failures` units of a `level` fail, each set of them being equally likely.
+    """How many disks, hosts or racks may fail at one moment, and what does it cost if more do?
 
-    Random placements are averaged over, and `tolerated` holds for the worst of them. A locally
-    repairable code is refused unless it is known to decode all that such a code can.
+    Every set of `failures` units is equally likely, and nothing is repaired. The probabilities are
+    exact, and are averaged over random placements.
+
+    A placement that cannot exist is refused. So are the cases that cannot be counted: copysets with
+    a domain, more than about 50 failures inside large domains or 500 otherwise, and listed groups
+    that overlap in millions of ways.
+
+    A locally repairable code is taken to decode every pattern that any of its shape could. Shapes
+    for which ours is not known to do so are refused: several groups with three or more global
+    parities, or with two and more than 17 groups or 15 data pieces in one. A campaign can run
+    those.
+
+    Args:
+        topology: This names the levels from the top, each with its number within the one above:
+            `{rack: 4, host: 5, disk: 10}` is 200 disks, numbered straight through from 0.
+        parity: A stripe has this many parity pieces, so three copies are width 3 and parity 2. With
+            `local_groups` it counts the global parities.
+        failures: This many units fail.
+        width: A stripe has this many pieces. By default it has one on every disk, or as many as a
+            listed group.
+        level: The units that fail are of this level of the `topology`.
+        local_groups: The code is locally repairable, with this many groups. LRC(12,2,2) has width
+            16, 2 local groups and parity 2.
+        placement: This says which disks share stripes, as in a campaign: `fixed`, `spread`,
+            `{random: N}`, `{copysets: N}` or a list of groups.
+        domain: A stripe has at most `per_domain` pieces in each unit of this level.
+        per_domain: A domain may hold this many pieces of a stripe, by default one.
+
+    Returns:
+        loss_probability: The burst loses data with this chance.
+        groups_lost: It destroys this many groups, on average over bursts with and without a loss.
+        tolerated: For each level, this many units may fail without a loss, however badly they are
+            chosen and however a random placement falls.
     """
     tree = Topology(topology)
     places = Placement.of(

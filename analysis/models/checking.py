@@ -21,27 +21,21 @@ _GRID = [step / 20 for step in range(21)]
 
 @dataclass(frozen=True)
 class CheckingPoint:
-    """The store at one time."""
+    """The results at one time."""
 
     time: float
     throughput: float
-    """The mean rate of requests served (c, equation 2). A store that has failed counts as 0."""
 
 
 @dataclass(frozen=True)
 class CheckingResult:
-    """One mission, from an idle store without errors."""
+    """`checking` describes each field."""
 
     probability: float
-    """The chance that an access is checked (q)."""
     performability: float
-    """The mean number of requests served before the mission ends or the store fails (1)."""
     reliability: float
-    """The chance of no failure in the mission."""
     unreliability: float
-    """The chance of a failure, with all its digits however small."""
     throughput: tuple[CheckingPoint, ...]
-    """The throughput at each of `times`."""
 
 
 def checking(
@@ -58,24 +52,42 @@ def checking(
     min_performability: float | None = None,
     times: Iterable[float] | None = None,
 ) -> CheckingResult:
-    """The requests served, and the reliability, when each access is checked with some chance.
+    """What share of a store's accesses should be checked, to serve the most requests before it
+    fails?
 
-    Errors strike only during an access. The store fails if an access with an error goes unchecked,
-    or takes a second error. All durations are exponential.
+    The store starts idle and sound, and serves one request at a time. All durations are
+    exponential. Errors strike only during an access, and a check after it corrects one. The store
+    fails for good if an access with an error goes unchecked, or takes a second error. A failed
+    store serves nothing, and counts as such in the means.
+
+    A queue of up to 128 is solved as a Markov chain. Longer ones, and the search for the best
+    `probability`, use the Laplace transform of the same process. There `performability` and
+    `unreliability` are right to 1e-8 relative, and `reliability` to 1e-8 absolute.
 
     Args:
-        arrival_rate: Requests per unit of time (lambda). Or give the next two instead.
-        users: The number of users (n), each of whom waits for an answer before thinking again.
-        think_time: A user's mean time from an answer to the next request (Z).
-        service_rate: One over the mean time of an access (mu).
-        check_rate: One over the mean time of a check (sigma).
-        error_rate: The rate of errors during an access (gamma).
-        mission: The length of the mission (T).
-        queue: The most requests in the store, with the one being served. Left out, no limit.
-        probability: The chance of a check (q). Left out, the one of highest performability.
-        min_performability: Makes the best `probability` the most reliable one that serves this
-            many requests.
-        times: When to give the throughput. Left out, at each twentieth of the mission.
+        arrival_rate: Requests arrive at this rate (lambda). Give this, or `users` and `think_time`.
+        users: There are this many users (n), each of whom waits for an answer and then thinks.
+        think_time: A user thinks for this long before the next request, on average (Z).
+        service_rate: This is one over the mean time of an access (mu).
+        check_rate: This is one over the mean time of a check (sigma).
+        error_rate: Errors strike at this rate during an access (gamma).
+        mission: The store is to serve for this long (T).
+        queue: The store holds at most this many requests, with the one being served, and turns
+            others away. By default there is no limit.
+        probability: An access is checked with this chance (q). Leave it out to get the one that
+            serves the most requests.
+        min_performability: At least this many requests must be served, and the best `probability`
+            is the most reliable one that does so. It is an error if none does, or the given one
+            does not.
+        times: The throughput is given at these times, by default at each twentieth of the mission.
+
+    Returns:
+        probability: The results hold for this chance of a check.
+        performability: This many requests are served on average, before the mission ends or the
+            store fails (equation 1).
+        reliability: The store gets through the mission with this chance.
+        unreliability: It fails with this chance, which keeps its digits however small it is.
+        throughput: For each `time`, this gives the mean rate of requests served (equation 2).
     """
     rate, users = _read_load(arrival_rate, users, think_time)
     if queue is not None:

@@ -21,20 +21,14 @@ _FINAL_HAZARD = 80.0  # Lives that outlast this cumulative hazard add nothing to
 
 @dataclass(frozen=True)
 class CheckpointResult:
-    """One cycle, from a start to the end of the recovery from the first failure."""
+    """`checkpoint` describes each field."""
 
     interval: float
-    """The time of normal work between two checkpoints (T)."""
     availability: float
-    """The share of the cycle spent on normal work (2.5)."""
     recovery_time: float
-    """The mean time to recover (2.7)."""
     worst_recovery_time: float
-    """The time to recover when a whole interval must be redone (2.6)."""
     approximate_interval: float
-    """The best interval for exponential failures, to second order (2.13)."""
     young_interval: float
-    """Young's rule, the square root of 2 * checkpoint_time * mttf."""
 
 
 def checkpoint(
@@ -48,20 +42,34 @@ def checkpoint(
     interval: float | None = None,
     max_recovery_time: float | None = None,
 ) -> CheckpointResult:
-    """The availability of a system that takes checkpoints at a fixed interval.
+    """Which fixed interval between checkpoints gives the highest availability?
 
-    Work and checkpoints alternate until a failure, which can also strike during a checkpoint.
-    Recovery redoes the work since the last complete checkpoint, and cannot itself fail.
+    Work and checkpoints alternate until a failure. The failure's clock runs during checkpoints too,
+    and a checkpoint that it interrupts saves nothing. Recovery takes `undo_time`, and
+    `update_share` times `redo_ratio` times the work since the last complete checkpoint. It cannot
+    fail, and leaves the system as good as new.
 
     Args:
-        mttf: The mean time from a start to the failure (E[X]), checkpoints included.
-        shape: The Weibull shape of that time (m), from 0.1 to 50. 1 is exponential.
-        checkpoint_time: The time that a checkpoint takes (C).
-        update_share: The share of transactions that must be redone (mu).
-        redo_ratio: The time to redo a transaction, over the time that it first took (r).
-        undo_time: The fixed part of each recovery (b).
-        interval: The work between checkpoints (T). Left out, the one of highest availability.
-        max_recovery_time: A limit on the worst recovery time, and so on the interval.
+        mttf: The failure comes this long after a start on average, checkpoints included (E[X]).
+        shape: That time is Weibull with this shape, from 0.1 to 50 (m). 1 is exponential.
+        checkpoint_time: A checkpoint takes exactly this long (C).
+        update_share: This share of the transactions must be redone (mu).
+        redo_ratio: Redoing one takes this many times as long as it first took (r).
+        undo_time: Each recovery takes this long besides (b).
+        interval: This much work is done between checkpoints (T). Leave it out to get the best.
+        max_recovery_time: No recovery may take longer than this, which limits the best interval. A
+            given `interval` that breaks the limit is refused.
+
+    Returns:
+        interval: The results hold for this much work between checkpoints.
+        availability: This share of the time is spent on work (2.5). Work that is later redone
+            counts, and the redoing does not.
+        recovery_time: A recovery takes this long on average (2.7).
+        worst_recovery_time: It takes this long if a whole interval must be redone (2.6).
+        approximate_interval: This is the best interval for exponential failures, to second order
+            (2.13).
+        young_interval: Young's rule gives this interval, the square root of 2 * checkpoint_time *
+            mttf.
     """
     mttf, shape = checks.positive("mttf", mttf), checks.finite("shape", shape)
     if not _SHAPES[0] <= shape <= _SHAPES[1]:

@@ -18,18 +18,13 @@ _MOST_CHECKPOINTS = 1_000_000
 
 @dataclass(frozen=True)
 class CheckpointSequenceResult:
-    """The best sequence for one phase, beside evenly spaced checkpoints."""
+    """`checkpoint_sequence` describes each field."""
 
     checkpoints: tuple[float, ...]
-    """The pages updated by each checkpoint (2.15). The last is `pages`."""
     overhead: float
-    """The mean time spent on those checkpoints and on recoveries (2.23)."""
     constant_interval: float
-    """The even spacing, in pages, that would be best at the constant rate (2.30)."""
     constant_overhead: float
-    """The overhead of that spacing under the real failure rate."""
     gain: float
-    """The share of `constant_overhead` that the best sequence saves."""
 
 
 def checkpoint_sequence(
@@ -41,21 +36,35 @@ def checkpoint_sequence(
     undo_time: float,
     constant_rate: float | None = None,
 ) -> CheckpointSequenceResult:
-    """The checkpoints of least overhead, in a phase that is measured in updated pages.
+    """Where do checkpoints belong while the failure rate rises or falls?
 
-    Failures are a Poisson process over the pages. Neither checkpoints nor recoveries fail or
-    change the rate. The overheads treat the number of checkpoints as continuous, so they suit a
-    phase with many.
+    Progress is counted in updated pages, and failures are a Poisson process over the pages. After a
+    recovery, work goes on from where the failure struck. Neither checkpoints nor recoveries fail or
+    change the rate.
+
+    The overheads treat the number of checkpoints as continuous, and put each failure in the middle
+    of its interval. With a hundred checkpoints that is within 1% of the exact cost, and with a
+    handful it is too low.
 
     Args:
-        pages: The pages updated in the phase (N).
-        failure_rate: Failures per page (gamma): `{"start": a, "end": b}` for a straight line over
-            the phase, or the distribution of the pages to a failure, whose hazard is the rate.
-        checkpoint_time: The time that a checkpoint takes (h_c).
-        redo_time_per_page: The recovery time per page updated since the last checkpoint (h_r).
-        undo_time: The fixed part of each recovery (h_u).
-        constant_rate: The rate that the even spacing is planned for (eta_c). Left out, the
-            phase's mean rate.
+        pages: The phase of work updates this many pages (N).
+        failure_rate: This gives the failures per page (gamma): `{start: a, end: b}` for a straight
+            line over the phase, or the distribution of the pages until a failure, whose hazard is
+            the rate.
+        checkpoint_time: A checkpoint takes this long (h_c).
+        redo_time_per_page: A recovery takes this long for each page updated since the last
+            checkpoint (h_r).
+        undo_time: Each recovery takes this long besides (h_u).
+        constant_rate: The even spacing, for comparison, is planned for this rate (eta_c). By
+            default it is the phase's mean rate.
+
+    Returns:
+        checkpoints: The best checkpoints come after these numbers of pages (2.15). The last is
+            `pages`.
+        overhead: Those checkpoints and the recoveries take this long, on average (2.23).
+        constant_interval: This even spacing, in pages, would be best at the constant rate (2.30).
+        constant_overhead: That spacing has this overhead under the real failure rate.
+        gain: The best sequence saves this share of `constant_overhead`.
     """
     pages = checks.positive("pages", pages)
     pause = checks.positive("checkpoint_time", checkpoint_time)

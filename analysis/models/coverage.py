@@ -20,11 +20,7 @@ _LARGEST_GROUP = 1000  # Where the search for the best size ends.
 
 @dataclass(frozen=True)
 class CoverageResult:
-    """The mappings go by a group's name or, if it has none, its place: `system.members.0`.
-
-    `sensitivity` has the slope of the system's reliability in each coverage value as it was given.
-    `best_size` has the groups of equally reliable members for which more is not always better.
-    """
+    """`coverage` describes each field."""
 
     reliability: float
     unreliability: float
@@ -33,18 +29,30 @@ class CoverageResult:
 
 
 def coverage(*, system: Mapping[str, Any], mission: float | None = None) -> CoverageResult:
-    """The reliability of a system of groups, in which an uncovered failure fails its whole group.
+    """How reliable is a system of redundant groups, when recovery from a failure can itself fail?
+
+    Members fail independently and are not repaired. A failure is covered if its group recovers from
+    it. An uncovered one fails the whole group, however many spares are left, and the group above
+    sees that as one failed member.
 
     Args:
-        system: a group, which is a mapping of
-            `members`: each a reliability (p), a `Distribution` of its lifetime, or a group;
-            `needed`: how many of them must work (m);
-            `coverage` (c), optional and by default perfect: one number for all, or a list;
-            `coverage_model`, optional: `fault_level` lists the coverage of the first, second, ...
-            failure, and its last value repeats; `element_level` lists that of each member;
-            `one_on_one` takes one number, for the failure that leaves a single member;
-            `name`, optional.
-        mission: the time at which the lifetimes are judged.
+        system: This is a group. Each of its `members` is a reliability (p), the distribution of a
+            lifetime, or another group, and `needed` of them must work (m). Its `coverage` (c) is
+            perfect by default, or else one chance or a list of them. Under the default
+            `coverage_model`, `fault_level`, the list is for the first, second, ... failure, and its
+            last value repeats. Under `element_level` it is for each member's own failure.
+            `one_on_one` takes one chance, for the failure that leaves a single member. A group
+            without a `name` goes by its place, such as `system.members.0`.
+        mission: The lifetimes are judged at this time.
+
+    Returns:
+        reliability: The system works with this chance.
+        unreliability: It has failed with this chance, which keeps its digits however small it is.
+        sensitivity: For each group, this gives the exact slope of the system's reliability in each
+            coverage value. The steepest is the one most worth improving.
+        best_size: For each group of equally reliable members, this many make it most reliable. The
+            search repeats the last coverage value, and tries up to 1,000 spares. A group for which
+            more is always better is left out.
     """
     if mission is not None:
         checks.non_negative("mission", mission)

@@ -16,26 +16,17 @@ _NONE_PAYS = "best without diagnostics: no period pays for itself, so the result
 
 @dataclass(frozen=True)
 class DetectionResult:
-    """One fault, from a sound system to its detection. Times are infinite if that may not come."""
+    """`detection` describes each field."""
 
     diagnostic_after: float | None
-    """The normal work between diagnostics (t_n). None without any, or if none pays for itself."""
     unreliable_result: float
-    """The chance of an undetected error at `task_time` (p_e)."""
     worst_unreliable_result: float
-    """The same, had the schedule been shifted so that a diagnostic is just due (max p_e)."""
     latent_error_probability: float
-    """The chance that the fault makes an error which is not caught at once (p_d)."""
     error_latency: float
-    """The mean time from such an error to its detection (t_el), or 0 if there are none."""
     time_to_detection: float
-    """The mean time from the start to the detection (T_d)."""
     response_delay: float
-    """The mean time that a fault loses to error latency and recovery."""
     computation_loss: float
-    """That delay, plus the time given to diagnostics until the detection (CL)."""
     loss_share: float
-    """`computation_loss` over `time_to_detection` (rho)."""
     notes: tuple[str, ...]
 
 
@@ -54,25 +45,51 @@ def detection(
     recovery_ratio: float = 0.0,
     delay_cost: float = 0.0,
 ) -> DetectionResult:
-    """The chance of an unreliable result, and the computation lost to one intermittent fault.
+    """How likely is a result to hold an undetected error, and how often should a diagnostic run?
 
-    Time starts with a sound system at the beginning of a normal period.
+    The model follows one fault, from a sound system to its first detection. The fault keeps
+    switching between active and quiet, and arrives active with the chance nu / (mu + nu). It makes
+    at most one missed error, which stays until it is found. All durations are exponential, except
+    the fixed ones of the diagnostics. Mean times are infinite if the detection may never come.
+
+    Time starts with a period of normal work. During a diagnostic, faults still arrive and switch,
+    but make no errors. A diagnostic can find an active fault, with or without an error, but not a
+    quiet one.
 
     Args:
-        fault_rate: The rate at which the fault arrives (lambda).
-        deactivation_rate: The rate at which it goes quiet (mu). 0 is a permanent fault.
-        activation_rate: The rate at which it becomes active again (nu).
-        error_rate: The rate at which an active fault makes an error (alpha).
-        detection_rate: The rate at which an error is found while its fault is active (beta).
-        benign_detection_rate: The same while its fault is quiet (gamma).
-        signal_coverage: The chance that an error is caught as it is made (c).
-        task_time: When the task gives its result (T_k).
-        diagnostic: A test that finds an active fault at `rate` (omega). It runs `after` each period
-            of normal work (t_n), `takes` a time (t_p), and may need a `swap` time (t_v), which
-            lengthens it. Leave out `after` to get the one of least loss.
-        recovery_overhead: The fixed time to recover from a latent error.
-        recovery_ratio: The further time to recover, per unit of its latency.
-        delay_cost: For the best cycle, the extra loss charged per unit of `response_delay`.
+        fault_rate: The fault arrives at this rate (lambda).
+        deactivation_rate: It goes quiet at this rate (mu). 0 is a permanent fault.
+        activation_rate: It becomes active again at this rate (nu).
+        error_rate: An active fault makes an error at this rate (alpha).
+        detection_rate: A missed error is found at this rate while its fault is active (beta).
+        benign_detection_rate: It is found at this rate while its fault is quiet (gamma).
+        signal_coverage: An error is caught as it is made with this chance (c).
+        task_time: The task gives its result at this time (T_k).
+        diagnostic: This periodic test finds an active fault at its `rate` (omega). It runs `after`
+            each period of normal work (t_n), and `takes` a time (t_p). A `swap` time (t_v)
+            lengthens it, as in the paper's rate matrix, though not in its formula for coverage.
+            Leave out `after` to get the period with the least `loss_share + delay_cost *
+            response_delay / time_to_detection`.
+        recovery_overhead: Recovering from a missed error takes this fixed time.
+        recovery_ratio: It also takes this many times the error's latency.
+        delay_cost: The search for the best period charges this extra loss per unit of
+            `response_delay`. At the paper's rates, diagnostics pay only if delay is costly.
+
+    Returns:
+        diagnostic_after: The results hold for this much work between diagnostics. It is left out if
+            there are none, or if none pays for itself.
+        unreliable_result: An error is undetected at `task_time` with this chance (p_e).
+        worst_unreliable_result: That chance would be this, had the schedule been shifted so that a
+            diagnostic is just due (max p_e).
+        latent_error_probability: With this chance, the fault makes an error that is not caught at
+            once (p_d).
+        error_latency: Such an error is detected after this time, on average (t_el). It is 0 if
+            there are none.
+        time_to_detection: The detection comes this long after the start, on average (T_d).
+        response_delay: A fault costs this much time in error latency and recovery, on average.
+        computation_loss: This adds the time spent on diagnostics until the detection (CL).
+        loss_share: That loss is this share of `time_to_detection` (rho).
+        notes: These say if no diagnostic pays.
     """
     fault = {
         "arrival": checks.positive("fault_rate", fault_rate),

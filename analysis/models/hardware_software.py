@@ -14,7 +14,7 @@ _UP = ("working", "one unit down")
 
 @dataclass(frozen=True)
 class AvailabilityPoint:
-    """The chance that the system is up at one time."""
+    """The results at one time."""
 
     time: float
     availability: float
@@ -22,7 +22,7 @@ class AvailabilityPoint:
 
 @dataclass(frozen=True)
 class HardwareSoftwareResult:
-    """The minimum is over all time. `minimum_time` is None if it is only reached in the limit."""
+    """`hardware_software` describes each field."""
 
     transient: tuple[AvailabilityPoint, ...]
     minimum_availability: float
@@ -41,17 +41,28 @@ def hardware_software(
     software_repair_rate: float,
     times: Iterable[float] = (),
 ) -> HardwareSoftwareResult:
-    """The availability of a system that needs one of two units, and has one repairer for all.
+    """When both hardware and software need the one repairer, which should come first?
+
+    The system needs one of two hardware units, and its software has errors that are removed as they
+    strike. Times are exponential, repairs are perfect, and nothing fails while the system is down.
 
     Args:
-        first: which is repaired first when the software fails during a unit's repair: `hardware`
-            is the paper's Model 1, and `software` its Model 2.
-        software_errors: N, the errors at installation. Each repair removes one.
-        hardware_failure_rate: lambda 0, of each unit.
-        hardware_repair_rate: mu 0.
-        software_failure_rate: lambda s, of each remaining error.
-        software_repair_rate: mu s.
-        times: when to give the `transient` availability (5.30).
+        first: This is repaired first when the software fails during a unit's repair: `hardware`
+            (the paper's Model 1) or `software` (Model 2).
+        software_errors: The software starts with this many errors (N). Each repair removes one.
+        hardware_failure_rate: Each unit fails at this rate (lambda 0).
+        hardware_repair_rate: A unit is repaired at this rate (mu 0).
+        software_failure_rate: Each remaining error strikes at this rate (lambda s).
+        software_repair_rate: The software is repaired at this rate (mu s).
+        times: The `transient` results are given at these times.
+
+    Returns:
+        transient: For each `time`, this gives the `availability` (5.30).
+        minimum_availability: The availability never falls below this.
+        minimum_time: It is lowest at this time, which is left out if that is only reached in the
+            limit.
+        availability: The system is up for this share of the time once the errors are gone.
+        convergence_time: The availability has settled by this time (5.26).
     """
     checks.one_of("first", first, ("hardware", "software"))
     errors = checks.whole("software_errors", software_errors, 0, 10_000)

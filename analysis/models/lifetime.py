@@ -16,7 +16,7 @@ _HOURS_PER_YEAR = 8760
 
 @dataclass(frozen=True)
 class LifetimePoint:
-    """The curves at one time. `density` and `hazard` are None where they are infinite."""
+    """The results at one time."""
 
     time: float
     reliability: float
@@ -27,10 +27,7 @@ class LifetimePoint:
 
 @dataclass(frozen=True)
 class LifetimeResult:
-    """All but `mttf` and `curves` are None without an `mttr`.
-
-    `sigmas` is how far out one tail of a normal distribution equals the unavailability.
-    """
+    """`lifetime` describes each field."""
 
     mttf: float
     curves: tuple[LifetimePoint, ...]
@@ -47,12 +44,27 @@ def lifetime(
     mttr: float | None = None,
     times: Iterable[float] | None = None,
 ) -> LifetimeResult:
-    """A component's curves R(t), f(t) and h(t), its mean life, and its availability.
+    """How reliable and how available is one component?
 
     Args:
-        distribution: the time to failure, or several failure modes that compete.
-        mttr: the mean time to repair, after which the component is as good as new.
-        times: where to give the `curves`; by default 51 times, until 99% have failed.
+        distribution: This is the distribution of the time to failure. A list gives independent
+            failure modes, of which the first to strike ends the life.
+        mttr: A repair takes this long on average, and makes the component as good as new. The
+            results from `availability` on need it.
+        times: The `curves` are given at these times. By default there are 51, until 99% have
+            failed.
+
+    Returns:
+        mttf: The component fails after this time, on average.
+        curves: For each `time`, this gives the chance that it still works (`reliability`) or does
+            not (`unreliability`), the `density` of failures, and the `hazard`, which is the failure
+            rate of the survivors. An infinite value is left out.
+        availability: The component works for this share of the time.
+        unavailability: It is in repair for this share of the time.
+        nines: The availability has this many nines, so 0.999 gives 3.
+        sigmas: One tail of a normal distribution equals the unavailability at this many standard
+            deviations.
+        downtime_hours_per_year: The component is in repair for this many hours a year.
     """
     life = _as_one(distribution)
     if not (mttf := float(life.mean)) > 0:

@@ -17,7 +17,7 @@ Transition = tuple[Hashable, Hashable, float]
 
 @dataclass(frozen=True)
 class MarkovPoint:
-    """The chain at one time. `availability` needs `up`, and `reward` needs `rewards`."""
+    """The results at one time."""
 
     time: float
     probabilities: dict[Hashable, float]
@@ -27,7 +27,7 @@ class MarkovPoint:
 
 @dataclass(frozen=True)
 class MarkovResult:
-    """A figure that the chain does not have is None; `notes` explain the less obvious cases."""
+    """`markov` describes each field."""
 
     mean_time_to_absorption: float | None
     steady_state: dict[Hashable, float] | None
@@ -47,18 +47,36 @@ def markov(
     rewards: Mapping[Any, float] | None = None,
     tolerance: float = 1e-5,
 ) -> MarkovResult:
-    """Solve a chain in the long run and at given times.
+    """How likely is each state of a Markov chain, at given times and in the long run?
+
+    Rates are constant, so the time in each state is exponential. A state with no way out is
+    absorbing. States that cannot be reached from `initial` do not count.
+
+    A chain that can end up in two separate places has no single steady state. It is refused if only
+    that was asked: there are no `times`, and either `up` is given or absorption is not certain.
+    Otherwise the long-run results are left out, with a note.
 
     Args:
-        initial: the first state, or a probability for each of several: pi(0).
-        transitions: `{"from": ..., "to": ..., "rate": ...}` mappings, or triples: Q.
-        up: the states in which the system is available.
-        times: when to give the `transient` probabilities: t.
-        rewards: what states earn per unit of time; `reward` is the expected total so far.
-        tolerance: epsilon 2 of 5.19, for the `convergence_time` only.
+        initial: The chain starts in this state. A mapping gives a probability to each of several.
+        transitions: This lists the chain's moves as `{from, to, rate}` mappings, or in Python also
+            as triples. Rates between the same two states add up.
+        up: The system is available in these states.
+        times: The `transient` results are given at these times.
+        rewards: This maps states to what they earn per unit of time.
+        tolerance: This is the tolerance of `convergence_time`, and of nothing else (5.19).
 
-    A chain without a single steady state is refused if only that was asked: there are no `times`,
-    and either `up` is given or absorption is not certain.
+    Returns:
+        mean_time_to_absorption: The chain reaches an absorbing state after this time, on average.
+            It is left out unless absorption is certain.
+        steady_state: This gives the probability of each state in the long run.
+        availability: The chain spends this share of the long run in the `up` states.
+        unavailability: It spends this share in the others.
+        convergence_time: From this time on, a step of randomization moves no probability by
+            `tolerance` (5.26). A stiff chain can pass that test long before it has converged, which
+            gets a note.
+        transient: For each `time`, this gives the states' `probabilities`, the `availability`, and
+            the mean `reward` earned so far.
+        notes: These say why a figure is missing, or should not be trusted.
     """
     chain = MarkovChain(map(_triple, transitions), initial=initial)
     times = checks.times("times", times)

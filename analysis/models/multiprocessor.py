@@ -23,22 +23,15 @@ _HAZARDS = np.concatenate([[0.0], np.geomspace(1e-16, 700, 100)])
 
 @dataclass(frozen=True)
 class MultiprocessorResult:
-    """The system in the long run."""
+    """`multiprocessor` describes each field."""
 
     capacity: int
-    """Buffer places per processor (N)."""
     availability: float
-    """The share of time in which a job can be served."""
     mtbf: float
-    """The mean time up between two outages. Infinite if nothing fails."""
     approximate_mtbf: float
-    """The paper's (4.30, 4.72). It counts twice an outage of a shared buffer that had to wait."""
     computation_availability: float
-    """The mean service rate on offer."""
     throughput: float
-    """Jobs accepted per unit of time."""
     lost_jobs: float
-    """Jobs turned away per unit of time, by a full buffer or an outage."""
 
 
 def multiprocessor(
@@ -52,21 +45,40 @@ def multiprocessor(
     arrival_rate: float,
     service_rate: float,
 ) -> MultiprocessorResult:
-    """Reliability and throughput of two processors, whose buffers fail more as they grow.
+    """A larger buffer overflows less and fails more. How large should that of two processors be?
 
-    One repairer takes the failures in order. Nothing fails during an outage, nor in a half that
-    is down. Jobs are taken to be so much faster than failures that the queue is always steady.
+    Processors and buffer places fail at constant rates, and one failed place stops its whole
+    buffer. One repairer takes the failures in order. With a shared buffer, the system is down when
+    the buffer or both processors are. With split buffers, a half is down when its processor or its
+    buffer is, and the system when both halves are. Nothing fails in a system or a half that is
+    down.
+
+    Jobs are taken to be so much faster than failures that the queue is always steady. A shared
+    buffer is an M/M/2/2N+2 queue, or M/M/1/2N+1 with one processor. Split buffers are two M/M/1/N+1
+    queues, or one that gets all the jobs.
 
     Args:
         buffers: `shared` is one buffer of 2N places (Model 1). `split` gives each processor N
             places, and each job to either at random (Model 2).
-        capacity: Buffer places per processor (N). Left out, the number that loses fewest jobs.
-        processor_failure_rate: The rate for each processor (lambda_1).
-        processor_repair: The time to repair one (G_1).
-        buffer_failure_rate: The rate for each place in a buffer (lambda_2).
-        buffer_repair: The time to repair a buffer (G_2).
-        arrival_rate: Jobs per unit of time, as a Poisson process (lambda_T).
-        service_rate: The rate of one processor's exponential service (mu_T).
+        capacity: There are this many places for each processor (N). Leave it out to get the number
+            that loses the fewest jobs.
+        processor_failure_rate: Each processor fails at this rate (lambda_1).
+        processor_repair: The time to repair a processor has this distribution (G_1).
+        buffer_failure_rate: Each place in a buffer fails at this rate (lambda_2).
+        buffer_repair: The time to repair a buffer has this distribution (G_2).
+        arrival_rate: Jobs arrive at this rate, as a Poisson process (lambda_T).
+        service_rate: One processor serves jobs at this rate, in exponential times (mu_T).
+
+    Returns:
+        capacity: The results hold for this many places for each processor.
+        availability: A job can be served for this share of the time.
+        mtbf: The system is up for this long between two outages, on average.
+        approximate_mtbf: The paper's formulas give this in its place (4.30, 4.72). They count an
+            outage twice if a shared buffer first waits for a processor's repair.
+        computation_availability: The working processors offer this service rate, on average.
+        throughput: Jobs are accepted at this rate.
+        lost_jobs: Jobs are turned away at this rate, by a full buffer or an outage. Those already
+            queued when something fails are not counted.
     """
     system = _System(
         shared=checks.one_of("buffers", buffers, ("shared", "split")) == "shared",

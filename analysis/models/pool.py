@@ -22,13 +22,12 @@ _MOST_OVERLAP = 0.25
 
 @dataclass(frozen=True)
 class PoolResult:
+    """`pool` describes each field."""
+
     mttf: float
     loss_probability: float | None
-    """Within the `mission`."""
     repair_time: float
-    """From a lone failure until its stripes are whole."""
     overlap: float
-    """The mean failures in that time, of disks that share its stripes: the order of the error."""
 
 
 def pool(
@@ -45,10 +44,39 @@ def pool(
     pools: int = 1,
     mission: float | None = None,
 ) -> PoolResult:
-    """`rebuild_time` is a disk's size over its bandwidth, and `disks` are those of one pool.
+    """Is one wide pool safer than narrow groups, when disks fail one by one?
 
-    Fixed groups rebuild onto a replacement, and a spread pool onto its survivors. With `domains`,
-    the disks lie in so many equal ones, and a stripe has at most one piece in each.
+    The formulas hold while repairs are short beside the time between failures. The model refuses an
+    `overlap` above 0.25, a mission of under four repairs, and a local code in a spread pool.
+
+    With n disks that fail at the rate L, stripes of w = k+m pieces, a `rebuild_time` R and a
+    `replace_after` d, the MTTF is 1 / (n L p), where p is the chance that a failure leads to a
+    loss. In fixed groups, p = C(w-1, m) (L(d+R))^m; for a local code, its smallest fatal patterns
+    are counted instead. In a spread pool, j of the further failures come during the wait, and p is
+    the sum over j = 0..m of a(1)...a(j) / j! times x(j+1)...x(m) / (m-j)!. There a(e) = (n-e) L d,
+    and x(e) is (k+1) L R times the product over 0 < i < e of (w-i)/(n-i).
+
+    Args:
+        disks: One pool has this many disks.
+        width: A stripe has this many pieces.
+        parity: This many of them are parity. With `local_groups` it counts the global parities.
+        mttf: One disk fails after this time, on average.
+        rebuild_time: Filling one disk takes this long, which is its size over its bandwidth.
+        placement: `fixed` groups rebuild onto a replacement disk. In a `spread` pool all survivors
+            share the repair, and mend the most exposed stripes first.
+        replace_after: This time passes from a failure to the start of its repair.
+        local_groups: The code is locally repairable, with this many groups.
+        domains: The disks lie in this many equal domains, such as hosts, and a stripe has at most
+            one piece in each.
+        pools: The data is striped over this many pools.
+        mission: `loss_probability` is given for this time.
+
+    Returns:
+        mttf: The first loss of data comes after this time, on average.
+        loss_probability: Data is lost within the `mission` with this chance.
+        repair_time: It takes this long from a lone failure until its stripes are whole.
+        overlap: In that time this many more disks that share its stripes fail, on average. The
+            model's relative error is of this order.
     """
     disks, pools = whole("disks", disks, 2), whole("pools", pools, 1)
     domains = disks if domains is None else whole("domains", domains, 1, disks)

@@ -22,14 +22,7 @@ _REGION_KEYS = ("share", "find_rate", "overwrite_rate", "parity_find_rate", "par
 
 @dataclass(frozen=True)
 class RaidResult:
-    """The figures hold for the scrub period `scrub_every`; None means no scrubbing.
-
-    `bytes_lost_per_terabyte` is the mean data that is lost in the mission, by an array that stays
-    in use after a loss: the erased data sectors of each stripe that breaks.
-    `rebuild_read_error` is the chance that rebuilding one disk meets a read error, and
-    `rebuild_loss_probability` that such errors alone cost data. `longest_scrub_period` is the
-    mission itself if the target needs no scrub, and None if no period meets it, or none was set.
-    """
+    """`raid` describes each field."""
 
     mttdl: float
     loss_probability: float
@@ -59,30 +52,63 @@ def raid(
     overwrite_rate: float = 0.0,
     regions: Sequence[Mapping[str, float]] = (),
 ) -> RaidResult:
-    """When an array first has a stripe with more erasures than parities.
+    """How likely is a disk array to lose data, and how often must it be scrubbed?
 
-    Disks fail and are repaired independently, after exponential times. A repair ends with an
-    instant rebuild, which like a scrub reads every working disk and mends every decayed sector.
+    The model solves this process, and does not assume that faults are rare:
+
+    - Disks fail and are repaired independently, after exponential times.
+    - Sectors decay independently, and stay bad until a scrub, a rebuild or the workload ends that.
+    - Scrubs are periodic. Scrubs and rebuilds are instant, and read and mend every disk that works.
+    - Data is lost as soon as a stripe has more erasures than parities. An erasure is a dead disk, a
+      decayed sector, or a read error in a rebuild or a scrub.
+    - Scrubs go on while disks are down. With read errors, too many scrubs therefore lose more data.
+
+    If only disks fail and rebuilds misread, this is a Markov chain. With decay, or read errors in
+    scrubs, it is a renewal process, which is solved to a relative 1e-7 or refused, for up to 24
+    parities. With a workload the model is approximate. Its relative error is at most about the
+    chance that a given stripe has a bad sector, which is negligible on real disks, but can reach
+    tens of percent on disks of a few sectors. It is optimistic where one write ends several errors
+    in a stripe, as with three mirrors, and two bad sectors in a stripe are a common cause of loss.
 
     Args:
-        raid: the level: 0, 1 (each disk is a copy), 4, 5 or 6. Give this or `parity`.
-        parity: m, the erasures that a stripe survives.
-        disks: n, parity included.
-        size: of one disk, in bytes.
-        mttf: one disk's mean time to failure; `math.inf` if only sectors fail.
-        repair_time: the mean time from a failure to the end of its rebuild; `math.inf` for never.
-        mission: the time for `loss_probability`.
-        bit_error_rate: unrecoverable errors for each bit that a rebuild or a scrub reads.
-        decay_rate: sectors that decay on one disk, per unit of time.
-        scrub_every: the time between instant scrubs, and until the first.
-        target: the highest loss probability to accept, for `longest_scrub_period`. Without
-            `scrub_every`, the results are for that period.
-        sector_size: in bytes. A stripe has one sector on each disk.
-        find_rate: how often a workload reads each sector, after which a decayed one is mended.
-        overwrite_rate: how often it writes each sector without reading it first.
-        regions: parts of the array with rates of their own. Each has a `share` of the stripes, and
-            may have a `find_rate` and an `overwrite_rate`; and for parity sectors, if they differ,
-            a `parity_find_rate` and a `parity_overwrite_rate`.
+        raid: The level is 0, 1 (each disk is a copy), 4, 5 or 6. Give this or `parity`.
+        parity: A stripe survives this many erasures, as the m of a k+m code.
+        disks: The array has this many disks, those for parity included.
+        size: One disk holds this many bytes.
+        mttf: One disk fails after this time, on average. It is infinite if only sectors fail.
+        repair_time: It takes this long on average from a failure to the end of its rebuild. It is
+            infinite if disks are never replaced.
+        mission: `loss_probability` is given for this time.
+        bit_error_rate: Each bit that a rebuild or a scrub reads is unreadable with this chance,
+            which is the URE rate of a data sheet.
+        decay_rate: This many sectors of one disk decay per unit of time (latent sector errors).
+        scrub_every: This time passes between scrubs, and until the first. By default there are
+            none.
+        target: You accept at most this loss probability. Without `scrub_every`, the results are for
+            the longest period that meets it.
+        sector_size: A sector has this many bytes. A stripe has one sector on each disk.
+        find_rate: A workload reads each sector at this rate, and a decayed one is then mended.
+        overwrite_rate: It writes each sector at this rate without reading it first.
+        regions: These parts of the array have rates of their own. Each has a `share` of the
+            stripes, and may have a `find_rate` and an `overwrite_rate`. If its parity sectors
+            differ, it also has a `parity_find_rate` and a `parity_overwrite_rate`. The rates
+            outside `regions` hold for the remaining stripes.
+
+    Returns:
+        mttdl: The first loss of data comes after this time, on average.
+        loss_probability: Data is lost within the `mission` with this chance.
+        bytes_lost_per_terabyte: An array that stays in use after a loss loses this much in the
+            mission, on average. It counts the erased data sectors of each stripe that breaks, so
+            two dead disks of eight in RAID 5 lose a quarter. A run with `on_data_loss: continue`
+            and `rebuild_time: 0s` agrees. Otherwise a run loses less, since the rows already
+            rebuilt survive: with one parity, less by half of the rebuild's share of the repair
+            time.
+        rebuild_read_error: Rebuilding one disk meets a read error with this chance.
+        rebuild_loss_probability: Such errors alone lose data with this chance, with one disk down.
+        scrub_every: The results hold for this scrub period. It is left out if there are no scrubs.
+        longest_scrub_period: No longer period meets the `target`. It is the mission itself if no
+            scrub is needed, and is left out, with a note, if no period will do.
+        notes: These say why a figure is missing.
     """
     disks = checks.whole("disks", disks, 1, 2000)
     sector_size = checks.whole("sector_size", sector_size, 1)

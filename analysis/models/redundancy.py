@@ -19,7 +19,7 @@ _MOST_REPLICAS = 2000
 
 @dataclass(frozen=True)
 class RedundancyResult:
-    """`reliability` and `unreliability` are None without a mission."""
+    """`redundancy` describes each field."""
 
     mttf: float
     approximate_mttf: float
@@ -40,22 +40,34 @@ def redundancy(
     mission: float | None = None,
     scheme: Scheme | None = None,
 ) -> RedundancyResult:
-    """How long a system lasts that needs some of its replicas. All times are exponential.
+    """How long does a system last that needs only some of its replicas?
+
+    The replicas are independent, failures and repairs take exponential times, and the voter never
+    fails.
 
     Args:
-        replicas: N.
-        needed: how many must work. Give this or `scheme`.
-        mttf: one replica's mean time to failure.
-        mttr: one replica's mean time to repair. Without it nothing is repaired.
-        repairers: how many repairs can go on at once; by default, one for each replica.
-        coverage: the chance that the system survives a failure for which it has a replica to
-            spare. One number, or a list for 0, 1, ... replicas already down; its last repeats.
-        mission: the time for `reliability` and `unreliability`.
+        replicas: The system has this many replicas (N).
+        needed: This many must work. Give this or `scheme`.
+        mttf: One replica fails after this time, on average.
+        mttr: A repair takes this long on average. Without it nothing is repaired.
+        repairers: This many repairs can go on at once. By default there is no limit.
+        coverage: The system survives a failure with this chance, if it has a replica to spare. A
+            list gives the chances with 0, 1, ... replicas already down, and its last value repeats.
+            For `availability`, a failure that is not survived stops the system until that replica
+            is repaired.
+        mission: `reliability` and `unreliability` are given for this time.
         scheme: `fail_vote` needs a majority, `purging` two replicas and `fail_fast` one.
-            `pair_and_compare` joins the replicas in fail-fast pairs, of which one must work; a
-            pair is repaired as one.
+            `pair_and_compare` joins an even number of replicas in pairs, of which one must be
+            whole; a pair is repaired as one.
 
-    The book's `approximate_mttf` (8-11 and 8-13) assumes perfect coverage and quick repair.
+    Returns:
+        mttf: The system fails after this time, on average.
+        approximate_mttf: The book's formulas (8-11 and 8-13) give this in its place. They assume
+            perfect coverage and quick repair.
+        availability: The system works for this share of the long run, which is 0 without repair.
+        unavailability: It is down for this share of the long run.
+        reliability: The system gets through the `mission` with this chance.
+        unreliability: It fails within the `mission` with this chance.
     """
     units, needed, failure_rate = _arrangement(replicas, needed, scheme, mttf)
     repair_rate = 0.0 if mttr is None else 1 / checks.positive("mttr", mttr)

@@ -21,7 +21,7 @@ _LONGEST_MAINTENANCE = 1e12  # In mean times to failure. The best level grows wi
 
 @dataclass(frozen=True)
 class RetryPoint:
-    """The chance of being up at a time after the start (3.42)."""
+    """The results at one time."""
 
     time: float
     availability: float
@@ -29,18 +29,13 @@ class RetryPoint:
 
 @dataclass(frozen=True)
 class RetryResult:
-    """The system under one maintenance policy."""
+    """`retry` describes each field."""
 
     maintain_after: int
-    """The successful retries after which the system is maintained (N)."""
     availability: float
-    """The long-run share of time that is neither repair nor maintenance (3.36)."""
     mtbf: float
-    """The mean time up between two repairs or maintenances (3.39)."""
     transient: tuple[RetryPoint, ...]
-    """The availability at each of `times`."""
     convergence_time: float | None
-    """Equation 5.26 at a tolerance of 1e-5. None without `times`, or if it is not yet steady."""
 
 
 def retry(
@@ -55,24 +50,39 @@ def retry(
     maximize: Literal["availability", "mtbf"] = "availability",
     times: Iterable[float] = (),
 ) -> RetryResult:
-    """The availability of a system that retries its failures, and ages with each one it masks.
+    """Retries hide faults without removing them. After how many should the system be maintained?
 
-    Its level k is the number of failures that retries have masked since the last maintenance.
-    A failure that no retry masks is repaired, which leaves k as it was. Maintenance resets k to 0.
-    Lists are measured tables, with an entry for each k from 0; the shortest limits N.
+    The system's level k is the number of failures that retries have masked since the last
+    maintenance. A failure that no retry masks is repaired, which leaves k as it was. Maintenance
+    resets k to 0. Only repair and maintenance count as down time. All durations are independent,
+    and the long-run results need only their means.
+
+    A list is a measured table with an entry for each level from 0. The shortest list limits
+    `maintain_after`.
 
     Args:
-        retries: The most retries of one failure (m).
-        success_probability: P, where retry j at level k succeeds with chance P ** (k + j). Or rows
-            of one chance for each retry (r_kj), given that the earlier ones failed.
-        mttf: a0, where the mean time to a failure at level k is a0 / (k + 1). Or a list (a_k).
-        repair_time: The mean time to repair a failure that no retry masked (sigma), or a list.
-        maintenance_time: The mean time of a maintenance (phi).
-        retry_time: The mean time of one retry (b), or a list. It counts as time up.
-        maintain_after: The level that starts a maintenance (N). Left out, the best.
-        maximize: What the best N makes highest.
-        times: When to give the availability of a new system. For these alone, every duration is
-            taken to be exponential.
+        retries: One failure is retried at most this many times (m).
+        success_probability: With one number P, retry j at level k succeeds with the chance P ** (k
+            + j), given that the earlier ones failed. A list has a row for each level, with a chance
+            for each retry (r_kj).
+        mttf: With one number a0, the mean time to a failure at level k is a0 / (k + 1). It may be a
+            list (a_k).
+        repair_time: A repair takes this long on average (sigma). It may be a list.
+        maintenance_time: A maintenance takes this long on average (phi), and at most 1e12 times
+            `mttf`.
+        retry_time: One retry takes this long on average (b). It may be a list.
+        maintain_after: Reaching this level starts a maintenance (N). Leave it out to get the best.
+        maximize: The best level is that with the highest `availability`, or the highest `mtbf`.
+        times: The availability of a new system is given at these times. For this alone, every
+            duration is taken to be exponential.
+
+    Returns:
+        maintain_after: The results hold for maintenance at this level.
+        availability: The system is up for this share of the long run (3.36).
+        mtbf: It is up for this long, on average, between two repairs or maintenances (3.39).
+        transient: For each `time`, this gives the `availability` (3.42).
+        convergence_time: The availability has settled by this time (5.26, at a tolerance of 1e-5).
+            It is left out without `times`, or if the chain is in truth still unsettled then.
     """
     inputs = RetryInputs(retries, success_probability, mttf, repair_time, retry_time)
     maintenance = checks.non_negative("maintenance_time", maintenance_time)

@@ -7,7 +7,7 @@ from storage_sim.analysis import checks
 
 @dataclass(frozen=True)
 class WordErrorsResult:
-    """Four probabilities that add up to 1, and the most errors that are corrected and detected."""
+    """`word_errors` describes each field."""
 
     error_free: float
     corrected: float
@@ -20,14 +20,25 @@ class WordErrorsResult:
 def word_errors(
     *, bits: int, bit_error_probability: float, distance: int, corrects: int | None = None
 ) -> WordErrorsResult:
-    """The chances that a word is clean, corrected, detected as bad, or beyond the code's promise.
+    """What does an error-correcting code do with independent bit errors in a word?
+
+    The four probabilities of the result add up to 1.
 
     Args:
-        bits: the length of the stored word, check bits included.
-        bit_error_probability: p.
-        distance: the code's Hamming distance; 1 for no code.
-        corrects: how many errors the decoder corrects; by default as many as it can. Each one
+        bits: The stored word has this many bits, check bits included.
+        bit_error_probability: Each bit is wrong with this chance (p).
+        distance: Any two code words differ in at least this many bits. It is 1 for no code.
+        corrects: The decoder corrects this many errors, by default as many as it can. Each one
             given up lets it detect one more.
+
+    Returns:
+        error_free: The word has no error with this chance.
+        corrected: It has errors that are corrected with this chance.
+        detected: It has errors that are detected, but not corrected, with this chance.
+        untolerated: It has more errors with this chance. Some such patterns happen to be detected,
+            but the code does not promise it.
+        corrects: The decoder corrects up to this many errors.
+        detects: It detects up to this many.
     """
     bits = checks.whole("bits", bits, 1)
     chance = checks.probability("bit_error_probability", bit_error_probability)

@@ -1,4 +1,9 @@
-"""Which of the contradicted assumptions can explain a disagreement."""
+"""Which of the contradicted assumptions can explain a disagreement.
+
+An assumption is contradicted at 1%, after Holm's correction within the point. Where its effect has
+a bound, it is blamed only if it errs in the direction of the gap and can explain a fifth of it, on
+a logarithmic scale. Those blamed must explain half of it together.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,18 @@
-"""The page store of the `checkpoint` workload, against Fukumoto's two models of checkpoints."""
+"""The page store of the `checkpoint` workload, against Fukumoto's two models of checkpoints.
+
+The models are fed from the settings, and with the measured records undone per failure. No setting
+gives the rate of unmasked disk errors. If there are any, every other cycle from one recovery to the
+next gives the model its `mttf`, and the rest are measured; a `phase` is then not compared.
+
+The store differs from the models. It begins a failed recovery again. Unless a power failure is
+`idle`, it strikes in the next write. A Weibull life begins at the failure and not after the
+recovery, and the supply ages with time and not with the pages updated. Records and checkpoints are
+whole, for which the predicted interval allows: half a record in each recovery, and one checkpoint
+in each phase or one recovery at the end of each trial.
+
+`checkpoint_sequence` also puts each failure in the middle of its interval. Under the steep hazard
+of `page-store-ageing-supply`, that leaves its `overhead` about 1.5% below the exact mean.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,8 @@
-"""The `coverage` model, for an array of arrays in which nothing is repaired."""
+"""The `coverage` model, for an array of arrays in which nothing is repaired.
+
+Half of the trials give it coverage factors, and the other half judge it. Measured factors would fit
+any emulator, so the failed reconfigurations are also held against the settings.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""The episodes of the `detection` workload, against Shin and Lee's model of error latency."""
+"""The episodes of the `detection` workload, against Shin and Lee's model of error latency.
+
+The model is fed from the settings alone. Its error rate alpha is the reads' `rate` times the
+`error_probability`, over the `working_set`, and omega is the same for a diagnostic's reads. c is
+`checked`, gamma is the `audit_rate`, and beta is gamma + c alpha.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -16,6 +16,12 @@ Every leaf is an estimate, and has a `note` if it is only a bound for a reason.
 | `unreadable`, `unwritable`: shares of the time; exactly 0 if nothing can cause it | probability |
 | `availability` | probability |
 | `bytes_lost_per_terabyte`: in a trial | bytes |
+
+Rates have exact Poisson intervals, and shares of events Clopper and Pearson's. The Weibull is a
+maximum-likelihood fit with censoring and late entry, on ages in bins 2.3% wide. Repair times and
+latencies are Kaplan-Meier means, which have no upper bound if over a tenth of the times outlast the
+longest watched. Shares of time and bytes lost are means over trials. The bytes lost are only a
+lower bound if over 2% of the trials stopped at a lost sector.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,15 @@
-"""The inputs of the models of data loss: from masked errors, or failing those the settings."""
+"""The inputs of the models of data loss: from masked errors, or failing those the settings.
+
+The settings stand in where:
+
+- the layers saw fewer than five events, or there is no redundancy to mask any;
+- the bad sectors are not single decays at random places, or a busy workload is neither `random` nor
+  `hot_spot`;
+- the input is a pool's latent error rate, or the wait and the bandwidth of a `spread` pool;
+- a `heartbeat` hides when a disk died, or lost arrays are written off under `on_data_loss:
+  continue`;
+- each event is itself a loss, as for the read error rate and the coverage that `redundancy` takes.
+"""
 
 import math
 from collections import Counter

@@ -8,6 +8,10 @@
 | `bounds.KEY` | each of those three at the two ends of the 95% interval of `mttf` |
 | `note` | why a figure is null, or null |
 | `without.LAYER` | all the same, had that layer masked nothing |
+
+Without a layer, each error that it masked is an interruption, unless an array above it had a member
+to spare at that moment. Without scrubs, latent errors would wait longer, and the `raid` model says
+how many more losses that brings.
 """
 
 import math

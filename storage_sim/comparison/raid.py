@@ -1,4 +1,8 @@
-"""The `raid` model: one array with latent errors, unrecoverable reads and scrubbing."""
+"""The `raid` model: one array with latent errors, unrecoverable reads and scrubbing.
+
+It counts each `decay`, `bad_spot` and `head_crash` as one decayed sector at a random time and
+place, and takes other faults to be masked. Fixed groups are independent arrays to it.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Turns what can change no more into sums, so that memory follows the live faults."""
+"""Turns what can change no more into sums, so that memory follows the live faults.
+
+That happens every few thousand events, to faults, disk lives and repairs. Only a replay and the
+`Emulator` keep every fault. `tests/emulator/test_scaling.py` holds this equal to the long way.
+"""
 
 from array import array
 from collections import defaultdict

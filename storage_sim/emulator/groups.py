@@ -2,6 +2,10 @@
 
 A *group* is an innermost array. In any other group the row is as clean as a row that is not
 suspect at all, so neither a scrub nor a probe need look there. It only ever skips work.
+
+An outer array with parities reads all its groups only if one of them fails to give the right bytes.
+When a disk comes or goes, only the arrays concerned are looked at, and a row with one bad copy is
+not probed again while a disk is to spare.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Tells walks what they may skip, and ends a row's being suspect. It only ever skips work."""
+"""Tells walks what they may skip, and ends a row's being suspect. It only ever skips work.
+
+A walk goes by rows, one sector number across all physical disks, because then each disk does the
+same work per row however arrays are nested. In a pool a row is one stripe, and a walk counts for
+each disk the rows of its own groups. A repaired row that no scrub can find clean is set aside.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

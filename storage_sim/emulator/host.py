@@ -1,4 +1,9 @@
-"""The reads, writes and flushes that reach the top of a stack. The oracle judges each."""
+"""The reads, writes and flushes that reach the top of a stack. The oracle judges each.
+
+A read of eight sectors or more has a shortcut. In rows that no fault has ever come near no checksum
+can fail, so the host takes the stored bytes with `peek`, has the oracle judge them, and counts the
+layers' work with `count_reads`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

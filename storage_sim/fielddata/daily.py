@@ -3,6 +3,9 @@
 A drive is at risk for 24 hours on each day that it appears, up to the day of its first failure. Its
 power-on hours say at what age, and are read anew after each gap. Files may come in any order and
 may overlap, and memory follows the number of drives and gaps, not of rows.
+
+A drive is not at risk in a gap, but it grows older. If it gives no hours afterwards, or its counter
+has gone back, the calendar says by how much. A reading of 25 years or more does not count.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,15 @@
 """Signs in the lifetimes that a table was misread.
 
 Where another reading is at hand, the sign is a question. Otherwise it is a warning.
+
+- If no survivor has any time in service it stops, and if over a twentieth have none it warns.
+- It warns of an age above 100 years, and asks from 1,000 unless `--unit` is set. Beside counts of
+  failures, times above 100 years are read as totals.
+- It warns if every unit failed.
+- Of an unused column of numbers it asks if they would fit as ages at entry or as counts. Otherwise,
+  or if the name is one such as `capacity`, it warns.
+- Of ages called `start` and `end` it asks if they look like inspections. Otherwise it reads `start`
+  as the age at entry, and warns.
 """
 
 import re

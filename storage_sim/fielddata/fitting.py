@@ -1,4 +1,10 @@
-"""What field data says: the failure rate, both fits, the better one, and a fault to match."""
+"""What field data says: the failure rate, both fits, the better one, and a fault to match.
+
+The failure rate has the exact Poisson interval, and the Weibull's parameters profile-likelihood
+ones. Failures at age 0 count in the rate and the exponential, but the Weibull leaves them out. With
+inspection data the time at risk is not known exactly. The rate and its interval then come from the
+exponential's likelihood, and `exposure` is the number of failures divided by that rate.
+"""
 
 from dataclasses import dataclass
 

@@ -53,7 +53,9 @@ def counts_around(chosen: int) -> list[int]:
 class Model(Section):
     """A model's inputs. A subclass's fields are the keywords of its `function`.
 
-    An input that is left out is not passed, so defaults live only in the function.
+    An input that is left out is not passed, so defaults live only in the function. So do the
+    descriptions: see `description.py`. A subclass's docstring is printed for users too, and says
+    what is special to files and what `--plot` draws.
     """
 
     function: ClassVar[Callable[..., Any]]

@@ -18,6 +18,7 @@ from storage_sim.inputs.schema import MAX_PROBLEMS, Section, in_order, validate
 from storage_sim.inputs.sweep import point_label, sweep_points
 from storage_sim.modelfile.definition import FORMAT, Curve, Model
 from storage_sim.modelfile.definitions import MODELS
+from storage_sim.modelfile.description import describe
 from storage_sim.modelfile.timing import one_time_style
 
 
@@ -78,7 +79,7 @@ def load_model_file(document: Document) -> ModelFile:
     """Check every point of the sweep. Raises `InputError` with all the mistakes."""
     # Alone, since a later format may have models and keys that would be refused here.
     validate(_Version, Document(document.content, document.place))
-    name = _model_name(document)
+    name = model_name(document)
     points = []
     problems: dict[Problem, None] = {}
     with one_time_style() as style:
@@ -113,6 +114,10 @@ def model_json_schema() -> dict[str, Any]:
     cases = []
     for name, model in MODELS.items():
         inputs = schema["$defs"].pop(model.__name__)
+        described = describe(model)
+        inputs["description"] = described.about
+        for key, text in described.inputs.items():
+            inputs["properties"][key]["description"] = text
         inputs["properties"] |= {"model": {"const": name}, **shared}
         # A required input may stand in the sweep instead.
         inputs |= {"if": {"required": ["sweep"]}, "else": {"required": inputs.pop("required", [])}}
@@ -129,7 +134,8 @@ def model_json_schema() -> dict[str, Any]:
     }
 
 
-def _model_name(document: Document) -> str:
+def model_name(document: Document) -> str:
+    """The model that a file names. Raises `InputError` if it names none."""
     typed = document.get("model")
     name = normal_name(typed) if isinstance(typed, str) else ""
     if find_key(document.get("sweep"), "model") is not None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
+    Field,
     TypeAdapter,
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
@@ -103,7 +104,11 @@ class MeanLife(Section):
     """An exponential lifetime, by its mean or by its annual failure rate."""
 
     mttf: PositiveTime | None = None
-    afr: FailuresPerYear | None = None
+    afr: FailuresPerYear | None = Field(
+        default=None,
+        description="An annual failure rate, such as 1.5%, can stand in place of `mttf`. "
+        "The file's times then need units.",
+    )
 
     @model_validator(mode="after")
     def _given_once(self) -> Self:

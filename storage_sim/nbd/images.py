@@ -96,6 +96,9 @@ def save_image(machine: Machine, path: Path) -> Flaws:
 
     It looks past the layers' counts and the faults that wait for a read. But a machine without
     power is restarted first, so save its ledger before this.
+
+    The file is sparse, and has zeros for the sectors that cannot be read. The result lists those,
+    and the ones that are silently wrong, for a warning.
     """
     while not machine.power.on:
         machine.power.countdowns.clear()

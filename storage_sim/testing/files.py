@@ -68,7 +68,21 @@ def _mount(disk: Emulator) -> _Mount:
 
 
 class Files:
-    """The files that a disk holds; none on a blank one. Make a new `Files` after each restart."""
+    """The files that a disk holds; none on a blank one. Make a new `Files` after each restart.
+
+    The table takes the first 8 KiB or two sectors of the disk, and holds some 50 short names. This
+    is what a crash leaves after each call:
+
+    - After `write`, any of its sectors may be old or new. The file has not grown, even if the
+      explanation shows that the new sectors landed. `flush` and `close` make nothing durable.
+    - After `sync`, the data and the size are durable. It flushes the whole disk, so it also saves
+      what was overwritten in other files.
+    - After a `sync` that fails, every file is at once back at the size that it had when last
+      synced. Any other file that had unsynced writes fails its own next `sync`, which harms no
+      further file.
+    - Creating, `delete`, `rename` and shortening are atomic, and durable when the call returns.
+      With `durable=False`, `delete` and `truncate` may be undone until the next `sync` of any file.
+    """
 
     def __init__(self, disk: Emulator) -> None:
         self._disk = need_disk(disk)

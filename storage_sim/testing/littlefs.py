@@ -25,6 +25,9 @@ def mount_littlefs(
     A block is four sectors unless `block_size` says otherwise; `prog_size` is the sector size.
     A call that meets an error of the disk raises one that is both a `DiskError` and a
     `LittleFSError`. The files that were open are lost, and the next call mounts afresh.
+
+    `read_size` is the sector size too. Under the error sweep's mode "stays_readable", a retry can
+    lose data, since the new mount reads writes that the failed flush has lost.
     """
     require("littlefs", "littlefs")
     from storage_sim.testing.littlefs_mount import Mount

@@ -48,6 +48,18 @@ class DiskMachine(stateful.RuleBasedStateMachine):
 
     A stack without a cache gets one on top, since a missing flush would otherwise pass.
     A failure prints a campaign that does to the disk again what the shrunk example did.
+
+    With a layer of your own in the stack, that replay is printed as a Python call.
+
+    A subclass may set `campaign` (or a strategy for one), `severity`, `kinds` and `max_faults`.
+    Unlike those of the strategies, the default `kinds` include "power_failure". It overrides
+    `set_up` in place of using `@initialize`, and `recover`, and puts every use of the disk into
+    `with self.power_may_fail():`.
+
+    A write is torn only where the severity allows it, and on a bare stack a torn sector is wrong
+    bytes. Within the severity, every read is also checked against a model of the contents, so that
+    a fault of the stack's is not mistaken for one of yours. After a wait that is long enough for a
+    rebuild or a scrub, further faults are tolerated again.
     """
 
     campaign: ClassVar[Source | st.SearchStrategy[Any]] = stacks()
@@ -182,7 +194,10 @@ def _choose_span(machine: DiskMachine, choose: choices.Choose) -> tuple[int, int
 
 
 class StackMachine(DiskMachine):
-    """Adds random reads, writes and flushes, and so holds the stack, as it is, to its claims."""
+    """Adds random reads, writes and flushes, and so holds the stack, as it is, to its claims.
+
+    No cache is added. It also holds the emulator's oracle and ledger against its own model.
+    """
 
     _puts_are_wide = False
     _needs_a_cache = False

@@ -49,6 +49,10 @@ def emulator(pytestconfig: pytest.Config) -> Callable[..., Emulator]:
     """Call it with a campaign, and perhaps `seed` or `trial`, for a new storage_sim.Emulator.
 
     If the test fails, its report shows the seed and the timeline of operations and faults.
+
+    The report has the last three emulators that the test made, or under `@given` those of the
+    shrunk example. A timeline has the first 50 operations, and after them only those that meet a
+    fault. A test that fails while it holds an error sweep's case or a crash state shows that too.
     """
     from storage_sim.testing.narrated import NarratedDisk
 

@@ -32,6 +32,19 @@ def connect_sqlite(
     SQLite is told the disk's sector size, and promised nothing about atomic or ordered writes.
     `page_size` is for a new database. As on a real file system, a power failure can undo the last
     commit of the default `delete` with `full`; `synchronous="extra"` is durable.
+
+    `name` is the database's file. `journal_mode` is "delete", "truncate", "persist", "wal",
+    "memory" or "off", and must be the same when you reopen. `synchronous` is "off", "normal",
+    "full" or "extra".
+
+    - WAL needs `locking_mode=exclusive` first, since the VFS has no shared memory, and SQLite
+      otherwise silently ignores the pragma. This function sets it, and checks that the mode took.
+    - A file that was not synced has not grown, so with "normal" a crash can lose a commit in WAL
+      although it loses no write.
+    - A failure of the disk is both a `DiskError` and an `apsw.IOError`, so SQLite rolls back as it
+      would on a real disk. A full disk has the `errno` ENOSPC, and is an `apsw.FullError`.
+    - Temporary tables stay in memory. Journals hold random numbers, so their bytes differ from run
+      to run.
     """
     require("apsw", "sqlite")
     import apsw

@@ -40,6 +40,10 @@ def stacks(
     """Campaigns without faults, in which each of `layers` is left in or out. Shrinks to `raw`.
 
     `sectors` is the size of each member disk. An array may leave up to two of them unused.
+
+    They include every RAID level, arrays of arrays, journals, voting, imperfect coverage,
+    replacement by age, and caches at any height (under `fail_fast`, with `verify_writes: false`).
+    The default disk is too small for `Files`, whose table takes 8 KiB.
     """
     choices.check_names("layers", layers, (*choices.LAYERS, "raw"))
     load_single({"disk": {"sectors": sectors, "sector_size": sector_size}, "stack": ["raw"]})
@@ -64,6 +68,12 @@ def fault_schedules(
 
     With the `severity` "tolerated" the stack has to mask them all, with "detected" it has to give
     errors at worst, and with "any" it need do nothing. Power fails only if `kinds` asks for it.
+
+    A list has at most `max_faults` faults. The limits of a severity follow from the stack's
+    settings and lean to the safe side: a fault that may still be there counts as there. So a stack
+    that tolerates nothing gets no harmful fault at "tolerated". Checksums shorter than 32 bits and
+    layers of your own count as claiming nothing, and an array with `replace_at_age` or a `coverage`
+    below 1 as having no disk to spare.
     """
     settings, promise = load_single(campaign), promise_kept_by(severity)
     start = Tolerance.of(settings)
@@ -116,7 +126,11 @@ def campaigns(
     operations: int = 20,
     duration: str | None = None,
 ) -> "st.SearchStrategy[dict[str, Any]]":
-    """A campaign, or one from a strategy (by default `stacks()`), with a fault schedule added."""
+    """A campaign, or one from a strategy (by default `stacks()`), with a fault schedule added.
+
+    The other arguments are those of `fault_schedules`. With one fixed stack, `kinds` of which none
+    could ever strike it are refused.
+    """
     promise_kept_by(severity)
 
     def with_faults(campaign: dict[str, Any]) -> "st.SearchStrategy[dict[str, Any]]":

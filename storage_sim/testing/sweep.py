@@ -55,10 +55,34 @@ def error_sweep(
 ) -> Iterator[ErrorCase]:
     """Run `workload` on a new disk for each of its `operations`, making that one fail.
 
-    `setup` runs first each time, unharmed. A failed flush drops what the cache held; a stack
-    without a cache gets one on top. The further `modes` are "twice", "full", "partial", "torn" and
-    "stays_readable", and "all" stands for every one. An exception that neither stems from a
-    `DiskError` nor is one of `errors` is the workload's bug: it ends the sweep, with a note.
+    The workload must do the same each time. A failed flush drops what the cache held, and a stack
+    without a cache gets one on top. The result is good for one loop.
+
+    Args:
+        campaign: A mapping, a path or a bundled name, as for `Emulator`.
+        workload: A function of the disk.
+        setup: A function that prepares each new disk, unharmed.
+        operations: Those of "get", "put" and "flush" that are counted and failed.
+        modes: The ways to fail, from the list below, or "all".
+        failed_puts_land: Whether a put that raises has stored its data anyway.
+        errors: Further exception classes that the workload may raise after a failure.
+
+    Modes:
+        once: The operation fails.
+        from_then_on: It fails, and so does every later one.
+        twice: It fails, and so does one later operation, with a case for each. The cases can grow
+            with the square of the workload.
+        full: This put and every later one fail with the `errno` ENOSPC. Gets and flushes work.
+        partial: The put stores the first half of its sectors, rounded down, and fails.
+        torn: The put stores the first half of the bytes that it changes, even within a sector, and
+            fails.
+        stays_readable: The flush fails and loses the writes, but they can be read until the
+            workload ends or restarts the disk. Linux does that on ext4.
+
+    An exception counts as the workload's own error if it is raised `from` a `DiskError`. So does
+    one raised while handling a `DiskError`, if it has `from None` or is of a class outside the
+    standard library. Any other that `errors` does not name is taken for a bug, and ends the sweep
+    with a note that names the case.
     """
     operations = _chosen("operations", operations, OPERATIONS)
     modes = _chosen("modes", modes, (*MODES, "all"))

@@ -173,3 +173,26 @@ def test_a_sweep_is_plotted(tmp_path):
 def test_a_bad_plot_path_is_refused(saved, tmp_path, path, fix):
     assert fix in refusal(saved(TMR), "--plot", path)
     assert (tmp_path / "m.yaml").read_text(encoding="utf-8") == TMR
+
+
+def test_a_model_is_described_by_its_name_or_by_a_file():
+    status, text, _ = command("Word-Errors", "--describe")
+    assert status == 0
+    assert "- `bits` (required): The stored word has this many bits" in text
+    assert "- `untolerated`: " in text and "`coded-word`" in text
+    assert command("coded-word", "--describe")[1] == text
+    everything = running.command("schema", "--models", "--markdown")[1]
+    assert text in everything and everything.count("\n## ") == 15
+    assert "- `sector_size` (default 4096): " in everything
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["raid"], "storage-sim model raid --describe"),
+        (["raid", "--describe", "--json"], "computes nothing"),
+        (["raid5-scrub", "--describe"], "This is a campaign"),
+    ],
+)
+def test_mistakes_about_describing(words, message):
+    assert message in " ".join(refusal(*words).split())

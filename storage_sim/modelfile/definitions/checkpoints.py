@@ -21,7 +21,7 @@ from storage_sim.modelfile.timing import PositiveTime, Time
 
 
 class Checkpoint(Model):
-    """The availability of a system that takes checkpoints, and the best interval."""
+    """`--plot` draws the availability by the interval."""
 
     function = checkpoint
     headline = ("availability",)
@@ -88,7 +88,11 @@ class RatePerPage(Section):
 
 
 class CheckpointSequence(Model):
-    """The best checkpoints in a phase whose failure rate, per updated page, changes."""
+    """`failure_rate` is per page, and so has no units.
+
+    Write `{start: 1e-7, end: 1e-6}`, `{weibull: {shape: 2, scale: 1e6}}` or `{exponential: 1e6}`.
+    `--plot` draws the density of checkpoints.
+    """
 
     function = checkpoint_sequence
     headline = ("overhead",)

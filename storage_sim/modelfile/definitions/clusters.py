@@ -11,7 +11,7 @@ from storage_sim.modelfile.timing import PositiveTime, Time
 
 
 class Burst(Model):
-    """Several disks, hosts or racks that fail at one moment."""
+    """`--plot` draws the loss probability by the number of failures."""
 
     function = burst
     headline = ("loss_probability",)
@@ -36,7 +36,7 @@ class Burst(Model):
 
 
 class Pool(OfDisks):
-    """Stripes in fixed groups or spread over a pool, repaired within each disk's bandwidth."""
+    """`--plot` draws the MTTF by the rebuild time."""
 
     function = pool
     headline = ("loss_probability", "mttf")

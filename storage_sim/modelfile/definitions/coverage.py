@@ -74,7 +74,10 @@ class Group(Section):
 
 
 class Coverage(Model):
-    """The reliability of nested k-out-of-n groups whose recovery can itself fail."""
+    """A member's lifetime is written `{mttf: 10y}`, `{afr: 1.5%}` or as a named distribution.
+
+    `--plot` draws the reliability by each group's first coverage.
+    """
 
     function = coverage
     headline = ("reliability",)

@@ -20,7 +20,7 @@ class Diagnostic(Section):
 
 
 class Detection(Model):
-    """What errors cost while they go undetected, and the best cycle of diagnostics."""
+    """`--plot` draws the chance of an unreliable result, and what each diagnostic period costs."""
 
     function = detection
     headline = ("unreliable_result",)
@@ -71,7 +71,7 @@ class Detection(Model):
 
 
 class Checking(Model):
-    """A store that checks only some accesses for errors, and the best share to check."""
+    """`--plot` draws the performability by the probability, and the throughput over time."""
 
     function = checking
     headline = ("performability",)

@@ -12,7 +12,7 @@ from storage_sim.modelfile.timing import PerTime, PositiveTime, RandomTime, Time
 
 
 class Retry(Model):
-    """Retries, and after how many successful ones to maintain the system."""
+    """`--plot` draws the availability or the MTBF by `maintain_after`, and the former over time."""
 
     function = retry
     headline = ("availability",)
@@ -40,7 +40,10 @@ class Retry(Model):
 
 
 class Multiprocessor(Model):
-    """Two processors behind shared or split buffers, and the best buffer size."""
+    """A repair time is written as in a campaign, such as `{exponential: 1h}`.
+
+    A plain time is that time exactly, and not a mean. `--plot` draws the lost jobs by capacity.
+    """
 
     function = multiprocessor
     headline = ("lost_jobs",)
@@ -64,7 +67,7 @@ class Multiprocessor(Model):
 
 
 class HardwareSoftware(Model):
-    """Two hardware units, and software that is debugged as it fails."""
+    """`--plot` draws the availability over time."""
 
     function = hardware_software
     headline = ("minimum_availability",)

@@ -28,7 +28,10 @@ class Transition(Section):
 
 
 class Markov(Model):
-    """Any continuous-time Markov chain, given by its transitions."""
+    """A state is any text, but two that differ only in letter case or hyphens are refused.
+
+    `--plot` draws the eight likeliest states and the availability, over time.
+    """
 
     function = markov
     headline = ("mean_time_to_absorption", "availability", "convergence_time")

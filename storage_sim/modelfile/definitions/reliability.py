@@ -15,7 +15,11 @@ from storage_sim.modelfile.timing import MeanLife, PerTime, PositiveTime, Random
 
 
 class Lifetime(Model):
-    """The reliability and availability of one component, with one or more failure modes."""
+    """A distribution is written as in a campaign, such as `{exponential: 5y}`.
+
+    A plain time is that time exactly, and not a mean. `--plot` draws the reliability, the density
+    and the hazard.
+    """
 
     function = lifetime
     headline = ("availability", "mttf")
@@ -42,7 +46,7 @@ class OfDisks(Model, MeanLife):
 
 
 class Redundancy(OfDisks):
-    """Replicas of which some must work, with or without repair."""
+    """`--plot` draws the reliability by mission, beside that of one replica."""
 
     function = redundancy
     headline = ("unreliability", "mttf")
@@ -82,7 +86,10 @@ class RaidRegion(Section):
 
 
 class Raid(OfDisks):
-    """Data loss in a disk array with failures, decay, read errors and periodic scrubbing."""
+    """An infinite `mttf` or `repair_time` is written `never`.
+
+    `--plot` draws the loss probability by mission and by scrub period.
+    """
 
     function = raid
     headline = ("loss_probability",)
@@ -137,7 +144,7 @@ class Raid(OfDisks):
 
 
 class WordErrors(Model):
-    """What a code of a given distance does with independent bit errors in a word."""
+    """`--plot` draws the chance of untolerated errors by the bit error probability."""
 
     function = word_errors
     headline = ("untolerated",)

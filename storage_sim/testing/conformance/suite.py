@@ -30,6 +30,25 @@ def check_layer(
     A claim is a kind of fault, or a mapping such as `{"kind": "decay", "bits": 1}`. Of a fault
     that it `masks`, up to `at_once` must cause no error: on different disks, or one after another
     on a single disk. Of one that it `detects`, no number may cause wrong bytes.
+
+    Built-in layers work too, and neither pytest nor Hypothesis is needed. Each claim is tried on
+    every disk in turn, under reads and under writes, on disks of 8 sectors of 64 bytes. It is also
+    read back after a power failure and a restart, and fails if its fault never took effect.
+
+    - `power_failure` is tried at each device write of a put, torn and not.
+    - `misdirected_read` is also tried onto a sector never written.
+    - To mask `bad_spot` is to store data that is written afterwards. What lay there before is the
+      claim of `decay`.
+    - `flush_failure` strikes just under your layer.
+
+    Whatever it claims, a layer must pass seven basic checks. They include writes of zeros, and
+    flushes and forces that fail below, whose loss it must not hide. A layer that asks for a sector
+    that does not exist, writes the wrong number of bytes, or calls one device 300 times for one
+    operation is stopped and told so. An exception of its own fails the check, with its file and
+    line.
+
+    The report has `passed`, `checks` and `failures`. Each check has a `name`, `passed`, `problem`,
+    `hint` and `story`.
     """
     if at_once < 1:
         raise InputError(f"at_once: must be at least 1, not {at_once}.")

@@ -33,7 +33,11 @@ _ENDLESS_CACHE = CacheSettings.model_construct(size=2**62)
 
 
 class CrashState(State):
-    """Independent of every other state: read it, write it and keep it as you like."""
+    """Independent of every other state: read it, write it and keep it as you like.
+
+    `marks` lists the marks that were passed before the crash, and a mark can be any object.
+    `explanation`, like `str(state)`, tells how the state came about.
+    """
 
     among: "CrashStates"
 
@@ -48,12 +52,20 @@ class CrashState(State):
 
     @cached_property
     def disk(self) -> Emulator:
-        """The disk after the power has come back, and the stack has recovered."""
+        """The disk after the power has come back, and the stack has recovered.
+
+        It counts a read as silent only if no crash should have left those bytes.
+        """
         return Emulator(self._restarted())
 
     @property
     def unflushed(self) -> list[Unflushed]:
-        """The writes that were at risk, each with its `operation`, `sector` and `outcome`."""
+        """The writes that were at risk, each with its `operation`, `sector` and `outcome`.
+
+        For a cache under an array, each also has its `disk`. The outcome is "landed",
+        "overwritten", "lost", "torn", "interrupted" (inside an array), "dropped" (by a failed
+        flush) or "in doubt" (since the workload's own power failure).
+        """
         return sorted(
             self.among.space.story(self.plan).unflushed, key=lambda write: write.operation
         )
@@ -77,7 +89,10 @@ class CrashState(State):
         return states.announced(stacklevel=3)
 
     def save_image(self, path: str | PathLike[str], *, skip_unreadable: bool = False) -> None:
-        """Save the restarted disk as a sparse file, without what has been done to `disk` since."""
+        """Save the restarted disk as a sparse file, without what has been done to `disk` since.
+
+        An unreadable sector raises `DiskError`, or with `skip_unreadable` is saved as zeros.
+        """
         save_image(self._restarted(), Path(path), skip_unreadable=skip_unreadable)
 
 
@@ -98,6 +113,28 @@ def crash_states(
     byte, all but its last, or up to any of `cuts` places between. `start` names a mark before which
     the power does not fail. Of more than `budget` states a sample is drawn, by `seed` or else by
     the campaign's, with a `SampledWarning`.
+
+    The result can be looped over any number of times, and has a `len`. A workload that changes
+    nothing on the disk gets a `UserWarning`. A recording that a kill cut off is read up to its last
+    whole record, with a warning, and a damaged one is refused.
+
+    - States on either side of a mark differ, even with equal bytes. On an array two states may read
+      alike, and differ only in parity or in a copy.
+    - A sample gives each stretch between flushes and marks its turn. It favours one lost write, one
+      kept write, a lost tail and all lost, beside subsets of every size.
+    - The `cuts` are spread evenly over the bytes that differ. The two tears at the edges are tried
+      with no other sector torn in the cache.
+    - An array, or a layer of your own, is cut short between any two of its device writes, those of
+      a journal, repair or rebuild included. It works on one write at a time, so a cache above it
+      tears one at most.
+    - A cache with `lies: true` ignores flushes, but honours forced writes.
+    - A cache holds its writes until it must let go, so a write never lands before a fault that was
+      injected while it was cached.
+    - Your own layer keeps its attributes through the failure, unless its `restart` resets them. It
+      must act the same each time that it is given the same calls.
+    - Any stack but one faultless disk with one cache is replayed for each state. The replay starts
+      at the last flush before any fault or wait, or at the beginning if the campaign has faults,
+      timing or a layer of your own.
     """
     need_count("cuts", cuts)
     need_count("budget", budget)

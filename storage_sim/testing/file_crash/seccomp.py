@@ -1,6 +1,9 @@
 """Holding a process's system calls until its parent lets them go on or fails them.
 
 See seccomp_unotify(2). The filter is inherited by threads and children, and needs no root.
+
+The same filter fails calls for the error sweep, which strace's own injection cannot confine to one
+folder, and keeps the workload out of the original.
 """
 
 import ctypes

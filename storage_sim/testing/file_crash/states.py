@@ -79,6 +79,30 @@ def file_crash_states(
     `workload` is a function of the folder, or a command as a list. It runs once, in a process of
     its own, on a copy. `model` is "kill", "ext4" or "posix". Of more than `budget` states a sample
     is drawn, by `seed`, with a `SampledWarning`.
+
+    The copy is a function's argument and a command's working directory. The workload's own TMPDIR
+    is followed too, and other files outside the folder are ignored. Under Hypothesis, give
+    `deadline=None`. A state's `folder` is yours to change, and lasts as long as you keep the state.
+
+    An append is cut at each block's end and at its middle. On ext4, an fsync waits only for the
+    transaction that last changed the file's name, length or mode. An overwrite counts as such a
+    change only if it is the file's first, and not for fdatasync. `O_SYNC` covers its own write
+    alone.
+
+    It raises `InputError` if the states cannot be known:
+
+    - The workload maps a file for writing. SQLite's `-shm` and LMDB's lock file are allowed, since
+      the next user resets them.
+    - It moves or links a file in from outside.
+    - Replaying the record does not give the real folder, byte for byte.
+    - It tries to change the original folder, or what a link there leads out to. That call is
+      stopped before it runs.
+
+    A signal can interrupt any call on a file with EINTR, unless its handler has `SA_RESTART`.
+
+    An untouched file of 1 MiB or more is one file for all states that exist together. If a check
+    changes it, later states get a new copy. Untouched files cost a state little, unless the check
+    opens them for writing.
     """
     if model not in MODELS:
         raise InputError(f"model: There is no model {model!r}. Choose from {', '.join(MODELS)}.")

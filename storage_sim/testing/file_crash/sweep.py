@@ -47,6 +47,9 @@ def file_error_sweep(folder: str | os.PathLike[str], workload: Workload) -> Iter
     """Run `workload` on a new copy of `folder` for each call that changes or syncs a file there.
 
     That call fails with ENOSPC and with EIO, once and from then on.
+
+    A failed call does nothing at all, and a disk that stays full still allows removals. A case's
+    `error` is what a function raised, or a `CalledProcessError` for a command that failed.
     """
     original = checked_folder(folder, workload)
     tree = snapshot(original)
