@@ -61,8 +61,7 @@ def burst(
         parity: A stripe has this many parity pieces, so three copies are width 3 and parity 2. With
             `local_groups` it counts the global parities.
         failures: This many units fail.
-        width: A stripe has this many pieces. By default it has one on every disk, or as many as a
-            listed group.
+        width: A stripe has this many pieces. By default it has one on every disk.
         level: The units that fail are of this level of the `topology`.
         local_groups: The code is locally repairable, with this many groups. LRC(12,2,2) has width
             16, 2 local groups and parity 2.

@@ -25,7 +25,6 @@ def model_reference(*names: str) -> str:
         parts += [
             f"## {name}",
             said.about,
-            "Symbols and equation numbers in brackets are those of the model's source.",
             "### Inputs",
             "\n".join(inputs),
             "### Results",
