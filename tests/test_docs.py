@@ -51,8 +51,12 @@ def test_the_examples_run(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     prose = FENCE.sub("", text_of(page))
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", prose):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        assert (linked := page.parent / target if target else page).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(linked)), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in slugs, (target, anchor)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
