@@ -52,7 +52,8 @@ def test_the_examples_run(page, tmp_path):
 def test_the_links_lead_somewhere(page):
     prose = FENCE.sub("", text_of(page))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-        assert (linked := page.parent / target if target else page).exists(), target
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(linked)), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
