@@ -3,6 +3,9 @@
 # A decayed sector does no harm until another disk fails and the rebuild needs it. Scrubbing
 # shortens the time for which it lies in wait. The workload finds some too, but at 200 operations a
 # second it comes to each sector only about once a year.
+#
+# These disks are far worse than real ones, so that a few hundred trials show losses. To ask about
+# your own array, start from `storage-sim new`.
 seed: 7
 trials: 400
 duration: 10y
@@ -14,7 +17,7 @@ stack:
   - fail_fast: {checksum: crc-32c, verify_writes: true}
   - careful: {tries: 3, revector: true}
   - durable: {raid: 5, disks: 8, replace_after: 12h, rebuild_time: 12h}
-  - scrub: {every: 2w}
+  - scrub: {every: 4w}    # The sweep below replaces this period.
   - end_to_end
 
 workload:

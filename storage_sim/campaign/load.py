@@ -14,7 +14,7 @@ from storage_sim.errors import Finding, InputError, Problem
 from storage_sim.inputs.document import Document, read_document
 from storage_sim.inputs.locate import find_config
 from storage_sim.inputs.schema import MAX_PROBLEMS, in_order, validate
-from storage_sim.inputs.sweep import sweep_points
+from storage_sim.inputs.sweep import hidden_settings, sweep_points
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ def read_points(
         warnings += [swept.problem(*warning) for warning in found]
     if problems:
         raise InputError(*problems)
+    warnings += hidden_settings(document)
     name = points[0].settings.name or (
         Path(document.source).stem if document.source else "campaign"
     )

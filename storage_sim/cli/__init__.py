@@ -1,5 +1,7 @@
 """The `storage-sim` command. Commands import what they need when they run, to keep --help quick."""
 
+from typing import Annotated
+
 import typer
 
 from storage_sim.cli import (
@@ -12,6 +14,7 @@ from storage_sim.cli import (
     listing,
     matrix,
     model,
+    new,
     replay,
     report,
     run,
@@ -21,7 +24,7 @@ from storage_sim.cli import (
     status,
 )
 from storage_sim.cli.lost_output import surviving_lost_output
-from storage_sim.cli.output import refusing_bad_input, telling_guesses
+from storage_sim.cli.output import refusing_bad_input, say, telling_guesses
 
 app = typer.Typer(
     help="Run storage fault campaigns on an emulated disk stack, and hold models against them.",
@@ -30,6 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(new.new)
 app.command()(run.run)
 app.command("list")(listing.list_configs)
 app.command()(show.show)
@@ -46,6 +50,26 @@ app.command()(serve.serve)
 app.command()(inject.inject)
 app.command()(status.status)
 app.command()(lab.lab)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from storage_sim.results.folder import version
+
+        say(f"storage-sim {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Takes the options that come before a command."""
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ def check(
     """Check a campaign or a model file, without running it."""
     from storage_sim.inputs.document import read_document
     from storage_sim.inputs.locate import find_config
+    from storage_sim.inputs.sweep import hidden_settings
     from storage_sim.modelfile import check_model_file, is_model_file
 
     document = read_document(find_config(file)).with_settings(settings)
@@ -29,6 +30,7 @@ def check(
     if is_model_file(document) and document.get("stack") is None:
         model_file = check_model_file(document)
         kind, name, points = "model", model_file.name, len(model_file.points)
+        warnings = tuple(map(str, hidden_settings(document)))
     else:
         from storage_sim.runs.engines import trial_cost
         from storage_sim.runs.loading import read_campaign, refuse_misfits

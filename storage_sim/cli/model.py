@@ -22,10 +22,14 @@ def model(
     """Evaluate an analytic model, at each point of its sweep."""
     from storage_sim.inputs.document import read_document
     from storage_sim.inputs.locate import find_config
+    from storage_sim.inputs.sweep import hidden_settings
     from storage_sim.modelfile.files import load_model_file
     from storage_sim.report.model_results import results_as_json, results_as_text
 
-    model_file = load_model_file(read_document(find_config(file)).with_settings(settings))
+    document = read_document(find_config(file)).with_settings(settings)
+    model_file = load_model_file(document)
+    for warning in hidden_settings(document):
+        say(f"warning: {warning}", err=True)
     if plot is not None:
         from storage_sim.report.model_plots import save_plot
         from storage_sim.report.plot_file import check_plot_path

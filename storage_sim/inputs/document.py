@@ -11,7 +11,7 @@ from storage_sim.inputs.names import quoted
 from storage_sim.inputs.syntax import MAX_DEPTH, MAX_VALUES, Place, parse_yaml
 from storage_sim.inputs.text import read_text
 
-_SET = Place("--set")
+SET = Place("--set")
 _REMOVED = object()
 
 
@@ -76,7 +76,7 @@ class Document:
         problems: list[Problem] = []
         for setting in settings or ():
             try:
-                document = document.with_value(*_parse_setting(setting), _SET)
+                document = document.with_value(*_parse_setting(setting), SET)
             except InputError as error:
                 problems += error.problems
         if problems:
@@ -150,11 +150,11 @@ def _parse_setting(setting: str) -> tuple[str, object]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals:
         message = f"{quoted(setting)} has no '='. Write KEY=VALUE, such as seed=7."
-        raise InputError(Problem(message, _SET.source))
+        raise InputError(Problem(message, SET.source))
     if text.startswith(">"):  # A comparison, which YAML would take for folded text.
         return key, text
     try:
-        value, _, flaws = parse_yaml(text, _SET.source)
+        value, _, flaws = parse_yaml(text, SET.source)
     except InputError as error:
         flaws = error.problems
     if flaws:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from storage_sim.inputs.names import normal_name, quoted, suggestion
+from storage_sim.inputs.names import normal_name, quoted
 from storage_sim.inputs.syntax import MAX_DEPTH
+from storage_sim.inputs.vocabulary import hint
 
 KeyPath = tuple[Any, ...]
 """Mapping keys as typed, and list indexes."""
@@ -95,7 +96,7 @@ def _into_list(items: list[Any], words: Sequence[str], position: int) -> list[An
     labels = [label(item) for item in items]
     found = [index for index, name in enumerate(labels) if name == normal_name(word)]
     if not found:
-        fix = suggestion(word, filter(None, labels)) if any(labels) else "Use a position, from 0."
+        fix = hint(word, filter(None, labels)) if any(labels) else "Use a position, from 0."
         raise ValueError(f"'{above}' has no item {quoted(word)}. {fix}")
     if len(found) > 1:
         forms = [".".join([above, str(index), *words[position + 1 :]]) for index in found[:4]]

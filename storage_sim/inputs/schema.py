@@ -18,7 +18,8 @@ from pydantic_core import ErrorDetails, InitErrorDetails
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.keys import is_union_member, spelling
-from storage_sim.inputs.names import closest, normal_name, quoted, suggestion
+from storage_sim.inputs.names import normal_name, quoted
+from storage_sim.inputs.vocabulary import hint, meant_by
 
 MAX_PROBLEMS = 100
 
@@ -161,13 +162,13 @@ def _respelt(
 def _with_suggestions(errors: list[ErrorDetails], keys: list[str]) -> list[InitErrorDetails]:
     errors = errors[: 2 * MAX_PROBLEMS]
     unknown = [str(e["loc"][0]) for e in errors if e["type"] == "extra_forbidden"]
-    meant = [(closest(key, keys),) for key in unknown]
+    meant = [(name,) for key in unknown for name in meant_by(key, keys)]
     reworded = []
     for error in errors:
         path = error["loc"]
         if error["type"] == "extra_forbidden" and len(path) == 1:
             key = str(path[0])
-            fix = "Put a space after the colon." if ":" in key else suggestion(key, keys)
+            fix = "Put a space after the colon." if ":" in key else hint(key, keys)
             reworded.append(_error(path, f"Unknown key. {fix}"))
         elif not (error["type"] == "missing" and path in meant):
             reworded.append(_error(_path(error), _message(error)))
@@ -206,7 +207,7 @@ def _not_a_choice(value: object, names: Sequence[str]) -> str:
     if len(names) == 1:
         return f"Expected '{names[0]}', not {quoted(value)}."
     word = value if isinstance(value, str) else ""
-    return f"Cannot use {quoted(value)} here. {suggestion(word, names)}"
+    return f"Cannot use {quoted(value)} here. {hint(word, names)}"
 
 
 def _problems(

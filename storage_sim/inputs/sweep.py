@@ -4,20 +4,32 @@ import itertools
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from storage_sim.errors import InputError, Problem
-from storage_sim.inputs.document import Document
+from storage_sim.inputs import units
+from storage_sim.inputs.document import SET, Document
 from storage_sim.inputs.keys import resolve, spelling
 from storage_sim.inputs.names import normal_name, quoted
-from storage_sim.inputs.units import parse_number
+from storage_sim.inputs.syntax import Place
+from storage_sim.inputs.vocabulary import scheme_named
 
 MAX_POINTS = 10_000
 MAX_VALUES_IN_ALL_POINTS = 5_000_000
 
 _EXAMPLE = "such as 'key: [1, 2, 3]'"
 _BOOLEANS = {"true": True, "false": False}
+_READINGS = (
+    units.parse_number,
+    units.parse_probability,
+    units.parse_flag,
+    units.parse_duration,
+    units.parse_size,
+    units.parse_rate,
+    units.parse_throughput,
+)
 
 
 def sweep_points(document: Document) -> list[tuple[dict[str, object], Document]]:
@@ -33,6 +45,24 @@ def sweep_points(document: Document) -> list[tuple[dict[str, object], Document]]
             for (parameters, point), (typed, value, at) in itertools.product(points, choices)
         ]
     return points
+
+
+def hidden_settings(document: Document) -> Iterator[Problem]:
+    """Warnings of values that the sweep replaces, so that changing them does nothing."""
+    for key, values in _axes(document).items():
+        path = resolve(document.content, key)
+        if (given := document.get(*path)) in (None, [], {}):
+            continue
+        if _is_from_set(document.place_of(path)):
+            message = f"The sweep of '{key}' replaces this. Remove one of the two."
+            yield Problem(message, SET.source, None, key)
+        elif _meaning(given) not in map(_meaning, values):
+            what = "This" if isinstance(given, dict | list) else quoted(given)
+            yield document.problem(
+                path,
+                f"{what} is never used, since the sweep of '{key}' replaces it. "
+                "Add it to the sweep's values, or take that key out of the sweep.",
+            )
 
 
 def point_label(parameters: Mapping[str, object]) -> str:
@@ -95,6 +125,26 @@ def _problems(document: Document, sweep: dict[str, Any]) -> list[Problem]:
     return problems
 
 
+def _is_from_set(place: Place) -> bool:
+    return place.source == SET.source or any(map(_is_from_set, place.children.values()))
+
+
+def _meaning(value: object) -> object:
+    """Equal for two ways to write one value, such as `2w` and `14 days`."""
+    if isinstance(value, dict):
+        if list(value.values()) in ([None], [{}]):  # A layer without settings, as its bare name.
+            return _meaning(*value)
+        return {normal_name(spelling(key)): _meaning(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return _meaning(*value) if len(value) == 1 else list(map(_meaning, value))
+    for read in _READINGS:
+        with suppress(ValueError):
+            return read(value)
+    if (scheme := scheme_named(value)) and not scheme.is_striped:
+        return scheme.level
+    return normal_name(spelling(value))
+
+
 def _size(data: object) -> int:
     if isinstance(data, dict):
         return _size(list(data.values()))
@@ -114,6 +164,6 @@ def _for_json(value: object) -> object:
     if re.fullmatch(r"[+-]?[0-9]{1,30}", text):
         return int(text)
     try:
-        return text if "/" in text else parse_number(text)
+        return text if "/" in text else units.parse_number(text)
     except ValueError:
         return _BOOLEANS.get(text.lower(), text)

@@ -13,8 +13,9 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
-from storage_sim.inputs.names import normal_name, quoted, suggestion
+from storage_sim.inputs.names import normal_name, quoted
 from storage_sim.inputs.schema import Mistake, Section
+from storage_sim.inputs.vocabulary import hint
 
 
 def written(default: object, description: str, **limits: Any) -> Any:
@@ -67,7 +68,7 @@ class ByName:
             )
         name = normal_name(str(next(iter(value))))
         if name not in self._names:
-            raise Mistake(f"Unknown {self._what} {quoted(name)}. {suggestion(name, self._names)}")
+            raise Mistake(f"Unknown {self._what} {quoted(name)}. {hint(name, self._names)}")
         return getattr(holder(value), name)
 
 
@@ -97,6 +98,6 @@ class ByKind:
             raise Mistake(f"The key 'kind' is missing. Add one of {', '.join(kinds)}.")
         kind = normal_name(str(value[key]))
         if kind not in kinds:
-            message = f"Unknown {self._what} {quoted(value[key])}. {suggestion(kind, kinds)}"
+            message = f"Unknown {self._what} {quoted(value[key])}. {hint(kind, kinds)}"
             raise Mistake(message, "kind")
         return self._sections[kind].model_validate({**value, key: kind})

@@ -11,7 +11,8 @@ from storage_sim.errors import InputError, Problem
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.system import PowerCut
 from storage_sim.inputs.document import Document
-from storage_sim.inputs.names import normal_name, quoted, suggestion
+from storage_sim.inputs.names import normal_name, quoted
+from storage_sim.inputs.vocabulary import hint
 from storage_sim.inputs.quantities import Count
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.inputs.units import format_duration
@@ -38,7 +39,7 @@ def inject(live: LiveMachine, disk: Disk, words: list[str]) -> str:
     name = normal_name(kind)
     if name not in _ACTIONS and name not in Fault.kinds:
         choices = [*_ACTIONS, *sorted(Fault.kinds)]
-        raise InputError(f"{quoted(kind)} cannot be injected. {suggestion(kind, choices)}")
+        raise InputError(f"{quoted(kind)} cannot be injected. {hint(kind, choices)}")
     with live.held() as machine:
         if name in _ACTIONS:
             done = _ACTIONS[name](disk, settings)

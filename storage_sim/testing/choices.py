@@ -12,7 +12,7 @@ from storage_sim.campaign.settings import Settings
 from storage_sim.errors import InputError
 from storage_sim.faults.fault import Fault
 from storage_sim.faults.kinds import KINDS
-from storage_sim.inputs.names import suggestion
+from storage_sim.inputs.vocabulary import hint
 from storage_sim.testing.tolerance import Promise, Tolerance, promise_kept_by
 
 Choose = Callable[[Sequence[Any]], Any]
@@ -122,7 +122,7 @@ def check_names(argument: str, names: Collection[str], known: Collection[str]) -
         raise InputError(f"{argument}: give a list of names, such as [{names!r}].")
     for name in names:
         if name not in known:
-            raise InputError(f"{argument}: there is no {name!r}. {suggestion(name, known)}")
+            raise InputError(f"{argument}: there is no {name!r}. {hint(name, known)}")
 
 
 def usable_kinds(settings: Settings, kinds: Collection[str] | None) -> list[str]:

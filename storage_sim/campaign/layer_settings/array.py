@@ -27,6 +27,7 @@ from storage_sim.inputs.schema import Mistake
 from storage_sim.inputs.shapes import PlacementRule
 from storage_sim.inputs.units import parse_count
 from storage_sim.inputs.variants import one_or_many, written
+from storage_sim.inputs.vocabulary import array_hint, scheme_named
 from storage_sim.layers.device import Device
 from storage_sim.layers.durable import journal
 from storage_sim.layers.durable.layout import Rotation, layout
@@ -40,6 +41,11 @@ else:
 
 
 def _level(value: object) -> int:
+    scheme = scheme_named(value)
+    if scheme and scheme.level is not None and not (scheme.is_striped or scheme.is_zfs):
+        return scheme.level
+    if fix := array_hint(value):
+        raise ValueError(f"There is no level {quoted(value)}. {fix}")
     try:
         return parse_count(
             re.sub(r"(?i)^raid[ _-]?", "", value) if isinstance(value, str) else value
@@ -141,8 +147,7 @@ class DurableSettings(LayerSettings):
             raise Mistake("Give either 'raid' (0, 1, 4, 5 or 6) or 'parity' (the m of k+m).")
         if self.raid is not None and self.raid not in _FEWEST_DISKS:
             raise Mistake(
-                f"There is no RAID {self.raid} here. Use 0, 1, 4, 5 or 6. For RAID 10, 50 or 60, "
-                "put a second 'durable' with raid: 0 above the first.",
+                f"There is no RAID {self.raid} here. Use 0, 1, 4, 5 or 6, or give 'parity'.",
                 "raid",
             )
         self._check_sizes()
