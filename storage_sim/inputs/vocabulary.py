@@ -18,6 +18,7 @@ class Term:
     note: str = ""
     beside: str = ""  # a name that must be possible there too, to tell two places apart
     home: str = ""  # the answer anywhere else
+    is_synonym: bool = True  # If not, only the note is said: its value cannot just be carried over.
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ TERMS = (
     ),
     Term("resilver_time rebuild_duration", "rebuild_time"),
     Term("resilver_rate resilver_speed rebuild_speed", "rebuild_rate"),
-    Term("mttr repair_time", "replace_after rebuild_time", _REPAIR),
+    Term("mttr repair_time", "replace_after rebuild_time", _REPAIR, is_synonym=False),
     Term(
         "mttr resilver_time rebuild_time",
         "repair_time mttr",
@@ -156,16 +157,25 @@ TERMS = (
         home=f"{_DURABLE} this as 'width' and 'parity', with 'placement: spread' and "
         "'rebuild_onto: survivors'. `storage-sim show draid-raidz2` prints an example.",
     ),
+    Term(_COPIES, "replicas"),
+    Term(
+        "size",
+        "write_quorum",
+        "Each disk's size is 'disk: {size: 16TB}'. Ceph's size of 3 is 'width: 3, parity: 2'.",
+        is_synonym=False,
+    ),
     Term(
         _COPIES,
-        "width parity",
-        "Three copies are a width of 3 with a parity of 2. Without a 'width', give 3 'disks'.",
+        "parity",
+        "Three copies are 'parity: 2' on 3 'disks', or in a larger pool with a 'width' of 3.",
+        is_synonym=False,
         home=f"{_DURABLE} this: three copies are {{width: 3, parity: 2}}.",
     ),
     Term(
         _CODE,
-        "width parity",
-        "For k+m, 'parity' is m, and 'width' (or without one, 'disks') is k plus m.",
+        "parity",
+        "8+3 is 'parity: 3' on 11 'disks', or in a larger pool with a 'width' of 11.",
+        is_synonym=False,
         home=f"{_DURABLE} this: 8+3 is {{width: 11, parity: 3}}.",
     ),
     Term(
@@ -196,7 +206,8 @@ def array_hint(name: object) -> str | None:
     if code := code_named(name):
         return f"Write 'durable: {{parity: {code[1]}, disks: {sum(code)}}}', without 'raid'."
     if not (scheme := scheme_named(name)):
-        return term.home if (term := _term(str(name), ())) else None
+        term = _term(str(name).partition(":")[0], ())  # as in draid2:8d:1s
+        return term.home if term and "'durable'" in term.home else None
     keys = f"parity: {scheme.parities}" if scheme.level is None else f"raid: {scheme.level}"
     if scheme.is_striped:
         return (
@@ -213,13 +224,20 @@ def hint(word: str, choices: Iterable[str]) -> str:
     if term := _term(word, names):
         if not (found := [f"'{name}'" for name in _offered(term, names)]):
             return term.home
+        if not term.is_synonym:
+            return term.note
         lead = "This could mean" if found[1:] else "Our name for this is"
-        return f"{lead} {' or '.join(found)}. {term.note}".strip()
-    if scheme := scheme_named(word):
-        if "4" in names and "6" in names:  # The levels of a model file.
+        return f"{lead} {', '.join([*found[:-2], ' or '.join(found[-2:])])}. {term.note}".strip()
+    scheme, code = scheme_named(word), code_named(word)
+    if {"4", "5", "6"} <= set(names):  # The levels of a model file.
+        if scheme:
             return _model_hint(scheme)
-        if not word.isdigit() and {"durable", "raid", "stack"} & set(names):
-            return array_hint(word) or ""
+        if code:
+            return f"Write 'parity: {code[1]}' in place of 'raid', with {sum(code)} 'disks'."
+    elif (scheme or code) and not word.isdigit() and {"durable", "raid", "stack"} & set(names):
+        return array_hint(word) or ""
+    elif "durable" in names and _squeezed(word).startswith("raid"):
+        return hint("raid", names)
     return suggestion(word, names)
 
 

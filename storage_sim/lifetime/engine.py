@@ -27,6 +27,7 @@ _MOST_PLAIN_BLOCKS = 25
 _COMMON = 0.01  # a share of trials lost at which splitting has nothing to gain
 _COMMON_IN_CLUSTERS, _MOST_CLUSTER_EVENTS = 0.2, 4e6
 _MOST_EVENTS = 8e6  # in a block, whose accounting holds a number or two for each
+_FEWEST_SPLIT, _MOST_SPLIT_BLOCKS = 128, 16  # trials for the whole array, and blocks to hold them
 _MOST_REMEMBERED = 16
 _WHOLE = ("trials", "losses.trials", "losses.bytes.", "rare.")
 
@@ -58,12 +59,22 @@ def run_block(settings: Settings, trials: range) -> Block:
         raise ValueError(f"trial {trials.start} does not begin a block of {size}")
     block = Block()
     for start in range(trials.start, trials.stop, size):
-        part = _run(plan, method, range(start, min(start + size, trials.stop)))
+        numbers = range(start, min(start + size, trials.stop))
+        part = _run(plan, method, numbers)
         block.tally.merge(part.tally)
         block.stories += part.stories
-        if whole:
-            block.tally.merge(_whole_losses(whole, range(start, min(start + size, trials.stop))))
+        if whole and whole.method.name == "splitting" != method.name:
+            for few in _few_split_blocks(start // size, whole.method.block_size):
+                block.tally.merge(_whole_losses(whole, few))
+        elif whole:
+            block.tally.merge(_whole_losses(whole, numbers))
     return block
+
+
+def _few_split_blocks(number: int, size: int) -> list[range]:
+    """They tell more than many plain ones, so only blocks 0, 1, 2, 4, 8... of a run bring any."""
+    count = math.ceil(_FEWEST_SPLIT / size) if number.bit_count() < 2 else 0
+    return [range(n * size, (n + 1) * size) for n in range(number * count, (number + 1) * count)]
 
 
 def _whole_losses(planned: _Planned, trials: range) -> dict[str, float]:
@@ -161,8 +172,7 @@ def _plan(settings: Settings) -> _Planned:
         if plan.decays or plan.read_error:
             faults = [fault for fault in settings.faults if not fault.has_place]
             disks = Plan(settings.with_values(faults=faults))
-            is_split = method.name == "splitting" and _can_be_forced(disks)
-            whole = _Planned(disks, method if is_split else _plain(disks), None)
+            whole = _Planned(disks, _method_for_whole(disks, method), None)
         _planned[key] = _Planned(plan, method, whole)
     return _planned[key]
 
@@ -174,6 +184,24 @@ def _method(plan: Plan) -> _Method:
         return _Method(plain.name, min(plain.block_size, half))
     if not (_can_be_forced(plan) and _is_rare(plan, plain, plan.settings.precision)):
         return plain
+    return _splitting(plan)
+
+
+def _method_for_whole(disks: Plan, main: _Method) -> _Method:
+    """A lost array can be rare, and need splitting, where lost sectors are common."""
+    plain = _plain(disks)
+    if not (disks.settings.precision and _can_be_forced(disks)):
+        return plain
+    if main.name == "splitting":
+        return main
+    split = _splitting(disks)
+    if split.block_size * _MOST_SPLIT_BLOCKS < _FEWEST_SPLIT:
+        return plain
+    pilot = _run(disks, plain, range(main.block_size), stream=_PILOT).tally
+    return split if pilot["losses.trials"] < _COMMON * main.block_size else plain
+
+
+def _splitting(plan: Plan) -> _Method:
     return _Method("splitting", _trials_in(plan, _fitting(plan, most=2048, work=4e6, memory=4e5)))
 
 

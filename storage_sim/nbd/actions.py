@@ -12,10 +12,10 @@ from storage_sim.faults.fault import Fault
 from storage_sim.faults.system import PowerCut
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.names import normal_name, quoted
-from storage_sim.inputs.vocabulary import hint
 from storage_sim.inputs.quantities import Count
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.inputs.units import format_duration
+from storage_sim.inputs.vocabulary import hint
 from storage_sim.layers.errors import PowerFailure
 from storage_sim.nbd.disk import Disk
 from storage_sim.nbd.live import LiveMachine

@@ -7,7 +7,8 @@ from typing import Any
 from storage_sim.campaign.expect import Expectation
 from storage_sim.campaign.settings import Settings
 from storage_sim.errors import Finding
-from storage_sim.inputs.names import normal_name, suggestion
+from storage_sim.inputs.names import normal_name
+from storage_sim.inputs.vocabulary import hint
 from storage_sim.outcomes.tally import Tally
 from storage_sim.results.summary import summarise
 
@@ -31,7 +32,7 @@ def look_up(point: Mapping[str, Any], dotted_key: str) -> Any:
             value = {str(index): item for index, item in enumerate(value)}
         names = {normal_name(name): name for name in value} if isinstance(value, dict) else {}
         if normal_name(word) not in names:
-            fix = suggestion(word, list(names.values())) if names else "Shorten the key."
+            fix = hint(word, list(names.values())) if names else "Shorten the key."
             raise ValueError(f"The results have no '{word}' there. {fix}")
         value = value[names[normal_name(word)]]
     if isinstance(value, dict | list):

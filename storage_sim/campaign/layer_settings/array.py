@@ -45,7 +45,7 @@ def _level(value: object) -> int:
     if scheme and scheme.level is not None and not (scheme.is_striped or scheme.is_zfs):
         return scheme.level
     if fix := array_hint(value):
-        raise ValueError(f"There is no level {quoted(value)}. {fix}")
+        raise ValueError(f"Cannot use {quoted(value)} here. {fix}")
     try:
         return parse_count(
             re.sub(r"(?i)^raid[ _-]?", "", value) if isinstance(value, str) else value
@@ -147,7 +147,8 @@ class DurableSettings(LayerSettings):
             raise Mistake("Give either 'raid' (0, 1, 4, 5 or 6) or 'parity' (the m of k+m).")
         if self.raid is not None and self.raid not in _FEWEST_DISKS:
             raise Mistake(
-                f"There is no RAID {self.raid} here. Use 0, 1, 4, 5 or 6, or give 'parity'.",
+                f"There is no RAID {self.raid} here. Use 0, 1, 4, 5 or 6, or give 'parity'. "
+                "For an array of arrays, put a second 'durable' above the first.",
                 "raid",
             )
         self._check_sizes()

@@ -43,8 +43,6 @@ def own_layer(value: object) -> OwnLayer | None:
     )
     if isinstance(layer, LayerSettings | Device):
         raise Mistake("Give the layer's class, not an instance: each disk needs one of its own.")
-    if isinstance(layer, str) and layer.lower().startswith(("raid", "mirror")):
-        raise Mistake("An array's layer is called 'durable', as in 'durable: {raid: 5, disks: 4}'.")
     if not isinstance(layer, type):
         return None
     if not issubclass(layer, Device) or layer.get is Device.get or layer.put is Device.put:
