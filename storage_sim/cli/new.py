@@ -65,7 +65,8 @@ def new(
 ) -> None:
     """Print a commented campaign for your array, from a data sheet's figures.
 
-    For example: storage-sim new --raid 6 --disks 8 --size 16TB --afr 1.5% > mine.yaml
+    \b
+    storage-sim new --raid 6 --disks 8 --size 16TB --afr 1.5% > mine.yaml
 
     Those four figures are needed. For any other, the campaign states what it assumed.
     """

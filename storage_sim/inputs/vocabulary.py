@@ -226,7 +226,7 @@ def hint(word: str, choices: Iterable[str]) -> str:
             return term.home
         if not term.is_synonym:
             return term.note
-        lead = "This could mean" if found[1:] else "Our name for this is"
+        lead = "This could mean" if found[1:] else "Here this is called"
         return f"{lead} {', '.join([*found[:-2], ' or '.join(found[-2:])])}. {term.note}".strip()
     scheme, code = scheme_named(word), code_named(word)
     if {"4", "5", "6"} <= set(names):  # The levels of a model file.

@@ -37,7 +37,7 @@ def test_show_prints_the_file_as_it_is():
 
 
 def test_check_counts_warns_and_runs_nothing():
-    file = saved(mirror(trials=10**9, sweep={"seed": [1, 2]}))
+    file = saved(mirror(trials=10**9, seed=1, sweep={"seed": [1, 2]}))
     assert "valid campaign: 2 points, 2,000,000,000 trials." in command("check", file)[1]
     status, out, err = command("check", file, "--set", "precision=5%", "--json")
     assert (status, json.loads(out)["trials"]) == (0, None)

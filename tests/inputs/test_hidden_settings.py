@@ -49,5 +49,6 @@ def test_a_set_either_wins_or_is_told_that_it_lost():
 @pytest.mark.parametrize("verb", ["check", "model"])
 def test_a_model_file_warns_too(verb, tmp_path):
     file = tmp_path / "pair.yaml"
-    file.write_text("model: redundancy\nmttf: 1y\nreplicas: 4\nsweep: {replicas: [2, 3]}", "utf-8")
+    text = "model: redundancy\nmttf: 1y\nreplicas: 4\nneeded: 1\nsweep: {replicas: [2, 3]}"
+    file.write_text(text, "utf-8")
     assert "line 3: replicas: '4' is never used" in command(verb, file)[2]
