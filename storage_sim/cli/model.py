@@ -32,6 +32,7 @@ def model(
     from storage_sim.inputs.document import read_document
     from storage_sim.inputs.locate import find_config
     from storage_sim.inputs.names import normal_name
+    from storage_sim.inputs.sweep import hidden_settings
     from storage_sim.modelfile.definitions import MODELS
     from storage_sim.modelfile.files import load_model_file, model_name
     from storage_sim.report.model_results import results_as_json, results_as_text
@@ -55,7 +56,10 @@ def model(
             f"'{name}' is a model, and not a file. "
             f"`storage-sim model {name} --describe` lists its inputs and its example files."
         ) from None
-    model_file = load_model_file(read_document(path).with_settings(settings))
+    document = read_document(path).with_settings(settings)
+    model_file = load_model_file(document)
+    for warning in hidden_settings(document):
+        say(f"warning: {warning}", err=True)
     if plot is not None:
         from storage_sim.report.model_plots import save_plot
         from storage_sim.report.plot_file import check_plot_path
