@@ -1,5 +1,6 @@
-# Does a Backblaze group of 17+3 have eleven nines? It has ten and a half.
+# Does a Backblaze group of 17+3 have eleven nines?
 #
+# It has ten and a half.
 # For these figures Backblaze's calculator (github.com/Backblaze/erasure-coding-durability) gives
 # 7.4e-12 a year, a quarter of the 2.9e-11 here. It cuts the year into fixed periods of 6.5 days, and
 # counts a loss if four disks fail in the same one. But a repair starts at its failure, so four failures

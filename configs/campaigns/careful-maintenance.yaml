@@ -1,4 +1,4 @@
-# Retries hide weak sectors without removing them: after how many masked errors to maintain?
+# Retries hide weak sectors: after how many masked errors does maintenance give most availability?
 #
 # Weak sectors pile up, so errors come sooner and retries fail more often, until a maintenance
 # moves the data to spare sectors.

@@ -1,4 +1,4 @@
-# A queue of requests for Hamming-coded records: what share of the accesses should be checked?
+# Hamming-coded records: what share of checked accesses serves most requests, and how reliably?
 #
 # Checks slow the queue down, and an unchecked bit flip ends the mission. The stack counts each
 # flip as lost data; `workload.failed` says how often the store really failed.

@@ -1,4 +1,4 @@
-# A million ten-year lifetimes of a 7+1 array, in a second or so.
+# How likely is a 7+1 array to lose data in ten years? A million lifetimes take a second or so.
 #
 # The lifetime engine moves no bytes. Data is lost when a second disk fails within the 24 hours
 # that a repair takes, which happens in about 1.2% of the lifetimes.

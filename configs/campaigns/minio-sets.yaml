@@ -1,4 +1,4 @@
-# How much parity do MinIO's erasure sets need on four hosts: 12+4 or 8+8?
+# MinIO's erasure sets on four hosts: is 12+4 or 8+8 safer, and which is more often writable?
 #
 # Each set of 16 disks has four in every host, and a failed disk is rebuilt onto its replacement.
 # A write needs as many pieces as a read, or one more where half of the pieces are parity. So with

@@ -1,4 +1,4 @@
-# The same array with sectors that decay: what do latent errors cost, and what does scrubbing save?
+# RAID 5 with sectors that decay: which scrub period loses least, and do the models predict it?
 #
 # A decayed sector waits unseen until a disk fails and the rebuild needs it. The `redundancy` model
 # knows nothing of this and is far too hopeful; the `raid` model follows it for each scrub period.

@@ -1,4 +1,4 @@
-# Six 4 TB disks with a data sheet's read error rate: RAID 5 against RAID 6.
+# Six 4 TB disks with a data sheet's read error rate: how much safer is RAID 6 than RAID 5?
 #
 # A RAID 5 rebuild reads 20 TB, and any one unrecoverable read loses a stripe. With a second parity
 # such an error matters only while two disks are down.

@@ -1,4 +1,4 @@
-# A page store on a supply that fails ever more often: checkpoints that keep pace, or evenly spaced.
+# A supply fails ever more often: do checkpoints that keep pace have less overhead than even ones?
 #
 # The overhead is a small share of the phase, so the supply's age is nearly the work done, as the
 # model takes it to be.

@@ -1,4 +1,4 @@
-# Why RAID 5 writes faster than RAID 4: every small write queues at RAID 4's one parity disk.
+# Does RAID 5 write faster than RAID 4, where every small write queues at the one parity disk?
 duration: 1min
 disk: {size: 4TB}
 timing: {seek: 8ms, rpm: 7200, transfer: 200MB/s}

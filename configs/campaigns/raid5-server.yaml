@@ -1,4 +1,4 @@
-# A RAID 5 array of 1 GiB with a write cache, to serve over NBD and break by hand
+# A RAID 5 array of 1 GiB to serve over NBD and break by hand: was any data lost or read wrongly?
 #
 #   storage-sim serve raid5-server --unix disk.sock --control control.sock
 #

@@ -1,5 +1,6 @@
-# A 17+3 array that loses data about once in 100 billion missions, measured to within 5%.
+# How likely is a 17+3 array to lose data in ten years, measured to within 5%?
 #
+# It happens about once in 100 billion missions.
 # Plain sampling would need some 10^14 trials. With `precision`, the lifetime engine sees that and
 # turns to splitting. The disks wear out and repairs take a fixed time, so no Markov chain applies.
 engine: lifetime

@@ -1,4 +1,4 @@
-# What a failed disk costs readers: degraded reads at first, and then the rebuild's share.
+# How much do a failed disk, and then its rebuild, slow down reads?
 duration: 2min
 disk: {size: 4TB}
 timing: {}

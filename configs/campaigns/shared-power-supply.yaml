@@ -1,4 +1,4 @@
-# Mirrors on one power supply: where a model of independent failures goes wrong.
+# Mirrors on one power supply: does a model of independent failures still predict the losses?
 #
 # Now and then a surge kills both disks at once. The models are fed the failures that the array
 # masked, and so see nothing of it, yet it causes nearly every loss. The verdict is `disagrees`.

@@ -1,4 +1,4 @@
-# Replay a database's block trace on RAID 5 while a disk dies and is rebuilt
+# A database's trace on RAID 5 during a rebuild: do any operations fail, and how fast are they?
 #
 # `small-database` is a bundled trace. To replay your own, add
 #   --set workload.trace.file=PATH

@@ -1,4 +1,4 @@
-# Disks of one batch wear out together: where a model with a constant failure rate goes wrong.
+# Disks of one batch wear out together: does a model with a constant failure rate still hold?
 #
 # The models are fed the mean failure rate that the array saw. But the failures crowd into
 # the fifth year, and so overlap far more often than that rate suggests. The verdict is `disagrees`.

@@ -1,4 +1,4 @@
-# A small write folds a silently damaged neighbour into the new parity.
+# A small write folds a silently damaged neighbour into the new parity. What prevents the loss?
 #
 # Cure: check the stripe before the update. One parity cannot say who is wrong, so the write is
 # refused, and the good data survives in the parity.

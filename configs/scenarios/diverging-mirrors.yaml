@@ -1,4 +1,4 @@
-# Power fails between the two copies of a write, and reads then give old or new by turns.
+# Power fails between the two copies of a write. What stops reads from giving old and new by turns?
 #
 # Either version would be right, but not both. Cure: resync at restart.
 on_data_loss: continue

@@ -1,4 +1,4 @@
-# A flush fails and drops the dirty sectors, and the retry succeeds without them ("fsyncgate").
+# A failed flush drops its sectors, and the retry succeeds ("fsyncgate"). What prevents the loss?
 #
 # Cure: treat the first failure as final, so that nothing vouches for the dropped writes.
 on_data_loss: continue

@@ -1,4 +1,4 @@
-# One well-formed write lands on another sector, so that two are wrong.
+# A well-formed write lands on another sector, so that two are wrong. Which stack masks both?
 #
 # Without fail_fast both are silent. The address in the trailer finds the one that was overwritten,
 # and verified writes find the one that was missed. The mirror then masks them.

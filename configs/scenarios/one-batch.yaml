@@ -1,4 +1,4 @@
-# Disks of one age wear out together, and disks on one power supply die together.
+# Disks of one age wear out together, and those on one supply die together. What makes them safest?
 #
 # Cure: staggered ages, and a supply for each disk.
 trials: 200

@@ -1,4 +1,4 @@
-# A write is lost, and a scrub recomputes the parity from the stale data: the last good copy.
+# A write is lost, and a scrub recomputes the parity from the stale data. What saves the data?
 #
 # Damage: unverified writes and a scrub that repairs. Cure: verify writes, or only report.
 on_data_loss: continue

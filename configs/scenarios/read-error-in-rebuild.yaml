@@ -1,4 +1,4 @@
-# A survivor has a decayed sector, so one stripe is lost in the rebuild.
+# A rebuild meets a decayed sector on a surviving disk. What keeps that stripe from being lost?
 #
 # The rebuild finishes, and the stripe fails until it is rewritten. Cure: scrub more often, or
 # have a second parity.

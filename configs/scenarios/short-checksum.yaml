@@ -1,4 +1,4 @@
-# An 8-bit CRC accepts about one random corruption in 256.
+# An 8-bit CRC accepts about one corruption in 256. Does a longer one stop the silent reads?
 #
 # Noise spoils half of all reads. The checksum catches it and a retry masks it, but not always.
 # Cure: a longer checksum.

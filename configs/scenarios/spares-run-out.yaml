@@ -1,4 +1,4 @@
-# Revectoring masks a spreading defect until no spare is left, and then the mirror dies.
+# A spreading defect uses up the spare sectors, and then the mirror dies. What prevents the loss?
 #
 # Cure: watch the margin, and replace a disk on which revectoring speeds up.
 on_data_loss: continue

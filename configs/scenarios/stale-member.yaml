@@ -1,4 +1,4 @@
-# Reads reach a disk that missed writes while it was offline, and then one that is not rebuilt yet.
+# Reads reach a disk that missed writes, and then one not yet rebuilt. What keeps both reads right?
 #
 # Cure: generation counts for the first, and a rebuild mark for the second.
 on_data_loss: continue

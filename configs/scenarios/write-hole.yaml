@@ -1,4 +1,4 @@
-# Power fails between a data write and its parity write, and an innocent sector is rebuilt wrongly.
+# Power fails between a data write and its parity write. What keeps a rebuild from going wrong?
 #
 # Damage: neither journal nor resync. Cure: a journal; or resync, but only because the array is
 # still whole when the power returns.

@@ -1,4 +1,4 @@
-# The operator replaces a healthy member of a degraded array.
+# The operator replaces a healthy member of a degraded array. Which RAID level survives that?
 #
 # Cure: a second parity.
 on_data_loss: continue

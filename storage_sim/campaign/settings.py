@@ -89,6 +89,13 @@ class Settings(Section):
     name: str | None = Field(
         None, max_length=200, description="By default the file's.", coerce_numbers_to_str=True
     )
+    question: str | None = Field(
+        None,
+        max_length=500,
+        description="The question that the report opens with. By default it is the first "
+        "paragraph of the file's opening comment.",
+        coerce_numbers_to_str=True,
+    )
     seed: Count = Field(
         0, description="Every random choice follows from it, so a run can be repeated."
     )

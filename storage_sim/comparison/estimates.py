@@ -1,7 +1,8 @@
 """What a run says of the parameters that models need.
 
 A key is left out if the campaign has nothing of its kind, and `availability` under splitting.
-Every leaf is an estimate, and has a `note` if it is only a bound for a reason.
+Every leaf is an estimate, and has a `note` if it is only a bound for a reason. A rate of faults that
+were scripted is null, and where nothing was left to chance an interval spans all possible values.
 
 | key | unit |
 |---|---|
@@ -25,6 +26,7 @@ from storage_sim.analysis.estimators.intervals import Estimate, proportion, rate
 from storage_sim.campaign.layer_settings import CarefulSettings, DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison import amounts, outages
+from storage_sim.comparison.chance import without_the_scripted
 from storage_sim.comparison.disk_lives import disk_mttf, disk_weibull
 from storage_sim.comparison.masking import covered, masking, recovery
 from storage_sim.comparison.samples import censored_mean, mean_per_trial
@@ -61,7 +63,7 @@ def estimates(settings: Settings, tally: Tally) -> Json:
         "bytes_lost_per_terabyte": _bytes_lost(settings, tally),
     }
     _withhold_if_cut_short(settings, tally, found)
-    return {key: value for key, value in found.items() if value}
+    return without_the_scripted(settings, tally, {k: v for k, v in found.items() if v})
 
 
 def _disk_lifetime(settings: Settings, tally: Tally) -> Json:

@@ -23,6 +23,8 @@ class Document:
     place: Place = field(default_factory=Place)
     flaws: tuple[Problem, ...] = ()
     """Mistakes such as a key given twice, kept so that `validate` reports them with the others."""
+    comment: str = field(default="", compare=False)
+    """The first paragraph of the comment with which its file opens."""
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any]) -> "Document":
@@ -133,7 +135,20 @@ class Document:
 
 def read_document(path: str | Path) -> Document:
     """Read a YAML or JSON file of settings."""
-    return parse_document(read_text(path), str(path))
+    text = read_text(path)
+    return replace(parse_document(text, str(path)), comment=_opening_comment(text))
+
+
+def _opening_comment(text: str) -> str:
+    words: list[str] = []
+    for line in map(str.strip, text.splitlines()):
+        said = line.strip("#-=* \t")
+        if line.startswith("#!") or said.startswith(("yaml-language-server:", "vim:", "SPDX-")):
+            continue
+        if (said and not line.startswith("#")) or (words and not said):
+            break
+        words += said.split()
+    return " ".join(words)
 
 
 def parse_document(text: str, source: str | None = None) -> Document:

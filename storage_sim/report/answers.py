@@ -1,10 +1,11 @@
-"""The four questions with which the report opens, answered in plain words."""
+"""The four questions that every report takes up after the campaign's own, answered in plain words."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from storage_sim.phrases import counted, listed, printable
 from storage_sim.report import margins, tables, wording
+from storage_sim.report.measures import spoilt_trials
 from storage_sim.report.verdicts import Found, gap_of, is_small
 from storage_sim.report.wording import Point, percent, settings_of
 from storage_sim.results.results import Results
@@ -21,26 +22,42 @@ class Answer(NamedTuple):
 
 
 def answers(results: Results) -> list[Answer]:
-    tone, headline, detail = _loss(results)
+    tone, headline, detail = _defended(results.points) or _loss(results)
     return [
         Answer("Was data lost?", tone, headline, f"{detail} {_outage(results.points)}".strip()),
         Answer("Was anything silent?", *_silence(results)),
-        Answer("How close to the edge?", *_edge(results)),
+        Answer("How much redundancy was left?", *_edge(results)),
         Answer("Do the models hold?", *_models(results.points)),
     ]
+
+
+def _defended(points: Sequence[Point]) -> _Reply | None:
+    """A workload that checks or mends its own data is the judge of what was lost."""
+    if any("found_by" in point.get("workload", {}) for point in points):
+        detail = "This workload plants errors on purpose, to time how long they take to find."
+        return "none", "That is not what this run measures.", detail
+    counts = [count for count in map(spoilt_trials, points) if count is not None]
+    if len(counts) < len(points):
+        return None
+    trials = sum(point["trials"] for point in points)
+    lost = sum(point["data_loss"]["trials"] for point in points)
+    below = f"The stack beneath it had damaged sectors in {_of(lost, trials)}." * bool(lost)
+    if spoilt := sum(counts):
+        return "bad", f"Yes: the workload failed in {_of(spoilt, trials)}.", below
+    return "good", f"No: the workload's data was intact in {_all(trials)}.", below
 
 
 def _loss(results: Results) -> _Reply:
     points = results.points
     worst = max(points, key=lambda point: point["data_loss"]["probability"])
     trials = sum(point["trials"] for point in points)
-    is_sample = trials > len(points)  # One trial of a story says nothing of chances.
+    is_sample = any(map(wording.is_sample, results.measured))
     if not worst["data_loss"]["probability"]:
         bound = max(point["data_loss"]["interval"][1] for point in points)
         detail = f"The chance of a loss in a trial may still be as high as {percent(bound)}."
         return "good", f"No, not in {_all(trials)}.", detail * is_sample
     causes = tables.loss_causes(results)
-    sentences = [_chances(points, worst)] * is_sample
+    sentences = [_chances(points, worst)] if is_sample else []
     if causes:
         cause, amount = causes[0]
         commonest = f"The commonest cause was {cause} ({amount})."
@@ -89,13 +106,16 @@ def _silence(results: Results) -> _Reply:
         f"In {counted(unnoticed, 'trial')}, a read of the lost data would give wrong bytes "
         "and no error."
     )
+    if (silent or unnoticed) and (own := _defended(points)) and own[0] != "bad":
+        detail = f"The stack gave it wrong bytes in {silent:,} of {counted(reads, 'read')}."
+        return "none", "The workload checks its own data.", detail
     if silent:
-        detail = f"Out of {counted(reads, 'read')}, and with no error."
+        detail = f"The host made {counted(reads, 'read')}, and these came with no error."
         detail += f" The faults that got through: {listed(kinds)}." if kinds else ""
         detail = f"{detail} {tables.whose_view(points)}".rstrip()
         return "bad", f"Yes: {counted(silent, 'read')} gave wrong bytes.", detail
     if unnoticed:
-        return "bad", "No read was misled, but one could be.", waiting
+        return "bad", "No read gave wrong bytes, but one could.", waiting
     if all(measured.settings.engine == "lifetime" for measured in results.measured):
         return "none", "Not measured.", "The lifetime engine moves no bytes."
     if not reads:
@@ -125,10 +145,10 @@ def _edge(results: Results) -> _Reply:
         )
     detail = detail and f"{detail}, when one bad sector is enough to lose data."
     if least == 0:
-        return "warn", f"To the edge in {_of(trials[0], total)}.", detail
-    others = f" Another {trials[0]:,} came to the edge." if trials[0] else ""
-    detail = f"Too many disks were down at once.{others} {detail}"
-    return "bad", f"Over it in {_of(trials[least], total)}.", detail.rstrip()
+        return "warn", f"No failure was left to spare in {_of(trials[0], total)}.", detail
+    others = f"Another {trials[0]:,} had no failure left to spare." if trials[0] else ""
+    detail = f"{others} {detail}"
+    return "bad", f"Too many disks were down in {_of(trials[least], total)}.", detail.strip()
 
 
 def _all(trials: int) -> str:
@@ -161,7 +181,7 @@ def _models(points: Sequence[Point]) -> _Reply:
         return "none", "Only their consistency was checked.", detail + rest
     tolerance = max(found.get("tolerance", 0) for found in held)
     within = f"a factor of {tolerance:g}" if tolerance else "the uncertainty of both sides"
-    detail = f"From {_names(held)}, within {within}.{rest}"
+    detail = f"The predictions by {_names(held)} were right to within {within}.{rest}"
     return "good", f"Yes: {counted(len(held), 'prediction')} held.", detail
 
 

@@ -7,13 +7,23 @@ from storage_sim.inputs.units import format_duration
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
 from storage_sim.report.verdicts import name_of
-from storage_sim.report.wording import Point, interval, number, percent, show_in, shown
+from storage_sim.report.wording import NOTHING, Point, interval, number, percent, show_in, shown
 
 _RATES = {
     "mttf": "disk MTTF",
     "mttr": "repair time",
     "repair_time": "repair time",
     "decay_rate": "latent error rate",
+}
+# A workload has an availability and an error latency of its own, which are other quantities.
+_NAMES = {
+    "availability": "share of time with the stack up",
+    "fault_latency": "mean time to a fault's first effect",
+    "error_latency": "mean time until the stack noticed",
+    "unreadable": "share of time unreadable",
+    "unwritable": "share of time unwritable",
+    "masking": "share of errors masked",
+    "recovery": "share of disk failures recovered from",
 }
 
 
@@ -61,24 +71,29 @@ def checkpoints(selection: Selection) -> Table:
             best = [shown(case["interval"], format_duration), shown(case["availability"], percent)]
             rows.append([*names, name, *mttf, *best])
             notes += filter(None, [case["note"]])
-    headings = ["stack", "MTTF", "95% interval", "interval", "availability"]
+    headings = ["stack", "interrupted every", "95% interval", "checkpoint every", "job available"]
     labels = len(selection.headings) + 1
     table = Table("Checkpoints", [*selection.headings, *headings], rows, labels)
-    legend = "The MTTF is the time between interruptions; the interval, that between checkpoints."
-    table.notes = [legend] * bool(rows) + list(dict.fromkeys(notes))
+    table.notes = list(dict.fromkeys(notes))
     return table
 
 
 def estimates(point: Point) -> Table:
     leaves = list(_leaves(point.get("estimates", {})))
+    leaves = [(name, leaf) for name, leaf in leaves if set(_estimate(leaf)) != {NOTHING}]
     rows = [[name, *_estimate(leaf), number(leaf["events"])] for name, leaf in leaves]
     notes = [f"{name.capitalize()}: {leaf['note']}" for name, leaf in leaves if "note" in leaf]
-    return Table("Estimates", ["quantity", "estimate", "95% interval", "events"], rows, notes=notes)
+    if point["is_scripted"] and rows:
+        notes.append("No rate or lifetime is estimated from faults that were scripted.")
+    table = Table("Estimates", ["quantity", "value", "95% interval", "events"], rows, notes=notes)
+    return table.without_empty_columns()
 
 
 def _estimate(leaf: Mapping[str, Any]) -> tuple[str, str]:
     show = show_in(leaf["unit"])
     low, high = leaf["interval"] or (None, None)
+    if (low, high, leaf["unit"]) == (0, 1, "probability"):
+        high = None  # That says nothing.
     return shown(leaf["value"], show), interval(low, high, show)
 
 
@@ -94,4 +109,4 @@ def _leaves(branch: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[t
         rest = [f"retry {key}" for key in rest]
     elif first == "coverage":
         rest[-1] += " already down"
-    yield ": ".join(filter(None, [name_of(first), ", ".join(rest)])), branch
+    yield ": ".join(filter(None, [_NAMES.get(first) or name_of(first), ", ".join(rest)])), branch

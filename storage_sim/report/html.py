@@ -13,6 +13,7 @@ from storage_sim.report import estimates, latency, losses, margins, tables, verd
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
 from storage_sim.report.lost_trials import lost_trials
+from storage_sim.report.opening import opening
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.sweep_charts import sweep_charts
 from storage_sim.report.time_charts import margin_chart, survival_chart
@@ -58,6 +59,7 @@ def _as_text(value: object) -> object:
 
 
 def _content(results: Results, folder: Path | None) -> dict[str, Any]:
+    results = wording.for_display(results)
     points, measured = results.points, results.measured
     selection, detailed = _select(points, _MOST_POINTS), _select(points, _MOST_IN_DETAIL)
     charted = select(points, len(COLOURS)).numbers
@@ -67,6 +69,8 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
     return {
         "name": printable(results["name"]),
         "overview": wording.overview(results),
+        "opening": opening(results),
+        "whose_view": tables.whose_view(points),
         "answers": answers(results),
         "warnings": [printable(warning) for warning in results["warnings"]],
         "notes": results["notes"],

@@ -54,7 +54,7 @@ def fault_tables(selection: Selection, measured: Sequence[Measured]) -> list[Tab
 
 
 def _table(selection: Selection, measured: Sequence[Measured], prefix: str) -> Table:
-    """Kinds that never took any time are named in a note instead."""
+    """Kinds that never took any time are named in a note instead. The means are estimates."""
     tallies = [measured[index].tally for index in selection.numbers]
     rows, instant = [], []
     for kind in _kinds(tallies, prefix):
@@ -64,14 +64,11 @@ def _table(selection: Selection, measured: Sequence[Measured], prefix: str) -> T
             continue
         for (names, _), tally in zip(selection, tallies, strict=True):
             if count := tally[f"{key}.count"]:
-                times = [
-                    tally[f"{key}.sum"] / count,
-                    *(tally.quantile(key, q) for q in (0.5, 0.99)),
-                ]
+                times = [tally.quantile(key, share) for share in (0.5, 0.99)]
                 figures = [number(int(count)), *(shown(time, format_duration) for time in times)]
                 rows.append([kind, *names, *figures])
-    headings = ["fault", *selection.headings, "count", "mean", "median", "p99"]
-    notes = [f"Always zero for {', '.join(instant)}."] if instant else []
+    headings = ["fault", *selection.headings, "seen to end", "median", "p99"]
+    notes = [f"It was always zero for {', '.join(instant)}."] if instant else []
     return Table(_SAMPLES[prefix], headings, rows, len(selection.headings) + 1, notes=notes)
 
 

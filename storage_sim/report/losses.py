@@ -51,7 +51,7 @@ def _amounts(selection: Selection, losses: _Losses) -> Table:
     differs = any(loss["whole_array"] < loss["probability"] for *_, loss in lost)
     rows = []
     for names, point, loss in lost:
-        is_sample = point["trials"] > 1
+        is_sample = point["is_sample"]
         whole = _share(loss["whole_array"], *loss["whole_array_interval"])
         cells = [
             *(cell * (differs and is_sample) for cell in whole),
@@ -60,7 +60,7 @@ def _amounts(selection: Selection, losses: _Losses) -> Table:
         ]
         rows.append([*names, *(cell or NOTHING for cell in cells)])
     headings = ["whole array", "95% interval", "in a loss", "mean of all trials"]
-    samples = [loss for _, point, loss in lost if point["trials"] > 1]
+    samples = [loss for _, point, loss in lost if point["is_sample"]]
     notes = [loss[key] for key in ("whole_array_note", "bytes_note") for loss in samples]
     table = Table("Amount lost", [*selection.headings, *headings], rows, len(selection.headings))
     table.notes = list(dict.fromkeys(filter(None, notes)))
@@ -84,7 +84,9 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
             shown(loss["byte_nines"], _hundredths),
         ]
         for names, point, loss in losses
-        if point["trials"] > 1 and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
+        if point["is_sample"]
+        and not point["is_scripted"]
+        and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
     ]
     headings = [*selection.headings, "of any loss", "95% interval", "of bytes lost"]
     title = "Nines, for the whole system in a year"
@@ -111,7 +113,7 @@ def _outages(selection: Selection) -> Table:
         if all(leaves.values()) and len({leaf["value"] for leaf in leaves.values()}) == 1:
             leaves = {"read or written": leaves["unreadable"]}
         for key, leaf in leaves.items():
-            if leaf and leaf["interval"][1] and (leaf["events"] or point["trials"] > 1):
+            if leaf and leaf["interval"][1] and (leaf["events"] or point["is_sample"]):
                 label = {"unreadable": "read", "unwritable": "written"}.get(key, key)
                 rows.append([*names, label, *_outage_cells(point, leaf)])
     headings = [*selection.headings, "could not be", "of the time", "95% interval", "in a year"]
@@ -122,8 +124,13 @@ def _outages(selection: Selection) -> Table:
 def _outage_cells(point: Point, leaf: Mapping[str, Any]) -> list[str]:
     share = leaf["value"]
     value, ends = _share(share or 0.0, *leaf["interval"])
-    is_sample = point["trials"] > 1
-    has_year = share and is_sample and point["data_loss"]["nines_interval"][0] is not None
+    is_sample = point["is_sample"]
+    has_year = (
+        share
+        and is_sample
+        and not point["is_scripted"]
+        and point["data_loss"]["nines_interval"][0] is not None
+    )
     return [
         value if share else "not seen",
         ends if is_sample else NOTHING,

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from storage_sim.phrases import printable
 from storage_sim.report import estimates, losses, tables, verdicts, wording
+from storage_sim.report.opening import opening
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
 from storage_sim.results.results import Results
@@ -24,9 +25,15 @@ _COLOURS = {"agrees": "green", "disagrees": "bold red", "too little data": "yell
 
 
 def print_results(results: Results, console: Console) -> None:
-    """Print what was injected, masked and lost, and how the models fared. Not the warnings."""
+    """Print the answer, what was masked and lost, and how the models fared. Not the warnings."""
+    results = wording.for_display(results)
     name = Text(printable(results["name"]), "bold")
     _print(console, Text.assemble(name, f": {wording.overview(results)}"))
+    question, findings = opening(results)
+    console.print()
+    _print(console, Text(question, "bold"))
+    for finding in findings:
+        _print(console, Text(f"{finding.headline} {finding.detail}"), _INDENT)
     for table in filter(None, _tables(results)):
         console.print()
         _print(console, Text(printable(table.title), "bold"))

@@ -19,7 +19,7 @@ from storage_sim.report.drawing import (
     time_unit,
 )
 from storage_sim.report.selection import spread
-from storage_sim.report.verdicts import name_of
+from storage_sim.report.verdicts import is_held_out, name_of
 from storage_sim.report.wording import Point, Show, number, settings_of, show_in, typed
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def sweep_charts(points: Sequence[Point]) -> list[Chart]:
 def _quantities(lines: _Lines) -> Iterator[str]:
     """Those that were measured somewhere."""
     points = [point for line in lines.values() for point in line.values()]
-    sampled = [point for point in points if point["trials"] > 1]
+    sampled = [point for point in points if point["is_sample"]]
     measured = {"loss_probability": any(point["data_loss"]["probability"] for point in sampled)}
     for found in (found for point in points for found in point["comparisons"]):
         quantity = found["quantity"]
@@ -73,13 +73,14 @@ def _quantities(lines: _Lines) -> Iterator[str]:
 def _found(point: Point, quantity: str) -> _Found | None:
     """The measurement as the first model has it, and under `models` what each one predicts."""
     every = [found for found in point["comparisons"] if found["quantity"] == quantity]
-    if every:
-        return {**every[0], "models": {found["model"]: found["predicted"] for found in every}}
+    models = {found["model"]: found["predicted"] for found in every}
     if quantity != "loss_probability":
-        return None
+        return (
+            {**every[0], "models": models, "half": is_held_out(point, every[0])} if every else None
+        )
     loss = point["data_loss"]
     measured = {"measured": loss["probability"], "interval": loss["interval"]}
-    return {**measured, "unit": "probability", "models": {}}
+    return {**measured, "unit": "probability", "models": models, "half": False}
 
 
 def _chart(quantity: str, lines: _Lines, axis: str, labels: list[str], caption: str) -> Chart:
@@ -105,7 +106,7 @@ def _chart(quantity: str, lines: _Lines, axis: str, labels: list[str], caption: 
     label_y(axes, show)
     if any(found["interval"][1] is None for found in every):
         caption += " A triangle is a lower bound."
-    title = name_of(quantity)
+    title = name_of(quantity) + ", in the held-out half" * any(found["half"] for found in every)
     return Chart(title[0].upper() + title[1:], image_of(axes), keys, caption)
 
 
@@ -144,9 +145,17 @@ def _draw(
 def _label_x(axes: "Axes", labels: list[str]) -> None:
     widest = min(max(map(len, labels)), _LABEL_CHARACTERS // min(len(labels), 4))
     steps = range(0, len(labels), -(-len(labels) // max(2, _LABEL_CHARACTERS // (widest + 1))))
-    texts = [_cut(labels[step], widest) for step in steps]
+    texts = [
+        "\n".join(_cut(part, widest) for part in _parts(labels[step], widest)) for step in steps
+    ]
     axes.set_xticks(steps, texts, parse_math=False)
     axes.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def _parts(label: str, width: int) -> list[str]:
+    """A short mapping that is too wide gets a line for each key."""
+    parts = label[1:-1].split(", ")
+    return parts if label.startswith("{") and len(label) > width and len(parts) < 6 else [label]
 
 
 def _cut(text: str, width: int) -> str:

@@ -47,6 +47,14 @@ class Table:
     def is_figure(self, column: int) -> bool:
         return self.labels <= column < len(self.headings) - self.remarks
 
+    @property
+    def characters(self) -> int:
+        """Its least width on a page, where headings and long cells wrap."""
+        return sum(
+            2 + max(*map(len, heading.split() or [""]), *(min(len(cell), 34) for cell in cells), 0)
+            for heading, *cells in zip(self.headings, *self.rows, strict=True)
+        )
+
     def without_empty_columns(self) -> "Table":
         kept = [
             column
@@ -95,7 +103,7 @@ def fates_by_layer(points: Sequence[Point]) -> Table:
         rows += [[_NO_LAYER, kind, *map(number, rest)]] * any(rest)
     table = Table("Where each fault ended", ["layer", "fault", "masked", "detected"], rows, 2)
     if any(row[0] == _NO_LAYER for row in rows):
-        table.notes.append("Data can be lost before any layer has read it.")
+        table.notes.append("A fault ends at no layer if it loses data before any layer reads it.")
     return table
 
 
@@ -140,8 +148,10 @@ def data_loss(selection: Selection) -> Table:
             notes.append(f"{which} by {point['data_loss']['method']}.")
         if why := point["data_loss"].get("interval_withheld"):
             notes.append(f"Wide bounds stand in for an interval that is withheld. {why}")
-    headings = ["trials lost", "probability", "95% interval", "precision", "failed", "silent"]
-    table = Table("Data loss", [*selection.headings, *headings], rows, len(selection.headings))
+    headings = ["trials lost", "probability", "95% interval", "precision"]
+    headings += ["failed operations", "silent reads"]
+    title = "Data loss" + ", as the stack sees it" * bool(whose_view(selection.every))
+    table = Table(title, [*selection.headings, *headings], rows, len(selection.headings))
     if not (selection.headings and any(row[-2:] != ["0", "0"] for row in rows)):
         table.headings, table.rows = table.headings[:-2], [row[:-2] for row in rows]
     table.notes = list(dict.fromkeys(notes))
@@ -155,7 +165,7 @@ def _loss_cells(point: Point) -> list[str]:
     reached = point.get("precision", {}).get("reached")
     return [
         f"{loss['trials']:,} of {point['trials']:,}" if wording.is_plain(point) else NOTHING,
-        *(chance if point["trials"] > 1 else [NOTHING, NOTHING]),
+        *(chance if point["is_sample"] else [NOTHING, NOTHING]),
         shown(reached, lambda share: f"{100 * share:.1f}%"),
         *(number(operations[outcome]) for outcome in ("failed", "silent")),
     ]
@@ -262,7 +272,7 @@ def whose_view(points: Sequence[Point]) -> str:
     )
     if is_defended and any(p["data_loss"]["trials"] or p["operations"]["silent"] for p in points):
         return (
-            "That is the stack's view. This workload has defences of its own, "
-            "and its table shows what got past them."
+            "These losses and wrong reads are as the stack sees them. The workload checks or "
+            "mends its own data, and its table shows what got past it."
         )
     return ""

@@ -1,5 +1,6 @@
 """Estimates, and the models' predictions beside the measurements, as tables of text."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from storage_sim.phrases import printable
 from storage_sim.report.selection import Selection
 from storage_sim.report.tables import Table
-from storage_sim.report.wording import interval, number, show_in, shown, spaced
+from storage_sim.report.wording import Point, interval, number, show_in, shown, spaced
 
 Found = Mapping[str, Any]
 """One comparison."""
@@ -15,6 +16,10 @@ _Group = list[tuple[list[str], Found]]
 
 SLIGHTLY = "off by only"
 _MOST_NAMED = 4
+_HALVED = (
+    "Where half of the run fed a model, only the held-out half judges it, so that figure differs "
+    "from the whole run's."
+)
 _FIGURES = ("predicted", "95% interval", "measured", "95% interval", "ratio", "95% interval")
 
 
@@ -32,6 +37,16 @@ def is_small(found: Found) -> bool:
     return bool(1 / found["tolerance"] <= low and high <= found["tolerance"])
 
 
+def is_held_out(point: Point, found: Found) -> bool:
+    """Whether its model was fed by half of the run, and so is held against only the other half."""
+    whole = {**point.get("workload", {}), "loss_probability": point["data_loss"]["probability"]}
+    return any(
+        not math.isclose(each["measured"] or 0.0, whole[each["quantity"]], rel_tol=1e-6)
+        for each in point["comparisons"]
+        if each["model"] == found["model"] and whole.get(each["quantity"]) is not None
+    )
+
+
 def gap_of(found: Found) -> str:
     """Such as "6%", or "a factor of 4.7"."""
     factor = _gap(found)
@@ -44,11 +59,13 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
     `in_full` adds the intervals of both sides, and the models' notes.
     """
     groups: dict[str, _Group] = defaultdict(list)
+    halved: set[str] = set()
     for names, point in selection:
         for found in point["comparisons"]:
             title, quantity = f"Model {found['model']}", name_of(found["quantity"])
             title += " (a consistency check)" * found.get("consistency_check", False)
             key = f"{title}: {quantity}" if names else title
+            halved.update([key] * is_held_out(point, found))
             groups[key].append((names or [quantity], found))
     labels = selection.headings or ["quantity"]
     told: set[tuple[str, str]] = set()
@@ -66,6 +83,10 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
         ]
         told.update((model, note) for note in remarks)
         headings = [*labels, *(_FIGURES[n] for n in shown_columns), "verdict"]
+        if title in halved:
+            headings[headings.index("measured", len(labels))] = "held-out half"
+            remarks += [_HALVED] * (("", _HALVED) not in told)
+            told.add(("", _HALVED))
         table = Table(title, headings, rows, len(labels), 1)
         table.notes = _trials_needed(selection, group) + remarks
         yield table.without_empty_columns() if in_full else table

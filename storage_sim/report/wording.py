@@ -7,11 +7,14 @@ from typing import Any
 from storage_sim.analysis.placement import DISK, Placement
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison import chance
 from storage_sim.inputs.sweep import as_typed, point_label
 from storage_sim.inputs.units import format_duration, format_size, parse_duration
 from storage_sim.outcomes.loss_estimate import PLAIN
 from storage_sim.phrases import counted, printable
 from storage_sim.report.model_results import rate_unit
+from storage_sim.results.labels import with_short_labels
+from storage_sim.results.measured import Measured
 from storage_sim.results.results import Results
 
 Point = Mapping[str, Any]
@@ -63,6 +66,29 @@ def settings_of(point: Point) -> str:
 def is_plain(point: Point) -> bool:
     """Whether its loss probability is simply the share of its trials that lost data."""
     return bool(point["data_loss"]["method"] == PLAIN)
+
+
+def is_sample(measured: Measured) -> bool:
+    return chance.is_sample(measured.settings, measured.tally)
+
+
+def is_scripted(measured: Measured) -> bool:
+    return bool(chance.scripted_kinds(measured.settings))
+
+
+def is_random(results: Results) -> bool:
+    return any(chance.has_random_faults(measured.settings) for measured in results.measured)
+
+
+def for_display(results: Results) -> Results:
+    """With short labels, and `is_sample` at each point. Older results may estimate too much."""
+    points = with_short_labels(results.points)
+    for point, measured in zip(points, results.measured, strict=True):
+        found = point.get("estimates", {})
+        point["estimates"] = chance.without_the_scripted(measured.settings, measured.tally, found)
+        point["is_sample"] = is_sample(measured)
+        point["is_scripted"] = is_scripted(measured)
+    return Results({**results, "points": points}, results.measured)
 
 
 def overview(results: Results) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.chance import scripted_kinds
 from storage_sim.inputs.units import YEAR
 from storage_sim.outcomes.loss_estimate import (
     cause_shares,
@@ -80,11 +81,8 @@ def _measured(settings: Settings, tally: Tally, chance: Estimate) -> Json:
 
 
 def _years(settings: Settings) -> float | None:
-    """Those of a trial, if it can stand for a year: a short one must have no scripted faults."""
-    is_scripted = any(f.at is not None or f.on_operation for f in settings.faults) or (
-        settings.workload and settings.workload.injected()
-    )
-    if settings.mission == math.inf or (is_scripted and settings.mission < YEAR):
+    """Those of a trial, if it can stand for a year, which it cannot if a fault is scripted."""
+    if settings.mission == math.inf or scripted_kinds(settings):
         return None
     return settings.mission / YEAR
 

@@ -1,5 +1,6 @@
 """The results of a run."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +8,12 @@ from storage_sim.campaign.load import Campaign
 from storage_sim.comparison import compare
 from storage_sim.results.caveats import caveats
 from storage_sim.results.expectations import judged
+from storage_sim.results.labels import with_short_labels
 from storage_sim.results.measured import Measured
 from storage_sim.results.summary import summarise
 
 FORMAT = 1
+_LONGEST_QUESTION = 500
 
 
 class Results(dict[str, Any]):
@@ -40,16 +43,24 @@ def conclude(campaign: Campaign, measured: Sequence[Measured]) -> Results:
         if each.settings.precision:
             point["precision"] = {"asked": each.settings.precision, "reached": _precision(point)}
         point["expect"] = list(judged(each.settings.expect, point))
-    warnings = [*campaign.warnings, *caveats(campaign, measured, points)]
+    warnings = [*campaign.warnings, *caveats(campaign, measured, with_short_labels(points))]
     summary = {
         "format": FORMAT,
         "name": campaign.name,
+        "question": measured[0].settings.question or _question(campaign.document.comment),
         "seed": measured[0].settings.seed,
         "warnings": list(dict.fromkeys(warnings)),
         "notes": [],
         "points": points,
     }
     return Results(summary, measured)
+
+
+def _question(comment: str) -> str | None:
+    """The comment up to its last question mark, or else its first sentence."""
+    before, mark, _ = comment[:_LONGEST_QUESTION].rpartition("?")
+    first = textwrap.shorten(comment.split(". ")[0], _LONGEST_QUESTION, placeholder="...")
+    return before + mark or first or None
 
 
 def _precision(point: dict[str, Any]) -> float | None:

@@ -126,7 +126,7 @@ class Recorder:
         if [point.parameters for point in before] != [point.parameters for point in points]:
             return ["sweep"]
         pairs = [(old.settings, new.settings) for old, new in zip(before, points, strict=True)]
-        keys = [key for key in Settings.model_fields if key != "time_limit"]
+        keys = [key for key in Settings.model_fields if key not in ("time_limit", "question")]
         return [key for key in keys if any(getattr(a, key) != getattr(b, key) for a, b in pairs)]
 
 
