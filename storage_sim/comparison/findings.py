@@ -6,6 +6,7 @@ from storage_sim.analysis.errors import ModelError
 from storage_sim.analysis.estimators.significance import holm
 from storage_sim.campaign.settings import Settings
 from storage_sim.comparison.blame import blame
+from storage_sim.comparison.chance import scripted_kinds
 from storage_sim.comparison.estimates import estimates
 from storage_sim.comparison.interruptions import checkpoint_plan
 from storage_sim.comparison.loss_model import LossModel, why_none_applies
@@ -26,6 +27,8 @@ def findings(settings: Settings, tally: Tally) -> Json:
     for model in models:
         try:
             own = [(model, each) for each in model.comparisons()]
+            if own and isinstance(model, LossModel) and "disk_failure" in scripted_kinds(settings):
+                raise NotCovered("A disk failure is scripted, so the run gives no failure rate.")
             assumed[model.name] = list(model.assumptions()) if own else []
         except (NotCovered, ModelError, ArithmeticError) as error:
             not_compared.append({"model": model.name, "reason": str(error)})

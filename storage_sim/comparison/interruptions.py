@@ -19,6 +19,7 @@ from storage_sim.analysis.estimators.intervals import mean_time
 from storage_sim.campaign.checkpoint_settings import CheckpointSettings
 from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
+from storage_sim.comparison.chance import has_random_faults, scripted_kinds
 from storage_sim.comparison.model import NotCovered
 from storage_sim.comparison.raid import Raid
 from storage_sim.comparison.shapes import number
@@ -41,6 +42,14 @@ def checkpoint_plan(settings: Settings, tally: Tally) -> Json:
         ends = (time / tally["trials"] / end if end else None for end in (chance.high, chance.low))
         found = _answers(plan, count, time / count, *ends)
     added = _added_without(settings, tally, time)
+    scripted = scripted_kinds(settings)
+    if "power_failure" in scripted or (scripted and not has_random_faults(settings)):
+        note = "Scripted faults give no rate of interruptions. Give the faults a 'rate' or 'mttf'."
+        unknown = {
+            name: _answers(plan, count + more, None, None, None) | {"note": note}
+            for name, more in {"": 0.0, **added}.items()
+        }
+        return unknown.pop("") | {"without": unknown}
     found["without"] = {
         name: _planned(plan, count + more, time) if more else dict(found)
         for name, more in added.items()

@@ -64,7 +64,7 @@ def _loss(results: Results) -> _Reply:
         sentences.append(commonest if len(causes) > 1 else f"The cause was {cause}.")
     if methods := sorted({p["data_loss"]["method"] for p in points if not wording.is_plain(p)}):
         chance = "up to " * (len(points) > 1) + percent(worst["data_loss"]["probability"])
-        sentences.append(f"It was estimated by {listed(methods)}.")
+        sentences = [*sentences[is_sample:], f"The chance was estimated by {listed(methods)}."]
         return "warn", f"It can be, with a chance of {chance}.", " ".join(sentences)
     lost = sum(point["data_loss"]["trials"] for point in points)
     sentences += filter(None, [tables.whose_view(points)])
@@ -110,14 +110,18 @@ def _silence(results: Results) -> _Reply:
         detail = f"The stack gave it wrong bytes in {silent:,} of {counted(reads, 'read')}."
         return "none", "The workload checks its own data.", detail
     if silent:
-        detail = f"The host made {counted(reads, 'read')}, and these came with no error."
-        detail += f" The faults that got through: {listed(kinds)}." if kinds else ""
+        detail = f"No error warned the caller. The host made {counted(reads, 'read')} in all."
+        detail += f" The cause was {listed(kinds)}." if kinds else ""
         detail = f"{detail} {tables.whose_view(points)}".rstrip()
         return "bad", f"Yes: {counted(silent, 'read')} gave wrong bytes.", detail
     if unnoticed:
         return "bad", "No read gave wrong bytes, but one could.", waiting
     if all(measured.settings.engine == "lifetime" for measured in results.measured):
-        return "none", "Not measured.", "The lifetime engine moves no bytes."
+        return (
+            "none",
+            "Not measured.",
+            "The lifetime engine moves no bytes, so it cannot see wrong ones.",
+        )
     if not reads:
         return "none", "Nothing was read.", "Add a workload that reads to find out."
     failed = sum(point["operations"]["failed"] for point in points)
@@ -181,7 +185,7 @@ def _models(points: Sequence[Point]) -> _Reply:
         return "none", "Only their consistency was checked.", detail + rest
     tolerance = max(found.get("tolerance", 0) for found in held)
     within = f"a factor of {tolerance:g}" if tolerance else "the uncertainty of both sides"
-    detail = f"The predictions by {_names(held)} were right to within {within}.{rest}"
+    detail = f"The measurements bear out the models ({_names(held)}) to within {within}.{rest}"
     return "good", f"Yes: {counted(len(held), 'prediction')} held.", detail
 
 

@@ -79,8 +79,9 @@ def checkpoints(selection: Selection) -> Table:
 
 
 def estimates(point: Point) -> Table:
-    leaves = list(_leaves(point.get("estimates", {})))
-    leaves = [(name, leaf) for name, leaf in leaves if set(_estimate(leaf)) != {NOTHING}]
+    """Empty where nothing was left to chance, since the other tables say what happened."""
+    every = _leaves(point["estimates"]) if point["is_sample"] or point["is_random"] else ()
+    leaves = [(name, leaf) for name, leaf in every if set(_estimate(leaf)) != {NOTHING}]
     rows = [[name, *_estimate(leaf), number(leaf["events"])] for name, leaf in leaves]
     notes = [f"{name.capitalize()}: {leaf['note']}" for name, leaf in leaves if "note" in leaf]
     if point["is_scripted"] and rows:

@@ -89,7 +89,7 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "operations": tables.operations(points),
         "margin_chart": margin_chart(named),
         "margin_table": margins.table(detailed, results),
-        "survival_chart": survival_chart(named),
+        "survival_chart": None if tables.whose_view(points) else survival_chart(named),
         "loss_table": tables.data_loss(selection),
         "loss_details": list(filter(None, losses.tables(selection, results))),
         "causes": tables.loss_causes(results)[:8],

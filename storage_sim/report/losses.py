@@ -7,7 +7,7 @@ from storage_sim.campaign.layer_settings import DurableSettings
 from storage_sim.campaign.settings import Settings
 from storage_sim.inputs.units import YEAR, format_duration, format_size
 from storage_sim.report.selection import Selection
-from storage_sim.report.tables import Table
+from storage_sim.report.tables import Table, whose_view
 from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown
 from storage_sim.results.losses import data_loss
 from storage_sim.results.results import Results
@@ -21,8 +21,9 @@ def tables(selection: Selection, results: Results) -> Iterator[Table]:
         (names, point, _loss_of(results, index))
         for (names, point), index in zip(selection, selection.numbers, strict=True)
     ]
-    yield _amounts(selection, losses)
-    yield _nines(selection, losses)
+    if not whose_view(results.points):  # Sectors that a workload mends are no loss to it.
+        yield _amounts(selection, losses)
+        yield _nines(selection, losses)
     yield _outages(selection)
     points = results.measured
     if len(points) == 1 or any(_has_a_choice_of_repair(each.settings) for each in points):
@@ -65,6 +66,8 @@ def _amounts(selection: Selection, losses: _Losses) -> Table:
     table = Table("Amount lost", [*selection.headings, *headings], rows, len(selection.headings))
     table.notes = list(dict.fromkeys(filter(None, notes)))
     table = table.without_empty_columns()
+    if "whole array" in table.headings:
+        table.notes.insert(0, "'whole array' is the chance of losing more than scattered sectors.")
     return table if len(table.headings) > table.labels else Table(table.title, [], [])
 
 
@@ -90,7 +93,8 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
     ]
     headings = [*selection.headings, "of any loss", "95% interval", "of bytes lost"]
     title = "Nines, for the whole system in a year"
-    return Table(title, headings, rows, len(selection.headings)).without_empty_columns()
+    notes = ["Three nines mean a loss of one in a thousand each year."] * bool(rows)
+    return Table(title, headings, rows, len(selection.headings), 0, notes).without_empty_columns()
 
 
 def _hundredths(nines: float) -> str:

@@ -87,9 +87,9 @@ def table(selection: Selection, results: Results) -> Table:
         for margin in sorted({*trials, *timed}, reverse=True):
             share = shown(time_share([measured], margin), percent)
             rows.append([*names, name_of(margin), number(trials[margin]), share])
-    headings = [*selection.headings, "margin", "trials", "time"]
-    notes = ["Trials count under their lowest margin. Time is the share of all spent at each."]
+    headings = [*selection.headings, "margin", "trials", "share of time"]
+    notes = ["Each trial is counted under the lowest margin that it reached."]
     if (fewest := min((n for n in spares if n is not None), default=None)) is not None:
-        notes.append(f"The fewest spare sectors that any disk ended with: {fewest:,}.")
+        notes.append(f"Every disk ended with at least {counted(fewest, 'spare sector')}.")
     labels = len(selection.headings) + 1
-    return Table("How low it came", headings, rows, labels, 0, notes).without_empty_columns()
+    return Table("The lowest margin", headings, rows, labels, 0, notes).without_empty_columns()

@@ -83,7 +83,7 @@ def _story(results: Results) -> Finding:
     worst = max(harmed, key=lambda p: (p["data_loss"]["bytes"], p["operations"]["silent"]))
     if len(points) == 1:
         return Finding(f"In this run, {_damage(worst)}.", caveat, not is_random)
-    detail = f"With {settings_of(worst)}, {_damage(worst)}."
+    detail = f"With {label_of(worst)}, {_damage(worst)}."
     if not clean:
         return Finding("None of the settings prevented the damage.", f"{detail} {caveat}".strip())
     if len(harmed) > 1:
@@ -93,7 +93,7 @@ def _story(results: Results) -> Finding:
     if is_random:
         headline = f"In this run, there was no damage with {some(cures, 'or')}."
     elif len(cures) > 1:
-        headline = f"Each of these cures worked: {some(cures)}."
+        headline = f"Any one of these cures is enough: {some(cures, 'or')}."
     errors = _errors(clean, _failed(worst))
     return Finding(headline, " ".join(filter(None, [detail, errors, caveat])), not is_random)
 
@@ -196,7 +196,9 @@ def _checkpoints(results: Results) -> Iterator[Finding]:
         if case["interval"]
     ]
     ends = wording.interval(plan["bounds"]["mttf"][0], plan["bounds"]["mttf"][1], format_duration)
-    basis = f"The mean time between interruptions is {ends}. " * (ends != wording.NOTHING)
+    basis = f"The mean time between interruptions is {ends} (95% interval). " * (
+        ends != wording.NOTHING
+    )
     yield Finding(
         f"The job should checkpoint about every {format_duration(plan['interval'])}, "
         f"and is then available for {wording.percent(plan['availability'])} of the time.",

@@ -87,9 +87,12 @@ def _best(
     if rivals and not advice:
         advice = _to_settle(best, found[rivals[0]], results, index)
     if len(rivals) == len(others):
-        return Finding(f"This run cannot tell which setting makes {name} {top}.", advice, False)
+        detail = f"It ranged from {_figure(best, show)} with {where} to {_figure(worst, show)} "
+        detail += f"with {label_of(results.points[last])}. "
+        headline = f"This run cannot tell which setting makes {name} {top}."
+        return Finding(headline, detail * (best.value != worst.value) + advice, False)
     verb = "was" if best.low is None else "is"
-    headline = f"{_capital(name)} {verb} {top} with {where}, at {_figure(best, show)}."
+    headline = f"{_capital(name)} {verb} {top} with {where}: {_figure(best, show)}."
     if rivals:
         close = some([label_of(results.points[n]) for n in (index, *rivals)], "or")
         headline = f"{_capital(name)} {verb} {top} with {close}, but this run cannot tell which."

@@ -60,7 +60,7 @@ def _tables(results: Results) -> Iterator[Table]:
     notes = [
         selection.note,
         _causes(results, summed),
-        _operations(results),
+        tables.operations(points),
         tables.whose_view(points),
     ]
     loss.notes += filter(None, notes)
@@ -90,11 +90,6 @@ def _causes(results: Results, summed: str) -> str:
     if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
         more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
     return f"Causes{summed}: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
-
-
-def _operations(results: Results) -> str:
-    line = tables.operations(results.points)
-    return line and f"Host: {line}."
 
 
 def _fitted(table: Table, width: int) -> Iterator[Table]:

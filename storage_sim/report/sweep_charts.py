@@ -19,6 +19,7 @@ from storage_sim.report.drawing import (
     time_unit,
 )
 from storage_sim.report.selection import spread
+from storage_sim.report.tables import whose_view
 from storage_sim.report.verdicts import is_held_out, name_of
 from storage_sim.report.wording import Point, Show, number, settings_of, show_in, typed
 
@@ -34,6 +35,7 @@ _Lines = dict[str, dict[int, Point]]
 
 
 def sweep_charts(points: Sequence[Point]) -> list[Chart]:
+    """Of points that `wording.for_display` has prepared."""
     if len(points) < 2:
         return []
     values = {
@@ -67,6 +69,8 @@ def _quantities(lines: _Lines) -> Iterator[str]:
     for found in (found for point in points for found in point["comparisons"]):
         quantity = found["quantity"]
         measured[quantity] = measured.get(quantity, False) or bool(found["measured"])
+    if whose_view(points):
+        del measured["loss_probability"]
     return (quantity for quantity, seen in measured.items() if seen)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from storage_sim.inputs.units import format_duration
-from storage_sim.phrases import printable
+from storage_sim.phrases import listed, printable
 from storage_sim.report import wording
 from storage_sim.report.selection import Selection
 from storage_sim.report.wording import NOTHING, Point, interval, number, percent, shown, spaced
@@ -129,13 +129,14 @@ def layers(points: Sequence[Point]) -> Table:
 
 
 def operations(points: Sequence[Point]) -> str:
-    """The host's operations in a line, or nothing if there were none."""
+    """The host's operations in a sentence, or nothing if there were none."""
     total: Counter[str] = Counter()
     for point in points:
         total.update(point["operations"])
-    made = [f"{name} {total[name]:,}" for name in ("reads", "writes", "flushes") if total[name]]
-    outcomes = f"failed {total['failed']:,}, silent {total['silent']:,}"
-    return f"{', '.join(made)}; {outcomes}" if made else ""
+    names = {"reads": "read", "writes": "write", "flushes": "flush"}
+    made = [f"{total[n]:,} {one if total[n] == 1 else n}" for n, one in names.items() if total[n]]
+    outcomes = f"{total['failed']:,} failed with an error and {total['silent']:,} gave wrong bytes"
+    return f"The host made {listed(made)}, of which {outcomes}." if made else ""
 
 
 def data_loss(selection: Selection) -> Table:

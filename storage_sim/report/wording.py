@@ -81,12 +81,16 @@ def is_random(results: Results) -> bool:
 
 
 def for_display(results: Results) -> Results:
-    """With short labels, and `is_sample` at each point. Older results may estimate too much."""
+    """With short labels, and what was left to chance at each point.
+
+    Older results may estimate too much.
+    """
     points = with_short_labels(results.points)
     for point, measured in zip(points, results.measured, strict=True):
         found = point.get("estimates", {})
         point["estimates"] = chance.without_the_scripted(measured.settings, measured.tally, found)
         point["is_sample"] = is_sample(measured)
+        point["is_random"] = chance.has_random_faults(measured.settings)
         point["is_scripted"] = is_scripted(measured)
     return Results({**results, "points": points}, results.measured)
 

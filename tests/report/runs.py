@@ -30,6 +30,16 @@ def two_failures(**changes):
     return mirror(faults=faults, sweep={"faults.1.at": ["30h", "5d"]}) | changes
 
 
+def sure_failures(**changes):
+    """Random failures that lose every trial at point 0, and as good as never at point 1."""
+    faults = [{"kind": "disk_failure"}]
+    return mirror(faults=faults, sweep={"faults.0.mttf": ["1h", "1e9y"]}) | changes
+
+
+def sure_loss():
+    return sure_failures(faults=[{"kind": "disk_failure", "mttf": "1h"}], sweep={})
+
+
 @functools.cache
 def random_failures():
     """Enough losses for verdicts, with every section of the report."""

@@ -16,17 +16,20 @@ def test_a_repair_in_time_loses_nothing_but_comes_to_the_edge():
     assert headlines(results)[:3] == [
         "No, not in 2 trials.",
         "Nothing was read.",
-        "To the edge in 2 of 2 trials.",
+        "No failure was left to spare in 2 of 2 trials.",
     ]
-    assert "as high as 84.2%" in answers(results)[0].detail
+    unlikely = runs.mirror(faults=[{"kind": "disk_failure", "mttf": "1e9y"}])
+    assert "as high as 84.2%" in answers(run_campaign(unlikely))[0].detail
     assert "for 10% of the time" in answers(results)[2].detail
 
 
 def test_a_second_failure_goes_over_the_edge():
     loss, _, edge, _ = answers(run_campaign(runs.two_failures()))
     assert (loss.tone, loss.headline) == ("bad", "Yes, in 2 of 4 trials.")
-    assert "100% (15.8% to 100%) at faults.1.at = 30h" in loss.detail
-    assert edge.headline == "Over it in 2 of 4 trials."
+    assert "%" not in loss.detail
+    sampled = answers(run_campaign(runs.sure_failures()))[0]
+    assert "100% (15.8% to 100%) at faults.0.mttf = 1h" in sampled.detail
+    assert edge.headline == "Too many disks were down in 2 of 4 trials."
 
 
 def test_a_third_mirror_keeps_a_margin():
@@ -36,7 +39,7 @@ def test_a_third_mirror_keeps_a_margin():
 
 @pytest.mark.parametrize(
     ("reads", "headline"),
-    [(0, "No read was misled, but one could be."), (2, "Yes: 2 reads gave wrong bytes.")],
+    [(0, "No read gave wrong bytes, but one could."), (2, "Yes: 2 reads gave wrong bytes.")],
 )
 def test_wrong_bytes_are_told_whether_or_not_they_were_read(reads, headline):
     script = [{"put": 1}, {"inject": {"kind": "decay", "sector": 1}}, *[{"get": 1}] * reads]
@@ -79,9 +82,12 @@ def test_the_margin_over_time_is_short_from_the_failure_to_the_end_of_the_rebuil
 
 def test_a_workload_with_defences_of_its_own_qualifies_the_stacks_losses():
     campaign = load_campaign("hamming-checks", changes={"trials": 8, "sweep": None})
-    lost = answers(run_campaign(campaign))[0]
-    assert lost.headline.startswith("Yes")
-    assert "the stack's view" in lost.detail
+    results = run_campaign(campaign)
+    lost, point = answers(results)[0], results.points[0]
+    failed, damaged = sum(point["workload"]["failed"].values()), point["data_loss"]["trials"]
+    assert failed < damaged
+    assert lost.headline == f"Yes: the workload failed in {failed} of 8 trials."
+    assert f"damaged sectors in {damaged} of 8" in lost.detail
 
 
 def test_a_small_gap_is_worded_as_small():

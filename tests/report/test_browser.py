@@ -16,6 +16,8 @@ STYLES = """() => [...document.querySelectorAll('html, body, #host, #host *')].m
     const names = [...style].filter(name => !/height|origin|block-size/.test(name));
     return names.map(name => style.getPropertyValue(name)).join();
 })"""
+CLIPPED = """() => [...document.querySelectorAll('.ss-scroll')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText)"""
 
 
 def missing(what):
@@ -63,9 +65,10 @@ def test_it_needs_nothing_but_itself(report):
 
 def test_it_opens_with_the_answer(report):
     assert report[0].locator("h2").all_inner_texts() == [
+        "How does the chance of losing data depend on name and seed?",
         "Was data lost?",
         "Was anything silent?",
-        "How close to the edge?",
+        "How much redundancy was left?",
         "Do the models hold?",
         "What became of the faults",
         "The margin",
@@ -78,11 +81,23 @@ def test_it_opens_with_the_answer(report):
     ]
 
 
-@pytest.mark.parametrize("width", [375, 1280])
-def test_nothing_overflows(report, width):
+@pytest.mark.parametrize(
+    ("width", "media"), [(375, "screen"), (718, "print"), (1024, "screen"), (1280, "screen")]
+)
+def test_nothing_overflows_and_no_table_is_clipped(report, width, media):
     page = report[0]
+    page.emulate_media(media=media)
     page.set_viewport_size({"width": width, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate(CLIPPED) == []
+
+
+def test_a_table_of_long_figures_is_not_clipped_beside_another(browser):
+    page = browser.new_page()
+    page.set_content(render(runs.rare_losses(), None))
+    for width in (600, 980, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate(CLIPPED) == []
 
 
 def test_names_stay_text(report):

@@ -15,6 +15,7 @@ from storage_sim.report.html import render
 from storage_sim.report.lost_trials import MOST_LISTED, lost_trials
 from storage_sim.report.margins import over_time
 from storage_sim.report.sweep_charts import sweep_charts
+from storage_sim.report.wording import for_display
 from tests.report import runs
 
 
@@ -78,7 +79,7 @@ def test_rare_losses_have_no_survival_curve():
 
 
 def test_a_large_sweep_stays_small_and_says_what_it_leaves_out():
-    lost = run_campaign(runs.two_failures(sweep={}))
+    lost = run_campaign(runs.sure_loss())
     page = render(runs.repeated(lost, 10_000), Path("out"))
     assert len(page) < 500_000
     assert "Showing 40 of 10,000 points" in page
@@ -88,10 +89,11 @@ def test_a_large_sweep_stays_small_and_says_what_it_leaves_out():
 
 
 def test_a_swept_value_is_not_read_as_mathematics():
-    results = runs.repeated(run_campaign(runs.two_failures(sweep={})), 2)
+    results = runs.repeated(run_campaign(runs.sure_loss()), 2)
     for point, value in zip(results.points, ["$\\nosuch{$", "<b>$x^2$\x00"], strict=True):
         point["parameters"] = {"$a_$": value}
-    drawn = base64.b64decode(sweep_charts(results.points)[0].image.partition(",")[2])
+    chart = sweep_charts(for_display(results).points)[0]
+    drawn = base64.b64decode(chart.image.partition(",")[2])
     texts = {text.text for text in ElementTree.fromstring(drawn).iterfind(".//{*}text")}
     assert {"$\\nosuch{$", "<b>$x^2$\\x00", "$a_$"} <= texts
 

@@ -23,9 +23,10 @@ def test_it_tells_what_was_injected_masked_and_lost():
     lines = squeezed(run_campaign(runs.two_failures()))
     assert lines[0] == "mirror: 2 x 1 KiB in RAID 1; 2 points, each 2 trials of 10 d; seed 0"
     assert "disk_failure 8 4 4 0 0 0" in lines
+    assert {"30h 2 of 2", "5d 0 of 2"} <= set(lines)
     # Clopper and Pearson: the square root of 0.025 is 0.158.
-    assert "30h 2 of 2 100% 15.8% to 100%" in lines
-    assert "5d 0 of 2 0% below 84.2%" in lines
+    sampled = squeezed(run_campaign(runs.sure_failures()))
+    assert {"1h 2 of 2 100% 15.8% to 100%", "1e9y 0 of 2 0% below 84.2%"} <= set(sampled)
     assert "Causes, over all points: disk_failure 2." in lines
     assert any(line.startswith("durable") and line.endswith("rebuilds 4") for line in lines)
 
