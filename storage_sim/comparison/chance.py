@@ -35,16 +35,18 @@ def is_sample(settings: Settings, tally: Tally) -> bool:
     """Whether there are several trials that chance could have ended differently."""
     if tally["trials"] < 2:
         return False
-    times = [
+    if has_random_faults(settings) or 0 < tally["losses.trials"] < tally["trials"]:
+        return True
+    arrays = settings.layers(DurableSettings)
+    times: list[object] = [
         time
-        for array in settings.layers(DurableSettings)
+        for array in arrays
         for time in (array.replace_after, array.rebuild_duration(settings.disk))
     ]
     times += [getattr(fault, "duration", None) for fault in settings.all_faults]
     return (
-        has_random_faults(settings)
-        or 0 < tally["losses.trials"] < tally["trials"]
-        or not isinstance(settings.workload, Script | None)
+        not isinstance(settings.workload, Script | None)
+        or any(0 < chance < 1 for array in arrays for chance in array.coverage)
         or any(not isinstance(time, Fixed | str | None) for time in times)
         or any(
             fault.count or (fault.has_place and not isinstance(fault.sector, int))

@@ -1,8 +1,8 @@
 """What a run says of the parameters that models need.
 
 A key is left out if the campaign has nothing of its kind, and `availability` under splitting.
-Every leaf is an estimate, and has a `note` if it is only a bound for a reason. A rate of faults that
-were scripted is null, and where nothing was left to chance an interval spans all possible values.
+Every leaf is an estimate, and has a `note` if it is only a bound for a reason. The rate of a
+scripted fault is null, and where nothing was left to chance an interval spans all possible values.
 
 | key | unit |
 |---|---|

@@ -1,4 +1,4 @@
-"""The four questions that every report takes up after the campaign's own, answered in plain words."""
+"""The four questions that every report answers after the campaign's own."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple

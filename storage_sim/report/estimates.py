@@ -75,7 +75,7 @@ def checkpoints(selection: Selection) -> Table:
     labels = len(selection.headings) + 1
     table = Table("Checkpoints", [*selection.headings, *headings], rows, labels)
     table.notes = list(dict.fromkeys(notes))
-    return table
+    return table.without_empty_columns()
 
 
 def estimates(point: Point) -> Table:

@@ -67,7 +67,7 @@ def _availability(point: Point, measured: Measured) -> Reading | None:
 
 
 def _mean(key: str, _: Point, measured: Measured) -> Reading | None:
-    return _of(cycles.sample_mean(measured.tally, key))
+    return _of(cycles.sample_mean(measured.tally, key)) if measured.tally[f"{key}.count"] else None
 
 
 def _spoilt(point: Point, _: Measured) -> Reading | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from storage_sim.inputs.units import format_duration, format_size
@@ -28,6 +28,7 @@ class Opening(NamedTuple):
 
 
 def opening(results: Results) -> Opening:
+    """Of results that `wording.for_display` has prepared."""
     written = results.get("question") or ""
     # What comes before the question itself only sets the scene.
     asked = re.split(r"[.:] (?=[^.:]*\?)", written)[-1].lower() if "?" in written else written
@@ -42,7 +43,7 @@ def opening(results: Results) -> Opening:
     if not (about or findings):
         about = measures.by_default(results)
     about += [measure for measure in measures.harm(results) if measure not in about]
-    is_story = not any(map(wording.is_sample, results.measured))
+    is_story = not any(point["is_sample"] for point in results.points)
     if is_story and any(measure in _OF_DAMAGE for measure in about):
         findings.append(_story(results))
     findings += [ranked(m, results) for m in about if not (is_story and m in _OF_DAMAGE)]
@@ -102,13 +103,13 @@ def _failed(point: Point) -> int:
     return int(point["operations"]["failed"] // point["trials"])
 
 
-def _errors(clean: list[Point], anyway: int) -> str:
+def _errors(clean: Sequence[Point], anyway: int) -> str:
     failed = min(map(_failed, clean)) - anyway
     count = counted(failed, "more operation" if anyway else "operation")
     return f"Where there was no damage, {count} ended in an error." * (failed > 0)
 
 
-def _cures(clean: list[Point], harmed: list[Point]) -> list[str]:
+def _cures(clean: Sequence[Point], harmed: Sequence[Point]) -> list[str]:
     """The single settings that never met damage, then the combinations that they leave out."""
 
     def settings(point: Point) -> list[str]:

@@ -41,12 +41,11 @@ def some(names: Sequence[str], joiner: str = "and") -> str:
 
 def ranked(measure: Measure, results: Results) -> Finding:
     found, name = readings(measure, results), _name(measure, results)
-    if not any(map(wording.is_sample, results.measured)) and not wording.is_random(results):
+    if not any(point["is_sample"] for point in results.points) and not wording.is_random(results):
         found = {n: r if r.low == r.high else Reading(r.value) for n, r in found.items()}
-    if measure.show is wording.percent and any(0 < r.value < 1e-5 for r in found.values()):
+    show = measure.show
+    if show is wording.percent and any(0 < r.value < 1e-5 for r in found.values()):
         show = wording.number  # A percentage beside a plain number is easily misread.
-    else:
-        show = measure.show
     if len(results.points) == 1:
         return _single(measure, name, found[0], results, show)
     order = sorted(found, key=lambda n: found[n].value, reverse=measure.more_is_better)
@@ -108,7 +107,7 @@ def _name(measure: Measure, results: Results) -> str:
     missions = {measured.settings.mission for measured in results.measured}
     is_one = len(missions) == 1 and math.inf not in missions
     name = f"{measure.name} in {format_duration(min(missions)) if is_one else 'a trial'}"
-    return name + " (given the scripted faults)" * all(map(wording.is_scripted, results.measured))
+    return name + " (given the scripted faults)" * all(p["is_scripted"] for p in results.points)
 
 
 def _capital(text: str) -> str:
@@ -128,7 +127,7 @@ def _single(measure: Measure, name: str, found: Reading, results: Results, show:
         headline = f"No data was lost, so this run can only say that {name} is {figure}."
         return Finding(headline, _to_see_a_loss(results), False)
     nines = results.points[0]["data_loss"].get("nines") or 0
-    if measure is LOSS and nines >= 1 and not wording.is_scripted(results.measured[0]):
+    if measure is LOSS and nines >= 1 and not results.points[0]["is_scripted"]:
         figure += f", which is {nines:.2f} nines a year"
     ends = wording.interval(found.low, found.high, show)
     detail = f"Its 95% interval is {ends}." * (ends != wording.NOTHING and bool(found.value))

@@ -72,26 +72,21 @@ def is_sample(measured: Measured) -> bool:
     return chance.is_sample(measured.settings, measured.tally)
 
 
-def is_scripted(measured: Measured) -> bool:
-    return bool(chance.scripted_kinds(measured.settings))
-
-
 def is_random(results: Results) -> bool:
-    return any(chance.has_random_faults(measured.settings) for measured in results.measured)
+    return any(point["is_random"] for point in results.points)
 
 
 def for_display(results: Results) -> Results:
-    """With short labels, and what was left to chance at each point.
-
-    Older results may estimate too much.
-    """
+    """With short labels, and what was left to chance at each point."""
     points = with_short_labels(results.points)
     for point, measured in zip(points, results.measured, strict=True):
         found = point.get("estimates", {})
-        point["estimates"] = chance.without_the_scripted(measured.settings, measured.tally, found)
+        if "question" not in results:  # It was stored before scripted faults were told apart.
+            found = chance.without_the_scripted(measured.settings, measured.tally, found)
+        point["estimates"] = found
         point["is_sample"] = is_sample(measured)
         point["is_random"] = chance.has_random_faults(measured.settings)
-        point["is_scripted"] = is_scripted(measured)
+        point["is_scripted"] = bool(chance.scripted_kinds(measured.settings))
     return Results({**results, "points": points}, results.measured)
 
 

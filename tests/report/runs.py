@@ -37,7 +37,9 @@ def sure_failures(**changes):
 
 
 def sure_loss():
-    return sure_failures(faults=[{"kind": "disk_failure", "mttf": "1h"}], sweep={})
+    """Point 0 of `two_failures`, with a random fault so that its trials are a sample."""
+    faults = [*two_failures()["faults"], {"kind": "decay", "mttf": "1e9y"}]
+    return mirror(faults=faults)
 
 
 @functools.cache
