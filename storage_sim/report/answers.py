@@ -172,7 +172,7 @@ def _models(points: Sequence[Point]) -> _Reply:
     held = [found for found in every if found["verdict"] == "agrees"]
     wrong = [found for found in every if found["verdict"] == "disagrees"]
     undecided = len(every) - len(held) - len(wrong)
-    rest = f" Too little data for {undecided:,} more." if undecided else ""
+    rest = f" There is too little data to judge {undecided:,} more." if undecided else ""
     if wrong:
         tone, headline, detail = _misses(held, wrong)
         return tone, headline, detail + rest
@@ -181,11 +181,11 @@ def _models(points: Sequence[Point]) -> _Reply:
         enough = f" About {wording.number(needed)} trials would settle it." if needed else ""
         return "none", "Too little data to say.", f"The intervals are too wide.{enough}"
     if all(found.get("consistency_check") for found in held):
-        detail = f"The check of {_names(held)} can find a wrong formula, but no wrong assumption."
+        detail = "Such a check can find a wrong formula, but not a wrong assumption."
         return "none", "Only their consistency was checked.", detail + rest
     tolerance = max(found.get("tolerance", 0) for found in held)
     within = f"a factor of {tolerance:g}" if tolerance else "the uncertainty of both sides"
-    detail = f"The measurements bear out the models ({_names(held)}) to within {within}.{rest}"
+    detail = f"The measurements bear out the {_models_named(held)} to within {within}.{rest}"
     return "good", f"Yes: {counted(len(held), 'prediction')} held.", detail
 
 
@@ -193,12 +193,17 @@ def _names(comparisons: list[Found]) -> str:
     return listed(list(dict.fromkeys(found["model"] for found in comparisons)))
 
 
+def _models_named(comparisons: list[Found]) -> str:
+    return f"{_names(comparisons)} model" + "s" * (len({f["model"] for f in comparisons}) > 1)
+
+
 def _misses(held: list[Found], wrong: list[Found]) -> _Reply:
     large = [found for found in wrong if not is_small(found)]
     failed = {found["model"] for found in large or wrong}
     judged = sum(found["model"] in failed for found in held + wrong)
     missed = (
-        f"{len(large or wrong):,} of {counted(judged, 'prediction')} by {_names(large or wrong)}"
+        f"{len(large or wrong):,} of {counted(judged, 'prediction')} "
+        f"by the {_models_named(large or wrong)}"
     )
     blame = next(filter(None, (found["contradicted"] for found in large or wrong)), None)
     why = blame or "No tested assumption explains that."
@@ -212,5 +217,6 @@ def _misses(held: list[Found], wrong: list[Found]) -> _Reply:
     does, does_not = (
         "do" + "es" * (len({f["model"] for f in part}) == 1) for part in (good, large)
     )
-    headline = f"Partly: {_names(good)} {does}, {_names(large)} {does_not} not."
+    headline = f"Partly: the {_models_named(good)} {does}, "
+    headline += f"but the {_models_named(large)} {does_not} not."
     return "warn", headline, f"{missed} missed. {why}"

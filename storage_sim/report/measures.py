@@ -205,6 +205,15 @@ def asked_for(question: str, results: Results) -> list[Measure]:
     return [measure for _, measure in sorted(found, key=lambda pair: pair[0])][:_MOST_ASKED]
 
 
+def unmeasured(question: str) -> str:
+    """Why a question for which `asked_for` found nothing has no answer, if that is known."""
+    if re.search(_SPEED, question.lower()):
+        return "It measures the latency of reads and writes only with 'timing' and a workload."
+    if re.search(SILENT.words, question.lower()):
+        return "It sees wrong bytes only with 'engine: bytes' and a workload that reads."
+    return ""
+
+
 def _seen(results: Results, *measures: Measure) -> list[Measure]:
     return [m for m in measures if any(r.value for r in readings(m, results).values())]
 

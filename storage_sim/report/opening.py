@@ -42,6 +42,8 @@ def opening(results: Results) -> Opening:
         findings = list(_checkpoints(results))
     if not (about or findings):
         about = measures.by_default(results)
+        if why := measures.unmeasured(asked):
+            findings = [Finding("This run did not measure what the question asks.", why, False)]
     about += [measure for measure in measures.harm(results) if measure not in about]
     is_story = not any(point["is_sample"] for point in results.points)
     if is_story and any(measure in _OF_DAMAGE for measure in about):

@@ -91,13 +91,17 @@ def _best(
         headline = f"This run cannot tell which setting makes {name} {top}."
         return Finding(headline, detail * (best.value != worst.value) + advice, False)
     verb = "was" if best.low is None else "is"
-    headline = f"{_capital(name)} {verb} {top} with {where}: {_figure(best, show)}."
+    headline = f"{_capital(name)} {verb} {top} with {where}, where it {verb} {_figure(best, show)}."
     if rivals:
         close = some([label_of(results.points[n]) for n in (index, *rivals)], "or")
         headline = f"{_capital(name)} {verb} {top} with {close}, but this run cannot tell which."
     factor = worst.value / best.value if best.value and not rivals else 0.0
     times = f", or about {wording.number(float(f'{factor:.2g}'))} times as much" * (factor >= 2)
     against = f"With {label_of(results.points[last])} it {verb} {_figure(worst, show)}{times}."
+    if len(others) == 2 and not rivals:
+        middle, reading = others[0]
+        figure = _figure(reading, show)
+        against = f"With {label_of(results.points[middle])} it {verb} {figure}. {against}"
     return Finding(headline, f"{against} {advice}".strip(), not rivals)
 
 

@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from storage_sim.phrases import printable
+from storage_sim.phrases import counted, printable
 from storage_sim.report import estimates, losses, tables, verdicts, wording
 from storage_sim.report.opening import opening
 from storage_sim.report.selection import Selection, select
@@ -88,7 +88,7 @@ def _causes(results: Results, summed: str) -> str:
     causes = [f"{cause} {amount}" for cause, amount in tables.loss_causes(results)]
     more = ", ..." if len(causes) > _MOST_CAUSES else "."
     if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
-        more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
+        more += f" In {counted(unnoticed, 'trial')}, a read would give wrong bytes and no error."
     return f"Causes{summed}: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
 
 

@@ -60,7 +60,7 @@ def test_wrong_bytes_are_told_whether_or_not_they_were_read(reads, headline):
         ({"a": "too little data"}, "Too little data to say."),
         ({"a": "agrees", "b": "too little data"}, "Yes: 1 prediction held."),
         ({"a": "disagrees", "b": "too little data"}, "No."),
-        ({"a": "disagrees", "b": "agrees"}, "Partly: b does, a does not."),
+        ({"a": "disagrees", "b": "agrees"}, "Partly: the b model does, but the a model does not."),
     ],
 )
 def test_the_models_answer(verdicts, headline):

@@ -67,7 +67,8 @@ def test_a_setting_is_best_only_once_the_intervals_part():
     assert few.startswith("This run cannot tell")
     assert int(re.search(r"about (\d+) trials", few)[1]) >= 6
     enough = run_campaign(runs.sure_failures(trials=6))
-    answer = "The chance of losing data in 10 d is lowest with faults.0.mttf = 1e9y: below 45.9%."
+    answer = "The chance of losing data in 10 d is lowest with faults.0.mttf = 1e9y, "
+    answer += "where it is below 45.9%."
     assert told(enough).startswith(answer)
     assert answer in " ".join(printed(enough).split())
     assert answer in render(enough, None)
@@ -88,9 +89,10 @@ def test_without_a_loss_nothing_is_best():
 @pytest.mark.parametrize(
     ("question", "answer"),
     [
-        ("Which takes the least space?", "stack.durable.raid = 5: 1.33 bytes."),
-        ("Which has less repair traffic?", "stack.durable.raid = 6: 2."),
+        ("Which takes the least space?", "stack.durable.raid = 5, where it is 1.33 bytes."),
+        ("Which has less repair traffic?", "stack.durable.raid = 6, where it was 2."),
         ("How much data is lost?", "No data was lost"),
+        ("Which is faster?", "did not measure what the question asks"),
     ],
 )
 def test_the_question_chooses_the_quantity(question, answer):
