@@ -49,7 +49,7 @@ def is_sample(settings: Settings, tally: Tally) -> bool:
         or any(0 < chance < 1 for array in arrays for chance in array.coverage)
         or any(not isinstance(time, Fixed | str | None) for time in times)
         or any(
-            fault.count or (fault.has_place and not isinstance(fault.sector, int))
+            fault.count or (fault.has_place and not (fault.rides or isinstance(fault.sector, int)))
             for fault in settings.all_faults
         )
     )

@@ -19,7 +19,7 @@ from storage_sim.report.drawing import (
     new_axes,
     time_unit,
 )
-from storage_sim.report.wording import percent
+from storage_sim.report.wording import is_sample, percent
 from storage_sim.results.measured import Measured
 
 Named = Sequence[tuple[str, Measured]]
@@ -29,7 +29,7 @@ _LANDMARKS = "1us 10us 100us 1ms 10ms 100ms 1s 10s 1min 10min 1h 6h 24h 7d 30d 1
 
 
 def survival_chart(points: Named) -> Chart | None:
-    if not any(m.tally["losses.trials"] and m.tally["trials"] > 1 for _, m in points):
+    if not any(m.tally["losses.trials"] and is_sample(m) for _, m in points):
         return None
     curves = [(name, found) for name, m in points if (found := survival(m.settings, m.tally))]
     if not curves:
