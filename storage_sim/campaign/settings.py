@@ -94,6 +94,13 @@ class Settings(Section):
         description="This names the run and its results folder. By default it is the file's name.",
         coerce_numbers_to_str=True,
     )
+    question: str | None = Field(
+        None,
+        max_length=500,
+        description="The question that the report opens with. By default it is the first "
+        "paragraph of the file's opening comment.",
+        coerce_numbers_to_str=True,
+    )
     seed: Count = Field(
         0, description="Every random choice follows from this number, so a run can be repeated."
     )

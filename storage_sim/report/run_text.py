@@ -9,8 +9,9 @@ from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from storage_sim.phrases import printable
+from storage_sim.phrases import counted, printable
 from storage_sim.report import estimates, losses, tables, verdicts, wording
+from storage_sim.report.opening import opening
 from storage_sim.report.selection import Selection, select
 from storage_sim.report.tables import Table
 from storage_sim.results.results import Results
@@ -24,9 +25,15 @@ _COLOURS = {"agrees": "green", "disagrees": "bold red", "too little data": "yell
 
 
 def print_results(results: Results, console: Console) -> None:
-    """Print what was injected, masked and lost, and how the models fared. Not the warnings."""
+    """Print the answer, what was masked and lost, and how the models fared. Not the warnings."""
+    results = wording.for_display(results)
     name = Text(printable(results["name"]), "bold")
     _print(console, Text.assemble(name, f": {wording.overview(results)}"))
+    question, findings = opening(results)
+    console.print()
+    _print(console, Text(question, "bold"))
+    for finding in findings:
+        _print(console, Text(f"{finding.headline} {finding.detail}"), _INDENT)
     for table in filter(None, _tables(results)):
         console.print()
         _print(console, Text(printable(table.title), "bold"))
@@ -53,7 +60,7 @@ def _tables(results: Results) -> Iterator[Table]:
     notes = [
         selection.note,
         _causes(results, summed),
-        _operations(results),
+        tables.operations(points),
         tables.whose_view(points),
     ]
     loss.notes += filter(None, notes)
@@ -81,13 +88,8 @@ def _causes(results: Results, summed: str) -> str:
     causes = [f"{cause} {amount}" for cause, amount in tables.loss_causes(results)]
     more = ", ..." if len(causes) > _MOST_CAUSES else "."
     if unnoticed := sum(point["data_loss"]["unnoticed"] for point in results.points):
-        more += f" In {unnoticed:,}, a read would give wrong bytes and no error."
+        more += f" In {counted(unnoticed, 'trial')}, a read would give wrong bytes and no error."
     return f"Causes{summed}: {', '.join(causes[:_MOST_CAUSES])}{more}" if causes else ""
-
-
-def _operations(results: Results) -> str:
-    line = tables.operations(results.points)
-    return line and f"Host: {line}."
 
 
 def _fitted(table: Table, width: int) -> Iterator[Table]:

@@ -30,6 +30,18 @@ def two_failures(**changes):
     return mirror(faults=faults, sweep={"faults.1.at": ["30h", "5d"]}) | changes
 
 
+def sure_failures(**changes):
+    """Random failures that lose every trial at point 0, and as good as never at point 1."""
+    faults = [{"kind": "disk_failure"}]
+    return mirror(faults=faults, sweep={"faults.0.mttf": ["1h", "1e9y"]}) | changes
+
+
+def sure_loss():
+    """Point 0 of `two_failures`, with a random fault so that its trials are a sample."""
+    faults = [*two_failures()["faults"], {"kind": "decay", "mttf": "1e9y"}]
+    return mirror(faults=faults)
+
+
 @functools.cache
 def random_failures():
     """Enough losses for verdicts, with every section of the report."""
