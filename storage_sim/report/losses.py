@@ -87,9 +87,7 @@ def _nines(selection: Selection, losses: _Losses) -> Table:
             shown(loss["byte_nines"], _hundredths),
         ]
         for names, point, loss in losses
-        if point["is_sample"]
-        and not point["is_scripted"]
-        and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
+        if point["is_sample"] and (loss["nines"] or loss["nines_interval"][0] or 0) >= 1
     ]
     headings = [*selection.headings, "of any loss", "95% interval", "of bytes lost"]
     title = "Nines, for the whole system in a year"

@@ -151,8 +151,8 @@ class Database:
         if self.connection.execute("SELECT 1 FROM points WHERE engine = 'lifetime'").fetchone():
             listed = f"only {rows:,}" if rows else "none"
             return [
-                f"The counts cover all {run:,} trials, but {DATABASE} lists {listed}: the "
-                "lifetime engine stores some of those that lost data, and only their causes."
+                "`replay` tells any trial in full. The lifetime engine saves the totals and a few "
+                f"trials that lost data, so {DATABASE} lists {listed} of the {run:,}."
             ]
         if rows == run and not cut:
             return []

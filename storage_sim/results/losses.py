@@ -5,7 +5,7 @@ from typing import Any
 
 from storage_sim.analysis.estimators.intervals import Estimate
 from storage_sim.campaign.settings import Settings
-from storage_sim.comparison.chance import scripted_kinds
+from storage_sim.comparison.chance import has_random_faults, scripted_kinds
 from storage_sim.inputs.units import YEAR
 from storage_sim.outcomes.loss_estimate import (
     cause_shares,
@@ -81,8 +81,13 @@ def _measured(settings: Settings, tally: Tally, chance: Estimate) -> Json:
 
 
 def _years(settings: Settings) -> float | None:
-    """Those of a trial, if it can stand for a year, which it cannot if a fault is scripted."""
-    if settings.mission == math.inf or scripted_kinds(settings):
+    """Those of a trial, if it can stand for a year.
+
+    Scripted faults give no rate by themselves. Among random ones they are part of the years asked
+    about, provided that the trial is not stretched to make a year.
+    """
+    is_among_random = has_random_faults(settings) and settings.mission >= YEAR
+    if settings.mission == math.inf or (scripted_kinds(settings) and not is_among_random):
         return None
     return settings.mission / YEAR
 

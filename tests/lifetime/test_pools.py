@@ -283,3 +283,10 @@ def test_outages_alone_reach_no_precision():
     document = pool(offline(rate="1/y"), disks=3, parity=1) | {"precision": "10%"}
     with pytest.raises(InputError, match="come back with their data"):
         load_campaign(document)
+
+
+def test_a_burst_among_random_faults_still_gives_nines():
+    faults = failures(afr="50%"), failures(count=1, at="1y")
+    document = pool(*faults, hours=2 * 8760, disks=4, parity=1, replace_after="5d")
+    loss = run_campaign(document | {"trials": 400}).points[0]["data_loss"]
+    assert loss["nines"] == pytest.approx(-math.log10(1 - math.sqrt(1 - loss["probability"])))
