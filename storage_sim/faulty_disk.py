@@ -10,6 +10,8 @@ from storage_sim.emulator.machine import Machine
 from storage_sim.errors import InputError
 from storage_sim.inputs.units import parse_duration
 from storage_sim.layers.hooks import Place
+from storage_sim.picture.drawing import picture
+from storage_sim.picture.grid import grid_of
 from storage_sim.results.summary import summarise_by_hand
 
 
@@ -110,6 +112,10 @@ class Emulator:
     def summary(self) -> dict[str, Any]:
         """The counts so far, shaped like one point of a campaign's results."""
         return summarise_by_hand(self._machine.settings, self._machine.total())
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the disks and their stripes. Looking changes nothing."""
+        return picture(grid_of(self._machine))
 
 
 class OutOfRange(IndexError, ValueError):

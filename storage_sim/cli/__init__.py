@@ -5,6 +5,7 @@ import typer
 from storage_sim.cli import (
     check,
     crash,
+    explore,
     export,
     fit,
     inject,
@@ -37,6 +38,7 @@ app.command()(check.check)
 app.command()(schema.schema)
 app.command()(matrix.matrix)
 app.command()(replay.replay)
+app.command()(explore.explore)
 app.command()(model.model)
 app.command()(report.report)
 app.command()(export.export)

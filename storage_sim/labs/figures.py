@@ -1,13 +1,13 @@
 """Pictures in text, drawn from the real codes and the real stack."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 
 from storage_sim.coding.hamming import HammingCode
 from storage_sim.faulty_disk import Emulator, machine_of
 from storage_sim.labs.text import Figure, figure
-from storage_sim.layers.device import Device
 from storage_sim.layers.errors import DiskError
+from storage_sim.picture.calls import Call, traced
 
 
 def syndrome_table(code: HammingCode, word: int) -> Figure:
@@ -55,48 +55,14 @@ def stripe_map(
 
 def traced_read(disk: Emulator, sector: int) -> Figure:
     """Read a sector, and show each call on its way down and each reply on its way up."""
-    lines: list[str] = []
-    stack = machine_of(disk).stack
-    depth = 0
+    with traced(machine_of(disk).stack) as calls, suppress(DiskError):
+        disk.get(sector)
+    return figure([line for call in calls for line in _call_lines(call)])
 
-    def watched(name: str, device: Device, verb: str) -> Callable[..., object]:
-        real = getattr(device, verb)
-        where = f" on disk {device.disks.start}" if len(device.disks) == 1 else ""
 
-        def call(number: int, *data: bytes) -> object:
-            nonlocal depth
-            margin, line = "|  " * depth, len(lines)
-            lines.append(f"{margin}{name}.{verb}({number}){where}")
-            depth += 1
-            reply = "PowerFailure"
-            try:
-                result = real(number, *data)
-                reply = "done" if result is None else f"{len(result)} bytes"
-                return result
-            except DiskError as error:
-                reply = f"ERROR: {str(error.strerror).rpartition(': ')[2]}"
-                raise
-            finally:
-                depth -= 1
-                if len(lines) == line + 1:
-                    lines[line] += f" <- {reply}"
-                else:
-                    lines.append(f"{margin}<- {reply}")
-
-        return call
-
-    taps = [
-        (device, verb, watched(level.name, device, verb))
-        for level, devices in zip(stack.levels, stack.devices, strict=True)
-        for device in devices.values()
-        for verb in ("get", "put")
-    ]
-    for device, verb, tap in taps:
-        setattr(device, verb, tap)
-    try:
-        with suppress(DiskError):
-            disk.get(sector)
-    finally:
-        for device, verb, _ in taps:
-            delattr(device, verb)
-    return figure(lines)
+def _call_lines(call: Call) -> list[str]:
+    reply = f"{len(call.data or b'')} bytes" if call.verb == "get" else "done"
+    if call.error or not call.has_ended:
+        reply = f"ERROR: {call.error}" if call.error else "PowerFailure"
+    below = [f"|  {line}" for made in call.calls for line in _call_lines(made)]
+    return [str(call), *below, f"<- {reply}"] if below else [f"{call} <- {reply}"]

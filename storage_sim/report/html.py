@@ -9,11 +9,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from storage_sim.phrases import printable
+from storage_sim.picture.drawing import styles
 from storage_sim.report import estimates, latency, losses, margins, tables, verdicts, wording
 from storage_sim.report.answers import answers
 from storage_sim.report.drawing import COLOURS
 from storage_sim.report.lost_trials import lost_trials
 from storage_sim.report.selection import Selection, select
+from storage_sim.report.story_pictures import strips
 from storage_sim.report.sweep_charts import sweep_charts
 from storage_sim.report.time_charts import margin_chart, survival_chart
 from storage_sim.results.folder import REPORT, write_whole, writing_to
@@ -98,6 +100,8 @@ def _content(results: Results, folder: Path | None) -> dict[str, Any]:
         "workload": tables.workload(replace(selection, with_numbers=False), measured),
         "sweep_charts": sweep_charts(points),
         "replayable": replayable,
+        "strips": strips(results),
+        "picture_styles": styles(),
         "lost": lost,
         "lost_note": lost_note,
     }
