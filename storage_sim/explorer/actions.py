@@ -1,6 +1,7 @@
 """What each button does. An action that fails leaves the session as it was."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from storage_sim.inputs.locate import find_config
 from storage_sim.inputs.names import normal_name, quoted
 from storage_sim.inputs.units import parse_count, parse_duration
 from storage_sim.layers.durable.pool import NOWHERE
+from storage_sim.picture.budget import TooMuchWork, within
 
 DAMAGE: dict[str, dict[str, str]] = {
     "bit rot (decay)": {"kind": "decay"},
@@ -34,6 +36,8 @@ FIELDS = {
     "preset": "",
     "scenario": "",
 }
+SECONDS = 5.0
+"""Of the processor's time, for one action. It plays the session from its start."""
 _MOST_UNDONE = 100
 _LONGEST_WAIT = "1000000y"
 
@@ -58,14 +62,16 @@ class Explorer:
                 self.choices = [*own, *self.choices]
             self.session = opening.session_of(own[0])
             self.typed["scenario"] = str(self.choices.index(own[0]))
-        self.played = self.session.play()
+        with _bounded():
+            self.played = self.session.play()
 
     def act(self, form: Form) -> None:
         self.pressed = action = form.get("do", "")
         self.typed |= {name: form[name] for name in (*FIELDS, "hardware") if name in form}
         try:
-            session = self._after(action, form)
-            played = session.play()
+            with _bounded():
+                session = self._after(action, form)
+                played = session.play()
         except InputError as error:
             self.problem = str(error)
             return
@@ -153,6 +159,18 @@ class Explorer:
         dropped = (*opening.HARDWARE, *(() if "faults" in form else ["faults"]))
         kept = {key: value for key, value in self.session.campaign.items() if key not in dropped}
         return {normal_name(str(key)): value for key, value in document.data.items()} | kept
+
+
+@contextmanager
+def _bounded() -> Iterator[None]:
+    try:
+        with within(SECONDS):
+            yield
+    except (TooMuchWork, MemoryError):
+        raise InputError(
+            f"This needs more than {SECONDS:g} seconds of work, or too much memory. "
+            "Wait for a shorter time, or use a smaller array or fewer faults."
+        ) from None
 
 
 def _number(form: Form, name: str, label: str | None = None) -> int:

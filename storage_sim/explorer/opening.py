@@ -16,16 +16,18 @@ from storage_sim.configs import bundled
 from storage_sim.emulator.machine import Machine
 from storage_sim.emulator.options import Options
 from storage_sim.errors import InputError
-from storage_sim.explorer.session import SECONDS, Session
+from storage_sim.explorer.session import Session
 from storage_sim.inputs.document import Document, parse_document, read_document
 from storage_sim.inputs.sweep import point_label, sweep_points
-from storage_sim.picture.playback import ALL_EVENTS, Playback, TooMuchWork
+from storage_sim.picture.budget import TooMuchWork, within
+from storage_sim.picture.playback import ALL_EVENTS, Playback
 from storage_sim.workloads.script import Script
 
 HARDWARE = ("disk", "topology", "stack")
 """The keys that the page may change. None of them can name a file."""
 _KEPT = ("seed", *HARDWARE, "timing", "exhaustive", "faults")
 _MOST_POINTS, _MOST_WAITS, _READS, _SEEDS = 50, 60, 12, 10
+_SEARCH = 1.0  # seconds
 
 _CHECKED = "raw, fail_fast: {ecc: true}, careful"
 _REPAIR = "replace_after: never, rebuild_time: 4h"
@@ -49,13 +51,13 @@ STACKS = {
     "One disk with checksums": f"[{_CHECKED}, {_SCRUB}]",
     "One raw disk": "[raw]",
 }
-_VERSE = (
-    "Three data disks"
-    "and one parity: "
-    "lose any one and"
-    "XOR the others  "
-    "to get it back. "
-    "Lose two: gone. "
+_WORDS = (  # Each fills a sector.
+    "apples and pears"
+    "bread and butter"
+    "cats and kittens"
+    "dogs and puppies"
+    "eggs and oranges"
+    "fish and noodles"
 )
 
 
@@ -71,14 +73,20 @@ class Choice:
 
 def first_session() -> Session:
     text = f"disk: {{sectors: 8, sector_size: 16}}\nstack: {STACKS['RAID 5']}"
-    steps = [{"put": {"sector": "0", "count": "6", "data": _VERSE}}]
+    steps = [{"put": {"sector": "0", "count": "6", "data": _WORDS}}]
     about = "Try this: kill disk 1 and read sector 1. Then replace the disk, and wait an hour."
     return Session("A small array", parse_document(text).data, steps, 1, about=about)
 
 
 def choices_in(path: Path, about: str = "") -> list[Choice]:
     points = sweep_points(read_document(path))[:_MOST_POINTS]
-    return [Choice(path.stem, point_label(values), point, about) for values, point in points]
+    return [Choice(path.stem, _label(values), point, about) for values, point in points]
+
+
+def _label(values: dict[str, object]) -> str:
+    """Short enough for a menu."""
+    short = {key.rpartition(".")[2]: value for key, value in values.items()}
+    return point_label(short if len(short) == len(values) else values)
 
 
 @cache
@@ -96,7 +104,7 @@ def _opening_comment(path: Path) -> str:
 def session_of(choice: Choice) -> Session:
     """Before its first step. Whatever has to differ from a run of the file gets a note."""
     document, notes = choice.document, []
-    whole = load_single(_as_campaign(document))
+    whole = load_single(Campaign(choice.name, (), (), document))
     if whole.engine != "bytes":
         notes.append("The file names the lifetime engine. Here its array holds real bytes.")
     for key, value in _for_real_bytes(whole).items():
@@ -127,10 +135,6 @@ def session_of(choice: Choice) -> Session:
     return replace(session, written=steps, notes=tuple(notes))
 
 
-def _as_campaign(document: Document) -> Campaign:
-    return Campaign("", (), (), document)
-
-
 def _for_real_bytes(settings: Settings) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for number, layer in enumerate(settings.stack):
@@ -151,13 +155,13 @@ def _reads_in_turn(settings: Settings, length: float) -> list[Any]:
 def _waits_for_events(session: Session, length: float) -> tuple[int, list[Any]]:
     """Of the first trial that loses data, if one of the first few seeds gives such a trial."""
     options = Options(restarts_itself=session.restarts_itself, keep_events=ALL_EVENTS)
-    first, end = session.settings.seed, time.thread_time() + SECONDS / 4
+    first, end = session.settings.seed, time.thread_time() + _SEARCH
     found: tuple[int, list[Any]] = first, []
     for seed in range(first, first + _SEEDS):
         machine = Machine(session.settings.with_values(seed=seed), options=options)
         events, loop = machine.ledger.timeline.events, machine.loop
-        with suppress(TooMuchWork, InputError):  # The events up to then will do.
-            Playback(machine, SECONDS / 4)
+        with suppress(TooMuchWork, InputError), within(_SEARCH):  # The events so far will do.
+            Playback(machine)
             while len(events) < 10 * _MOST_WAITS and loop.step(length):
                 pass
         times = sorted({0, *(math.ceil(event.time) for event in events), math.ceil(loop.now)})

@@ -8,16 +8,18 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from storage_sim.explorer.actions import DAMAGE, Explorer
+from storage_sim.explorer.actions import DAMAGE, SECONDS, Explorer
 from storage_sim.explorer.opening import HARDWARE, STACKS
 from storage_sim.explorer.session import Played, Session, as_yaml
 from storage_sim.explorer.workings import SHOWN, in_hex, workings
 from storage_sim.phrases import printable
 from storage_sim.picture import drawing
+from storage_sim.picture.budget import TooMuchWork, within
 from storage_sim.picture.grid import grid_of
 from storage_sim.picture.playback import outcome_in_words, rows_of, step_in_words
 
 _MOST_EVENTS = 30
+_OWN_WORDS = ("story", "operation")  # events that only repeat the step
 
 
 @cache
@@ -47,7 +49,11 @@ def render(explorer: Explorer, query: Mapping[str, str]) -> str:
     outcome = played.outcomes.get(last)
     step = session.steps[last] if outcome else None
     rows = [row, *(rows_of(machine, step) if step else [])]
-    grid = grid_of(machine, rows=rows, disks=[disk])
+    try:
+        with within(SECONDS):
+            grid = grid_of(machine, rows=rows, disks=[disk])
+    except TooMuchWork:  # The probes leave the machine as it was.
+        grid = grid_of(machine, disks=[disk], most_rows=0)
     block = grid.rows.get(row, {}).get(disk)
     if block and block.sector is not None and "row" in query:
         typed["sector"] = str(block.sector)
@@ -74,7 +80,9 @@ def render(explorer: Explorer, query: Mapping[str, str]) -> str:
             and outcome
             and is_access
             and workings(machine, step.action, played.calls, outcome),
-            events=[e.line() for e in outcome.events if e.kind != "story"] if outcome else [],
+            events=[e.line() for e in outcome.events if e.kind not in _OWN_WORDS]
+            if outcome
+            else [],
             most_events=_MOST_EVENTS,
             layers=_layers(played),
             host=machine.host,
@@ -106,11 +114,14 @@ def _steps(session: Session, played: Played) -> list[dict[str, Any]]:
     return steps
 
 
-def _layers(played: Played) -> list[tuple[str, list[tuple[int, int]]]]:
-    """From the top down: each count, and how much the last step added to it."""
-    pairs = zip(played.machine.stack.logs, played.counts_before, strict=True)
-    names = ("reads", "writes", "detected", "masked")
-    return [
-        (log.name, [(now := log.counts.get(n, 0), now - before.get(n, 0)) for n in names])
-        for log, before in reversed([*pairs])
-    ]
+def _layers(played: Played) -> list[tuple[str, list[tuple[str, int]]]]:
+    """From the top down: each count that the layer keeps, and what the last step added to it."""
+    stack, layers = played.machine.stack, []
+    for level, log, before in zip(stack.levels, stack.logs, played.counts_before, strict=True):
+        counts = []
+        for name in ("reads", "writes", "detected", "masked"):
+            now = log.counts.get(name, 0)
+            text = f"{now:,}" if name in level.settings.counted else "\N{EN DASH}"
+            counts.append((text, now - before.get(name, 0)))
+        layers.append((level.name, counts))
+    return layers[::-1]

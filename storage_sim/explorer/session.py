@@ -19,12 +19,10 @@ from storage_sim.faults.media import MediaFault
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.schema import Section, validate
 from storage_sim.picture.calls import Call, traced
-from storage_sim.picture.playback import ALL_EVENTS, Outcome, Playback, TooMuchWork
+from storage_sim.picture.playback import ALL_EVENTS, Outcome, Playback
 from storage_sim.workloads.kinds import AnyWorkload
 from storage_sim.workloads.script import Get, Script, Step
 
-SECONDS = 4.0
-"""Of the processor's time, for playing a session from its start."""
 MOST_STEPS = 2000
 _MOST_SECTORS, _MOST_BYTES = 16_384, 2**26  # that one step may touch
 
@@ -111,22 +109,16 @@ class Session:
         outcomes: dict[int, Outcome] = {}
         calls: list[Call] = []
         counts = [dict(log.counts) for log in machine.stack.logs]
-        try:
-            playback = Playback(machine, SECONDS)
-            for number in self._applied():
-                step, is_last = self.steps[number], number == self.taken - 1
-                if is_last and step.action in ("get", "put"):
-                    with traced(machine.stack) as calls:
-                        outcomes[number] = playback.take(step)
-                else:
+        playback = Playback(machine)
+        for number in self._applied():
+            step, is_last = self.steps[number], number == self.taken - 1
+            if is_last and step.action in ("get", "put"):
+                with traced(machine.stack) as calls:
                     outcomes[number] = playback.take(step)
-                if not is_last:
-                    counts = [dict(log.counts) for log in machine.stack.logs]
-        except TooMuchWork:
-            raise InputError(
-                f"This needs more than {SECONDS:g} seconds of work, so it was not done. "
-                "Wait for a shorter time, or use a smaller array or fewer faults."
-            ) from None
+            else:
+                outcomes[number] = playback.take(step)
+            if not is_last:
+                counts = [dict(log.counts) for log in machine.stack.logs]
         return Played(machine, outcomes, calls, counts)
 
     def _applied(self) -> list[int]:

@@ -7,4 +7,5 @@
 | `drawing.py` | draws them as an HTML table, in which nothing depends on colour |
 | `calls.py` | records the calls that go down the layers, and their replies |
 | `playback.py` | plays a script one step at a time, and puts each step into words |
+| `budget.py` | ends a replay that takes too long |
 """

@@ -11,6 +11,7 @@ from typing import Literal
 
 from storage_sim.coding.local import LocalCode
 from storage_sim.emulator.machine import Machine
+from storage_sim.emulator.write_buffer import WriteBuffer
 from storage_sim.layers.cache import Cache
 from storage_sim.layers.device import Device, Health, Layer
 from storage_sim.layers.durable.array import Durable
@@ -74,7 +75,7 @@ def _on_disks(
     elif isinstance(device, Cache):
         under = {s: _under(machine, device, s, block) for s, block in blocks.items()}
         yield from _on_disks(machine, device.below, row, under)
-    elif isinstance(device, EndToEnd | Scrub):
+    elif isinstance(device, EndToEnd | WriteBuffer | Scrub):
         yield from _on_disks(machine, device.below, row, blocks)
     else:
         for sector, block in blocks.items():

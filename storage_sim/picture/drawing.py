@@ -29,7 +29,7 @@ _KEYS = {
 }
 _ROLES = ("data", "parity", "blank")
 _DISK_KEYS = {"ok": "data", "rebuilding": "unbuilt", "offline": "offline", "dead": "dead"}
-_MOST_IN_OVERVIEW = 512
+_MOST_IN_OVERVIEW, _MOST_NAMED = 512, 6
 
 
 @cache
@@ -46,15 +46,16 @@ def table(grid: Grid, link: Link | None = None, chosen: tuple[int, int] | None =
     """`chosen` is a disk and a row."""
     lines = [f'<div class="ss-picture"><p class="ss-caption">{escape(_caption(grid))}</p>']
     lines += ['<div class="ss-window" tabindex="0" role="group" aria-label="The disks"><table>']
-    lines += ["<thead>", *_headings(grid), "</thead><tbody>"]
-    gap = f'<tr class="ss-gap"><td>\N{VERTICAL ELLIPSIS}</td><td colspan="{len(grid.shown)}"></td>'
+    lines += ["<tbody>"] if grid.is_scattered else ["<thead>", *_headings(grid), "</thead><tbody>"]
+    gap = '<tr class="ss-gap"><td>\N{VERTICAL ELLIPSIS}</td>'
     expected = 0
     for row, blocks in grid.rows.items():
         lines += [f"{gap}</tr>"] * (row != expected)
         lines.append(f'<tr><th scope="row">{grid.row_name} {row:,}</th>')
-        for disk in grid.shown:
+        for disk in blocks if grid.is_scattered else grid.shown:
             address = link(disk, row) if link else None
-            lines.append(_cell(blocks.get(disk), address, is_chosen=chosen == (disk, row)))
+            cell = _cell(blocks.get(disk), address, is_chosen=chosen == (disk, row))
+            lines.append(f"<td>{f'<small>disk {disk}</small>' * grid.is_scattered}{cell}</td>")
         lines.append("</tr>")
         expected = row + 1
     lines += [f"{gap}</tr>"] * (expected != grid.row_count)
@@ -68,7 +69,8 @@ def legend(grids: Iterable[Grid] | None = None) -> str:
         rows = [(grid.shown, row) for grid in grids for row in grid.rows.values()]
         used = {c for shown, row in rows for d in shown if d in row for c in _classes(row[d])}
     items = (
-        f'<li><span class="ss-block-key ss-is-{name}">{sign}</span> {escape(meaning)}</li>'
+        f'<li><span class="ss-block-key ss-is-{name}"><span>{sign}</span></span>'
+        f" {escape(meaning)}</li>"
         for name, (sign, meaning) in _KEYS.items()
         if name in used
     )
@@ -87,7 +89,7 @@ def in_words(block: Block) -> str:
 
 
 def _caption(grid: Grid) -> str:
-    text = f"At {format_duration(grid.time, 4)}." if grid.time else "At the start."
+    text = f"At {format_duration(grid.time, 4)}." if grid.time else "At time 0."
     if not grid.has_power:
         text += " THE POWER IS OFF."
     parts = [
@@ -135,7 +137,7 @@ def _classes(block: Block) -> list[str]:
 
 def _cell(block: Block | None, address: str | None, *, is_chosen: bool) -> str:
     if block is None or not block.label:
-        return "<td></td>"
+        return ""
     names = _classes(block)
     text = escape(block.label if block.is_written else f"({block.label})")
     signs = " ".join(_KEYS[name][0] for name in names if name not in _ROLES)
@@ -144,17 +146,18 @@ def _cell(block: Block | None, address: str | None, *, is_chosen: bool) -> str:
     words = escape(in_words(block))
     shared = f'class="ss-block-key {classes}" title="{words}" aria-label="{words}"'
     if address:
-        return f'<td><a {shared} href="{escape(address)}">{text}</a></td>'
-    return f'<td><span {shared} role="img">{text}</span></td>'
+        return f'<a {shared} href="{escape(address)}"><span>{text}</span></a>'
+    return f'<span {shared} role="img"><span>{text}</span></span>'
 
 
 def _overview(grid: Grid) -> Iterator[str]:
     """A small square for each disk, when the table has room for only some."""
-    if len(grid.shown) == len(grid.disks):
+    if len(grid.shown) == len(grid.disks) and not grid.is_scattered:
         return
     counts = [(s, sum(disk.state == s for disk in grid.disks)) for s in _DISK_KEYS]
     text = ", ".join(f"{count:,} {state}" for state, count in counts if count)
-    yield f'<p class="ss-caption">All disks: {text}.</p>'
+    troubled = [f" Disk {d.number} is {_state(d)}." for d in grid.disks if d.state != "ok"]
+    yield f'<p class="ss-caption">All disks: {text}.{"".join(troubled[:_MOST_NAMED])}</p>'
     if len(grid.disks) <= _MOST_IN_OVERVIEW:
         yield '<div class="ss-all" aria-hidden="true">'
         for disk in grid.disks:

@@ -29,6 +29,7 @@ class Grid:
     has_power: bool
     disks: list[Disk]  # all of them
     shown: list[int]
+    is_scattered: bool  # a pool too wide for a column to each disk; then `shown` has all in `rows`
     group_size: int | None  # the disks in each inner array, if arrays are nested
     rows: dict[int, dict[int, Block]]  # those that are shown; by row, and then by disk
     row_count: int
@@ -59,16 +60,17 @@ def grid_of(
     sizes = sorted({level.disks for level in stack.levels if level.disks > 1})
     harmed = [d for row in blocks.values() for d, block in row.items() if block.state != "sound"]
     near = _first([*wanted, *troubled, *harmed], MOST_DISKS // 2, len(states))
-    if stack.pool:
-        around = [disk for row in blocks.values() for disk in row]
-    else:
-        size = sizes[0] if sizes else 1
-        around = [disk - disk % size + n for disk in near for n in range(size)]
+    size = sizes[0] if sizes else 1
+    around = [disk - disk % size + n for disk in near for n in range(size)]
+    shown = _first(chain(near, around, range(len(states))), MOST_DISKS, len(states))
+    if is_scattered := stack.pool is not None and len(states) > MOST_DISKS:
+        shown = [*{disk for row in blocks.values() for disk in row}]
     return Grid(
         time=machine.clock.now,
         has_power=machine.power.on,
         disks=states,
-        shown=sorted(_first(chain(near, around, range(len(states))), MOST_DISKS, len(states))),
+        shown=sorted(shown),
+        is_scattered=is_scattered,
         group_size=sizes[0] if len(sizes) > 1 else None,
         rows=dict(sorted(blocks.items())),
         row_count=row_count,
@@ -114,7 +116,14 @@ def _rows_that_matter(
 ) -> Iterator[int]:
     top, bays = machine.stack.top, machine.bays
     for member in [member for member in missing if member.up][:1]:
-        yield from (member.mark - 1, member.mark)
+        layout, groups = member.layout, {*member.groups}  # In a pool, few rows are its own.
+        for rows in (
+            range(member.mark - 1, -1, -layout.chunk),
+            range(member.mark, member.rows, layout.chunk),
+        ):
+            yield from islice(
+                (row for row in rows[:_MOST_BLOCKS] if layout.group_of(row) in groups), 1
+            )
     if machine.stack.can_be_probed:
         yield from map(top.row_of, heapq.nsmallest(most, machine.losses.known))
     marked = (bay.row_of(sector) for bay in bays for sector in bay.marks)

@@ -1,6 +1,5 @@
 """Plays a script one step at a time, as a trial does, so that each state can be looked at."""
 
-import time
 from dataclasses import dataclass
 
 from storage_sim.emulator.machine import Machine
@@ -16,25 +15,6 @@ ALL_EVENTS = 10**9
 """For `keep_events`: a step's events are found by their places in the timeline."""
 
 
-class TooMuchWork(Exception):
-    """The machine has had its share of real time, and is of no further use."""
-
-
-def limit_work(machine: Machine, seconds: float) -> None:
-    """Raise `TooMuchWork` at the first event or visit after so much of the processor's time."""
-    end, visiting = time.thread_time() + seconds, machine.hint.visiting
-
-    def check(_: float) -> None:
-        if time.thread_time() > end:
-            raise TooMuchWork
-
-    def visit(row: int) -> None:  # A walk that takes no time is a single event.
-        check(row)
-        visiting(row)
-
-    machine.loop.on_step, machine.hint.visiting = check, visit
-
-
 @dataclass(frozen=True)
 class Outcome:
     events: list[Event]
@@ -43,14 +23,13 @@ class Outcome:
 
 
 class Playback:
-    """Starts a new machine. It and `take` may raise `TrialOver` and `TooMuchWork`."""
+    """Starts a new machine. It and `take` may raise `TrialOver`."""
 
-    def __init__(self, machine: Machine, seconds: float) -> None:
+    def __init__(self, machine: Machine) -> None:
         self.machine = machine
         parts = machine.host, machine.loop, machine.controls, machine.tally
         self._bed = Testbed(machine.settings, machine.trial, *parts, {})
         self._rng = machine.stream("workload")
-        limit_work(machine, seconds)
         machine.host.narrate()
         machine.controls.start()
 

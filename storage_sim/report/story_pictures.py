@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from storage_sim.campaign.bulk import is_bulk
 from storage_sim.campaign.cost import cost_of
@@ -10,12 +11,11 @@ from storage_sim.emulator.machine import Machine
 from storage_sim.outcomes.story import Story
 from storage_sim.phrases import place_of
 from storage_sim.picture import drawing
+from storage_sim.picture.budget import TooMuchWork, within
 from storage_sim.picture.grid import Grid, grid_of
 from storage_sim.picture.playback import (
     ALL_EVENTS,
     Playback,
-    TooMuchWork,
-    limit_work,
     outcome_in_words,
     rows_of,
     step_in_words,
@@ -27,7 +27,7 @@ from storage_sim.workloads.script import Script
 from storage_sim.workloads.testbed import TrialOver
 
 _SECONDS = 3.0  # for playing one trial again
-_ROWS = 4
+_ROWS = 3
 _MOST_MOMENTS, _MOST_STEPS, _MOST_SENTENCES = 9, 60, 5
 
 _Moments = list[tuple[str, Grid]]
@@ -46,12 +46,15 @@ def strips(results: Results) -> list[Strip]:
     """The first point that went wrong; and of a script, also the first that did not."""
     if not results.get("replayable", True):
         return []
-    wrong, right = [], []
-    for number, measured in enumerate(results.measured):
-        if _can_be_drawn(measured):
-            (wrong if measured.stories else right).append(number)
-    found = (_strip(results, number) for number in [*wrong[:1], *right[:1]])
+    points = [*enumerate(results.measured)]
+    wrong = (n for n, each in points if each.stories and _can_be_drawn(each))
+    right = (n for n, each in points if _went_right(results.points[n]) and _can_be_drawn(each))
+    found = (_strip(results, number) for number in [*islice(wrong, 1), *islice(right, 1)])
     return [strip for strip in found if strip.moments]
+
+
+def _went_right(point: wording.Point) -> bool:
+    return not (point["data_loss"]["trials"] or point["operations"]["silent"])
 
 
 def _can_be_drawn(measured: Measured) -> bool:
@@ -75,10 +78,11 @@ def _strip(results: Results, number: int) -> Strip:
     moments: _Moments = []
     note = ""
     try:
-        if script:
-            _play(machine, script, moments)
-        elif story:
-            _follow(machine, story, moments)
+        with within(_SECONDS):
+            if script:
+                _play(machine, script, moments)
+            elif story:
+                _follow(machine, story, moments)
         loss = machine.losses.first
         if (loss.time if loss else None) != (story.lost_at if story else None):
             note = "This version plays the trial differently from the stored run."
@@ -88,9 +92,10 @@ def _strip(results: Results, number: int) -> Strip:
         del moments[2 : 2 + extra]
         note += f" {extra} of the pictures are left out, after the second."
     where = wording.settings_of(results.points[number])
-    ending = "goes wrong" if story else "keeps its data"
+    title = "What goes wrong" if story else "How the data is kept"
+    title += f" in trial {machine.trial}" * (measured.tally["trials"] > 1)
     return Strip(
-        title=f"How trial {machine.trial} {ending}" + f" with {where}" * bool(where),
+        title=title + f" with {where}" * bool(where),
         is_scripted=script is not None,
         moments=[(words, drawing.table(grid)) for words, grid in moments],
         legend=drawing.legend(grid for _, grid in moments),
@@ -111,7 +116,7 @@ def _play(machine: Machine, script: Script, moments: _Moments) -> None:
             words.clear()
 
     try:
-        playback = Playback(machine, _SECONDS)
+        playback = Playback(machine)
         for left, step in zip(range(len(script.steps), 0, -1), script.steps, strict=True):
             words.append(step_in_words(step))
             rows = rows_of(machine, step) or rows
@@ -134,8 +139,7 @@ def _looks(grid: Grid) -> object:
 
 def _follow(machine: Machine, story: Story, moments: _Moments) -> None:
     """A picture after each fault in the chain of causes, and one of the loss."""
-    limit_work(machine, _SECONDS)
-    check, causes = machine.loop.on_step, list(story.causes[-_MOST_MOMENTS:])
+    causes = list(story.causes[-_MOST_MOMENTS:])
     has_ended = False
 
     def draw() -> None:
@@ -152,8 +156,6 @@ def _follow(machine: Machine, story: Story, moments: _Moments) -> None:
         has_ended = loss is not None
 
     def on_step(now: float) -> None:
-        assert check
-        check(now)
         if machine.ledger.busy:  # As the loop is about to, and before a backup hides the loss.
             machine.loop.settle()
         draw()
