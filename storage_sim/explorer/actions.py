@@ -33,7 +33,6 @@ FIELDS = {
     "row": "0",
     "damage": "",
     "time": "1h",
-    "preset": "",
     "scenario": "",
 }
 SECONDS = 5.0
@@ -104,9 +103,9 @@ class Explorer:
                 choices = {str(number): choice for number, choice in enumerate(self.choices)}
                 return opening.session_of(_chosen(form, "scenario", choices))
             case ["preset"]:
-                stack = parse_document(f"stack: {_chosen(form, 'preset', opening.STACKS)}").data
+                stack = _chosen(form, "preset", opening.presets())
                 campaign = {k: v for k, v in session.campaign.items() if k != "topology"}
-                return replace(session, campaign=campaign | stack)
+                return replace(session, campaign=campaign | {"stack": stack})
             case ["stack"]:
                 return replace(session, campaign=self._edited(form))
         return session.with_steps(self._steps(action, form))
@@ -194,5 +193,5 @@ def _time(form: Form) -> str:
 
 def _chosen(form: Form, name: str, choices: Mapping[str, Any]) -> Any:
     if form.get(name) not in choices:
-        raise InputError(f"Choose a {name} from the list.")
+        raise InputError("Choose one from the list first.")
     return choices[form[name]]

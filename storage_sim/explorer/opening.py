@@ -78,6 +78,16 @@ def first_session() -> Session:
     return Session("A small array", parse_document(text).data, steps, 1, about=about)
 
 
+@cache
+def presets() -> dict[str, Any]:
+    return {name: parse_document(f"stack: {text}").get("stack") for name, text in STACKS.items()}
+
+
+def preset_of(session: Session) -> str:
+    """The name of its stack, or nothing if that is not a ready-made one."""
+    return next((n for n, stack in presets().items() if stack == session.campaign["stack"]), "")
+
+
 def choices_in(path: Path, about: str = "") -> list[Choice]:
     points = sweep_points(read_document(path))[:_MOST_POINTS]
     return [Choice(path.stem, _label(values), point, about) for values, point in points]

@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from storage_sim.explorer.actions import DAMAGE, SECONDS, Explorer
-from storage_sim.explorer.opening import HARDWARE, STACKS
+from storage_sim.explorer.opening import HARDWARE, STACKS, preset_of
 from storage_sim.explorer.session import Played, Session, as_yaml
 from storage_sim.explorer.workings import SHOWN, in_hex, workings
 from storage_sim.phrases import printable
@@ -57,6 +57,7 @@ def render(explorer: Explorer, query: Mapping[str, str]) -> str:
     block = grid.rows.get(row, {}).get(disk)
     if block and block.sector is not None and "row" in query:
         typed["sector"] = str(block.sector)
+    typed["preset"] = preset_of(session)
     hardware = {key: session.campaign[key] for key in HARDWARE if key in session.campaign}
     choices = groupby(enumerate(explorer.choices), lambda pair: pair[1].name)
     is_access = step is not None and step.action in ("get", "put")
