@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from storage_sim.cli.output import EXPECTATION_FAILED, JsonFlag, print_json, say
+from storage_sim.cli.output import JsonFlag, print_json, say
 from storage_sim.errors import InputError
 
 if TYPE_CHECKING:
     from storage_sim.labs.lab import Lab
+    from storage_sim.labs.options import Options
     from storage_sim.labs.variant import Variant
 
 # Each way to use the command, by the option that chooses it, with the others that it takes.
+_ARRAY, _CODE = ("--raid", "--chunk"), ("--run-code", "--time-limit")
+_CLASS = ("--out", "--secret-file", "--id-column", *_ARRAY)
 _USES = {
     "list": ("--json",),
-    "--check": ("--seed", "--secret-file", "--run-code", "--time-limit"),
-    "--mark": ("--roster", "--out", "--secret-file", "--run-code", "--time-limit"),
-    "--student": ("--answers", "--template", "--out", "--roster", "--secret-file"),
-    "--roster": ("--out", "--secret-file"),
-    "a practice lab": ("--seed", "--answers", "--template", "--out"),
+    "--check": ("--seed", "--secret-file", *_CODE, *_ARRAY),
+    "--mark": ("--roster", *_CLASS, "--gradebook", "--assignment", "--feedback", *_CODE),
+    "--student": ("--answers", "--template", "--roster", *_CLASS),
+    "--roster": _CLASS,
+    "a practice lab": ("--seed", "--answers", "--template", "--out", *_ARRAY),
 }
 
 
@@ -51,7 +54,8 @@ def lab(
         ),
     ] = None,
     mark: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Mark the roster's answers into one CSV.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Mark the roster's answers, from a folder or a zip."),
     ] = None,
     student: Annotated[
         str | None, typer.Option(metavar="ID", help="Take this student's variant, not a seed's.")
@@ -70,12 +74,50 @@ def lab(
         str | None, typer.Option(metavar="TIME", help="For each student's code. By default 30s.")
     ] = None,
     as_json: JsonFlag = False,
+    raid: Annotated[
+        str | None,
+        typer.Option(
+            "--raid",
+            "--level",
+            metavar="LEVEL",
+            help="The raid lab's level: 0, 1, 4, 5 (the default) or 6.",
+        ),
+    ] = None,
+    chunk: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="The raid lab's chunk, in sectors. By default 1."),
+    ] = None,
+    id_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The roster's column that holds the ids.")
+    ] = None,
+    gradebook: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SYSTEM", help="Write --out for canvas, moodle, blackboard or gradescope."
+        ),
+    ] = None,
+    assignment: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The gradebook's column for the scores. By default the one named after the lab.",
+        ),
+    ] = None,
+    feedback: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For each student's feedback. By default a new folder beside --out."
+        ),
+    ] = None,
 ) -> None:
     """Teaching labs: predict, run the emulator, and explain the difference."""
+    from storage_sim.cli import lab_class, lab_paper
     from storage_sim.labs import pages
+    from storage_sim.labs.roster import read_roster
+    from storage_sim.labs.secret import require_secret
     from storage_sim.labs.topics import find_lab
 
-    options = {
+    given = {
         "list": name.lower() == "list",
         "--seed": seed is not None,
         "--answers": answers,
@@ -89,18 +131,30 @@ def lab(
         "--run-code": run_code,
         "--time-limit": time_limit,
         "--json": as_json,
+        "--raid": raid is not None,
+        "--chunk": chunk is not None,
+        "--id-column": id_column is not None,
+        "--gradebook": gradebook is not None,
+        "--assignment": assignment is not None,
+        "--feedback": feedback,
     }
-    _refuse_clashes([option for option, given in options.items() if given])
-    if options["list"]:
+    _refuse_clashes([option for option, value in given.items() if value])
+    if given["list"]:
         return print_json(pages.catalogue_as_json()) if as_json else say(pages.catalogue())
     topic, run_for = find_lab(name), _seconds(time_limit) if run_code else None
+    options = _options(topic, raid, chunk)
     if check:
-        return _check(topic, check, seed, secret_file, run_for)
-    if roster and out and mark:
-        return _mark(topic, roster, secret_file, mark, out, run_for)
+        return lab_paper.check(topic, options, check, seed, secret_file, run_for)
     if roster and out and student is None:
-        return _hand_out(topic, roster, secret_file, out)
-    return _show(_variant(topic, seed, student, secret_file, roster), answers, template, out)
+        students = read_roster(roster, id_column)
+        group = lab_class.Class(topic, options, students, require_secret(secret_file))
+        if mark is None:
+            return group.hand_out(out)
+        return group.mark(
+            mark, out, feedback=feedback, system=gradebook, assignment=assignment, run_for=run_for
+        )
+    variant = _variant(topic, options, seed, student, secret_file, roster, id_column)
+    return lab_paper.show(variant, answers, template, out)
 
 
 def _refuse_clashes(given: list[str]) -> None:
@@ -113,6 +167,23 @@ def _refuse_clashes(given: list[str]) -> None:
         raise InputError("--mark needs the class and a file: --roster FILE --out marks.csv.")
     if use == "--roster" and "--out" not in given:
         raise InputError("--roster needs a folder for the handouts: --out DIR.")
+    for option, needed in [("--id-column", "--roster"), ("--assignment", "--gradebook")]:
+        if option in given and needed not in given:
+            raise InputError(f"{option} needs {needed}.")
+
+
+def _options(topic: "type[Lab]", raid: str | None, chunk: str | None) -> "Options | None":
+    from storage_sim.labs.options import options_of, parse_chunk, parse_level
+
+    values = []
+    for flag, typed, parse in [("--raid", raid, parse_level), ("--chunk", chunk, parse_chunk)]:
+        if typed is not None and not topic.takes_options:
+            raise InputError(f"{flag} goes only with the lab raid.")
+        try:
+            values.append(None if typed is None else parse(typed))
+        except ValueError as error:
+            raise InputError(f"{flag}: {error}") from None
+    return options_of(*values)
 
 
 def _seconds(time_limit: str | None) -> float:
@@ -130,12 +201,15 @@ def _seconds(time_limit: str | None) -> float:
 
 def _variant(
     topic: "type[Lab]",
+    options: "Options | None",
     seed: int | None,
     student: str | None,
     secret_file: Path | None,
-    roster: Path | None = None,
+    roster: Path | None,
+    id_column: str | None,
 ) -> "Variant":
     from storage_sim.labs.answers import MOST_SEED
+    from storage_sim.labs.options import DEFAULT
     from storage_sim.labs.roster import find_student, student_called
     from storage_sim.labs.secret import require_secret
     from storage_sim.labs.variant import graded, practice
@@ -143,93 +217,10 @@ def _variant(
     if student is not None:
         if not student.strip():
             raise InputError("--student: Give the student's id, as the roster has it.")
-        who = find_student(roster, student) if roster else student_called(student.strip())
-        return graded(topic, who, require_secret(secret_file))
+        who = (
+            find_student(roster, student, id_column) if roster else student_called(student.strip())
+        )
+        return graded(topic, who, require_secret(secret_file), options or DEFAULT)
     if not 0 <= (seed or 0) <= MOST_SEED:
         raise InputError(f"--seed: Give a whole number from 0 to {MOST_SEED}.")
-    return practice(topic, seed or 0)
-
-
-def _show(variant: "Variant", answers: bool, blank: bool, out: Path | None) -> None:
-    from storage_sim.labs import pages
-    from storage_sim.labs.answers import template
-    from storage_sim.labs.saving import files_of, save
-
-    if out:
-        save(files := files_of(variant, out))
-        handout, program, answers_file = files
-        say(f"Read     {handout}\nRun      {program}\nFill in  {answers_file}")
-    elif blank:
-        say(template(variant).removesuffix("\n"))
-    elif answers:
-        say(pages.worked_answers(variant))
-    else:
-        say(pages.handout(variant))
-
-
-def _check(
-    topic: "type[Lab]",
-    file: Path,
-    seed: int | None,
-    secret_file: Path | None,
-    run_for: float | None,
-) -> None:
-    from storage_sim.labs import pages
-    from storage_sim.labs.answers import read_answers
-    from storage_sim.labs.marking import mark
-    from storage_sim.labs.secret import find_secret
-
-    submission = read_answers(file, topic)
-    owner = submission.owner
-    if seed not in (None, owner):
-        raise InputError(f"{file} does not answer seed {seed}. Leave --seed out: the file has it.")
-    if isinstance(owner, int):
-        variant = _variant(topic, owner, None, None)
-    elif find_secret(secret_file):
-        variant = _variant(topic, None, owner, secret_file)
-    elif submission.problems:
-        raise InputError(*submission.problems)
-    else:
-        return say(pages.receipt(topic, submission))
-    marks = mark(variant, submission, run_for=run_for)
-    say(pages.marks_page(variant, submission, marks))
-    if submission.problems:
-        raise InputError(*submission.problems)
-    if any(each.points != each.out_of for each in marks):
-        raise typer.Exit(EXPECTATION_FAILED)
-    return None
-
-
-def _hand_out(topic: "type[Lab]", roster: Path, secret_file: Path | None, out: Path) -> None:
-    from storage_sim.labs.roster import read_roster
-    from storage_sim.labs.saving import files_of, save
-    from storage_sim.labs.secret import require_secret
-    from storage_sim.labs.variant import graded
-
-    students, secret = read_roster(roster), require_secret(secret_file)
-    files: dict[Path, str] = {}
-    for student in students:
-        files |= files_of(graded(topic, student, secret), out / student.slug)
-    save(files)
-    say("\n".join(f"{out / student.slug}  {student.name}".rstrip() for student in students))
-    say("Give each student their own folder. Keep the secret: marking needs it.")
-
-
-def _mark(
-    topic: "type[Lab]",
-    roster: Path,
-    secret_file: Path | None,
-    folder: Path,
-    out: Path,
-    run_for: float | None,
-) -> None:
-    from storage_sim.labs.gradebook import Gradebook
-    from storage_sim.labs.roster import read_roster
-    from storage_sim.labs.saving import refuse_if_there, save
-    from storage_sim.labs.secret import require_secret
-
-    refuse_if_there(out)
-    students, secret = read_roster(roster), require_secret(secret_file)
-    gradebook = Gradebook(topic, students, secret, folder, run_for=run_for)
-    save({out: gradebook.as_csv()})
-    say(f"{gradebook.summary()}\nThe marks are in {out}.")
+    return practice(topic, seed or 0, options or DEFAULT)

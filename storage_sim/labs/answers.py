@@ -4,25 +4,28 @@ import json
 import re
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs.document import Document
 from storage_sim.inputs.names import normal_name, quoted, suggestion
-from storage_sim.inputs.text import read_text
 from storage_sim.inputs.units import parse_count
+from storage_sim.labs.handed_in import File
 from storage_sim.labs.lab import Lab
 from storage_sim.labs.lenient_yaml import parse_answers
+from storage_sim.labs.options import DEFAULT, LEVELS, Options, options_of, parse_chunk, parse_level
 from storage_sim.labs.roster import LONGEST_NAME, Student
 from storage_sim.labs.text import filled
 from storage_sim.labs.variant import Variant, practice
+from storage_sim.results.folder import version
 
 FORMAT = 1
 MOST_SEED = 10**9
 
-_HEADER = ("format", "lab", "seed", "student", "variant")
+_HEADER = ("format", "lab", "seed", "student", "variant", "version")
+_OPTIONS = {"raid": parse_level, "chunk": parse_chunk}
 _EXPLANATION = re.compile(r"^explanation *:[ \t]*(?:[|>][-+]?[ \t]*$)?", re.I | re.M)
 _QUOTED = re.compile(r'"(?:[^"\\]|\\["\\nt])*"\s*\Z')  # as a program would write it
 _KEY = re.compile(r"^([A-Za-z][\w -]{0,40}):", re.M)
@@ -41,6 +44,11 @@ class Submission:
     """Mistakes that leave the other answers fit to be marked."""
     unreadable: frozenset[str] = frozenset()
     """The questions that have such a mistake."""
+    options: Options = DEFAULT
+    version: str | None = None
+    """Of the storage-sim that made the template."""
+    layer: File | None = None
+    """The Python that came with the answers."""
 
     @property
     def layer_file(self) -> Path:
@@ -49,18 +57,20 @@ class Submission:
 
 
 def template(variant: Variant) -> str:
-    lab, owner = variant.lab, variant.owner
+    lab, owner, options = variant.lab, variant.owner, variant.options
     whose = (
         f"student: {json.dumps(owner.id, ensure_ascii=False)}"
         if isinstance(owner, Student)
         else f"seed: {owner}"
     )
     header = [
-        "# Write each answer after its colon. Leave these first four lines as they are.",
+        "# Write each answer after its colon. Leave these first lines as they are.",
         f"format: {FORMAT}",
         f"lab: {lab.name}",
+        *(f"{key}: {getattr(options, key)}" for key in _OPTIONS if options != DEFAULT),
         whose,
         f"variant: {variant.fingerprint}",
+        f"version: {version()}",
     ]
     blocks = ["\n".join(header)]
     for number, question in enumerate(lab.questions, 1):
@@ -71,12 +81,19 @@ def template(variant: Variant) -> str:
 
 
 def read_answers(path: Path, lab: type[Lab]) -> Submission:
+    submission = parse_submission(File.read(path), lab)
+    beside = submission.layer_file
+    return replace(submission, layer=File.read(beside) if beside.is_file() else None)
+
+
+def parse_submission(file: File, lab: type[Lab]) -> Submission:
     """Raises `InputError` only if it cannot be told whose answers to which questions these are."""
-    forms = {question.key: question.form for question in practice(lab, 0).lab.questions}
-    keys = [*_HEADER, *forms, "explanation"]
-    text, free_text = _without_explanation(read_text(path), keys)
-    document = parse_answers(text, str(path), _HEADER)
-    problems = [*document.flaws, *_unknown_keys(document, keys)]
+    path, header = file.path, [*_HEADER, *(_OPTIONS if lab.takes_options else ())]
+    # The options decide the questions, but the explanation must be cut out before they are read.
+    every_key = [*header, *_question_keys(lab), "explanation"]
+    text, free_text = _without_explanation(file.text, every_key)
+    document = parse_answers(text, str(path), header)
+    problems = list(document.flaws)
     fatal: list[Problem] = []
 
     def read(key: str, reader: Callable[[Any], Any], found: list[Problem]) -> Any:
@@ -92,6 +109,11 @@ def read_answers(path: Path, lab: type[Lab]) -> Submission:
         raise InputError(*fatal)
     seed, student = read("seed", _seed, fatal), read("student", _short_text, fatal)
     fingerprint = read("variant", lambda typed: _short_text(typed).lower(), fatal)
+    made_by = read("version", _short_text, problems)
+    chosen = [read(key, parse, fatal) if key in header else None for key, parse in _OPTIONS.items()]
+    options = options_of(*chosen) or DEFAULT
+    forms = {question.key: question.form for question in practice(lab, 0, options).lab.questions}
+    problems += _unknown_keys(document, [*header, *forms, "explanation"])
     answers = {key: read(key, form.read, problems) for key, form in forms.items()}
     explanation = free_text or read("explanation", _text, problems) or ""
     for key, line in [("format", f"format: {FORMAT}"), ("lab", f"lab: {lab.name}")]:
@@ -110,7 +132,14 @@ def read_answers(path: Path, lab: type[Lab]) -> Submission:
         explanation,
         tuple(sorted(problems, key=lambda problem: problem.line or 0)),
         frozenset(k for k in forms if answers[k] is None and document.get(k) not in (None, "")),
+        options,
+        made_by,
     )
+
+
+def _question_keys(lab: type[Lab]) -> set[str]:
+    levels = LEVELS if lab.takes_options else [DEFAULT.raid]
+    return {q.key for level in levels for q in practice(lab, 0, Options(level)).lab.questions}
 
 
 def _without_explanation(text: str, keys: list[str]) -> tuple[str, str]:

@@ -28,29 +28,35 @@ def syndrome_table(code: HammingCode, word: int) -> Figure:
 
 def stripe_map(
     disk: Emulator,
+    chunk: int,
     *,
-    dead: int | None = None,
-    decayed: Collection[tuple[int, int]] = (),
-    named_stripes: int | None = None,
+    dead: int,
+    decayed: Collection[tuple[int, int]],
+    named_rows: int | None,
 ) -> Figure:
-    """What each disk holds in each stripe. `decayed` has pairs of a disk and a stripe."""
-    names = {
-        (place.disk, place.sector): "P" if place.role == "parity" else str(sector)
-        for sector in range(disk.sectors)
-        for place in disk.locate(sector)
-    }
-    members, stripes = (range(1 + max(numbers)) for numbers in zip(*names, strict=True))
+    """What each disk holds in each row of chunks. `decayed` has pairs of a disk and a stripe."""
+    names = {}
+    for sector in range(0, disk.sectors, chunk):
+        parities = iter("PQ")
+        for place in disk.locate(sector):
+            name = next(parities) if place.role == "parity" else str(sector)
+            names[place.disk, place.sector // chunk] = name
+    members, rows = (range(1 + max(numbers)) for numbers in zip(*names, strict=True))
+    spoiled = {(member, stripe // chunk) for member, stripe in decayed}
+    width = max(2, *map(len, names.values()))
 
-    def cell(member: int, stripe: int) -> str:
-        name = names[member, stripe] if named_stripes is None or stripe < named_stripes else "."
-        if member == dead:
-            return f"#{name:>2}#"
-        return f"[{name:>2}]" if (member, stripe) in decayed else f" {name:>2} "
+    def cell(member: int, row: int) -> str:
+        name = names[member, row] if named_rows is None or row < named_rows else "."
+        left, right = "##" if member == dead else "[]" if (member, row) in spoiled else "  "
+        return f"{left}{name:>{width}}{right}".rjust(6)
 
-    lines = ["disk     " + "".join(f"  {member:>3} " for member in members)]
-    lines += [f"stripe {s:<2}" + "".join(f"  {cell(m, s)}" for m in members) for s in stripes]
-    key = ["P parity"] + ["#..# dead disk"] * (dead is not None) + ["[..] decayed"] * bool(decayed)
-    return figure([*lines, "", "    ".join(key)])
+    label = "stripe" if chunk == 1 else "row"
+    lines = ["disk     " + "".join(f"{member:>5} " for member in members)]
+    lines += [f"{label:<7}{row:<2}" + "".join(cell(m, row) for m in members) for row in rows]
+    parity = ", ".join(name for name in "PQ" if name in names.values())
+    key = [f"{parity} parity"] * bool(parity) + ["#..# dead disk", "[..] decayed"]
+    chunks = f"A cell names its chunk's first sector. Row r has stripes {chunk}r to {chunk}r + "
+    return figure([*lines, "", "    ".join(key), *[f"{chunks}{chunk - 1}."] * (chunk > 1)])
 
 
 def traced_read(disk: Emulator, sector: int) -> Figure:

@@ -7,8 +7,10 @@ from typing import Any, ClassVar
 
 from storage_sim.inputs import units
 from storage_sim.inputs.names import normal_name, quoted, suggestion
+from storage_sim.phrases import listed
 
 _LONGEST = 200
+_MOST_LISTED = 12
 _ROUGHLY = re.compile(r"(?:[~=\u2248]|about|approx(?:\.|imately)?|roughly) *")
 _WORKING = re.compile(r"(?!.* (?:and|or) )[^,;<>!]*= *(?=[^=]+$)")
 _REMARK = re.compile(r" +\([a-z][^()]*\)$")
@@ -148,15 +150,39 @@ class Byte(Form):
 @dataclass(frozen=True)
 class Choice(Form):
     options: tuple[str, ...]
+    noun: str = ""
 
     @property
     def asks(self) -> str:
         return f"{', '.join(self.options[:-1])} or {self.options[-1]}"
 
     def read(self, typed: object) -> str:
-        if (name := normal_name(_REMARK.sub("", self._text(typed)))) not in self.options:
+        if (name := normal_name(_REMARK.sub("", self._text(typed, self.noun)))) not in self.options:
             raise ValueError(f"{self._unexpected(typed)} {suggestion(name, self.options)}")
         return name
+
+
+@dataclass(frozen=True)
+class Choices(Form):
+    options: tuple[str, ...]
+    is_one_value = False
+
+    @property
+    def asks(self) -> str:
+        return f"one or more of {listed(self.options)}"
+
+    def read(self, typed: object) -> frozenset[str]:
+        if isinstance(typed, dict) and not any(typed.values()):  # A set, as in {old, new}.
+            typed = list(typed)
+        text = _REMARK.sub("", self._text(_joined(typed), "and|or|only|either|the|value"))
+        if not (words := re.sub("[,;&/+|]", " ", text).split()):
+            raise self._unexpected(typed)
+        if unknown := [word for word in words if word not in self.options]:
+            raise ValueError(f"{self._unexpected(typed)} {suggestion(unknown[0], self.options)}")
+        return frozenset(words)
+
+    def show(self, value: frozenset[str]) -> str:
+        return ", ".join(option for option in self.options if option in value)
 
 
 class Sectors(Form):
@@ -181,7 +207,11 @@ class Sectors(Form):
         return frozenset(sectors)
 
     def show(self, value: frozenset[int]) -> str:
-        return ", ".join(map(str, sorted(value))) or "none"
+        if len(value) <= _MOST_LISTED:
+            return ", ".join(map(str, sorted(value))) or "none"
+        firsts, lasts = (sorted(s for s in value if s + side not in value) for side in (-1, 1))
+        runs = zip(firsts, lasts, strict=True)
+        return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs)
 
 
 def _joined(typed: object) -> object:

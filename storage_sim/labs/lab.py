@@ -1,5 +1,6 @@
 """What a lab is. Each topic is a subclass, and an instance is one set of its questions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +9,13 @@ from typing import Any, ClassVar, NamedTuple
 
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Form
+from storage_sim.labs.options import Options
 from storage_sim.labs.text import Figure
 
 
 @dataclass(frozen=True)
 class Question:
-    """The key and the form are the same in every variant. The hint never holds the answer."""
+    """The key and the form are the same for every seed. The hint never holds the answer."""
 
     key: str
     form: Form
@@ -28,12 +30,12 @@ def observation(key: str, form: Form, text: str) -> Question:
 class Worked:
     """A right answer, and the paragraphs and figures that lead to it.
 
-    Where the handout asks for an approximation, that is as right as the model's exact `value`.
+    `others` are as right as `value`: an approximation that the handout asks for, say.
     """
 
-    def __init__(self, value: object, *steps: str, approximation: float | None = None) -> None:
+    def __init__(self, value: object, *steps: str, others: Sequence[object] = ()) -> None:
         self.value = value
-        self.accepted = [value] if approximation is None else [value, approximation]
+        self.accepted = [value, *others]
         self.steps = steps
 
 
@@ -50,10 +52,15 @@ class Run(NamedTuple):
 
 class Lab:
     name: ClassVar[str]
-    title: ClassVar[str]
+    title: str
     reading: ClassVar[str]
-    explain: ClassVar[str]
+    explain: str
     """What the student is to explain, in free text."""
+    takes_options: ClassVar[bool] = False
+
+    @classmethod
+    def drawn(cls, draws: Draws, options: Options) -> "Lab":
+        return cls(draws)
 
     def __init__(self, draws: Draws) -> None:
         """Draw everything that varies."""
@@ -102,6 +109,21 @@ def run_own_source(source: str) -> Run:
     variables: dict[str, Any] = {"__name__": "__main__", "print": collect}
     exec(source, variables)
     return Run(Figure(output.getvalue().rstrip()), variables)
+
+
+def against_luck(seen: int, trials: int, chance: float) -> str:
+    """A sentence that holds a run's count against its prediction, however the run fell."""
+    chances = [
+        math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(trials + 1)
+    ]
+    tail = 2 * min(math.fsum(chances[: seen + 1]), math.fsum(chances[seen:]))
+    verdict = (
+        "which is within luck"
+        if tail >= 0.05
+        else "a gap that luck gives in fewer than 1 run in 20"
+    )
+    return f"""The prediction is {trials * chance:.1f} of {trials}, with a standard deviation of
+        {math.sqrt(trials * chance * (1 - chance)):.1f}. The run gave {seen}, {verdict}."""
 
 
 def book(sections: str) -> str:

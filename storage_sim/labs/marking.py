@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from storage_sim.errors import InputError, Problem
-from storage_sim.inputs.text import read_text
 from storage_sim.labs.answers import Submission
 from storage_sim.labs.lab import Lab, Question
 from storage_sim.labs.layer_task import RUN_AS, LayerTask, try_layer
+from storage_sim.labs.options import DEFAULT, Options
 from storage_sim.labs.topics.own_layer import OwnLayer
 from storage_sim.labs.variant import Variant
 
@@ -34,14 +34,27 @@ def total(marks: list[Mark]) -> tuple[int, int]:
     return sum(points for points, _ in marked), sum(out_of for _, out_of in marked)
 
 
+def options_for(submission: Submission, given: Options | None) -> Options:
+    """Those to mark with. A student cannot choose others: the `variant` line would not fit."""
+    own, source = submission.options, str(submission.path)
+    if given not in (None, own):
+        flags = own.flags.strip() or "neither --raid nor --chunk"
+        raise InputError(Problem(f"These answers are to a lab that was set with {flags}.", source))
+    is_graded = isinstance(submission.owner, str)
+    if given is None and own != DEFAULT and is_graded and submission.fingerprint is None:
+        message = f"The 'variant' line is missing. Put it back, or mark with{own.flags}."
+        raise InputError(Problem(message, source))
+    return own
+
+
 def mark(variant: Variant, submission: Submission, *, run_for: float | None = None) -> list[Mark]:
     """A student's code runs only if `run_for` gives it so many seconds."""
     if submission.fingerprint not in (None, variant.fingerprint):
         cause = (
-            "Put back the seed that the template had."
+            "Put back the first lines as the template had them."
             if isinstance(variant.owner, int)
             else "Check that the secret is the one that made the handouts, and that the "
-            "'student' line was not changed."
+            "file's first lines were not changed."
         )
         message = f"These answers are to other questions. {cause}"
         raise InputError(Problem(message, str(submission.path), key="variant"))
@@ -64,14 +77,15 @@ def _answer(lab: Lab, question: Question, submission: Submission) -> Mark:
 
 
 def _layer(task: LayerTask, submission: Submission, run_for: float | None) -> Mark:
-    path, out_of = submission.layer_file, len(task.claims)
+    layer, out_of = submission.layer, len(task.claims)
+    path = layer.path if layer else submission.layer_file
     if run_for is None:
         hint = f"Marking the layer runs the Python in {path.name}. Allow that with --run-code."
         return Mark(LAYER, None, out_of, path.name, (hint,))
-    if not path.is_file():
+    if layer is None:
         return Mark(LAYER, 0, out_of, hints=(missing_layer(submission),), is_readable=False)
     try:
-        source = read_text(path)
+        source = layer.text
     except InputError as error:
         return Mark(LAYER, 0, out_of, path.name, (str(error),), is_readable=False)
     points, problems = try_layer(task, source, run_for)

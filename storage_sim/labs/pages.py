@@ -10,6 +10,7 @@ from storage_sim.labs.text import Figure, figure, filled, heading, one_line, sho
 from storage_sim.labs.topics import LABS
 from storage_sim.labs.topics.own_layer import OwnLayer
 from storage_sim.labs.variant import Variant, practice
+from storage_sim.results.folder import version
 
 
 def catalogue() -> str:
@@ -37,12 +38,12 @@ def handout(variant: Variant, *, saved: bool = False) -> str:
     predictions = lab.predictions()
     fetch = [
         "Get this handout, the program and a file for your answers with:",
-        Figure(f"storage-sim lab {lab.name} --seed {variant.owner} --out ."),
+        Figure(f"{_command(variant)} --out ."),
     ]
     return "\n\n".join(
         [
             _title(variant),
-            filled(f"Reading: {lab.reading}."),
+            filled(f"Reading: {lab.reading}. Set by storage-sim {version()}."),
             *map(shown, lab.setting()),
             heading("Predict"),
             *map(shown, [] if saved or isinstance(variant.owner, Student) else fetch),
@@ -61,6 +62,10 @@ def handout(variant: Variant, *, saved: bool = False) -> str:
     )
 
 
+def _command(variant: Variant) -> str:
+    return f"storage-sim lab {variant.lab.name}{variant.options.flags} --seed {variant.owner}"
+
+
 def _checking(variant: Variant) -> list[str]:
     lab, stem = variant.lab, variant.stem
     has_code = isinstance(lab, OwnLayer)
@@ -73,7 +78,7 @@ def _checking(variant: Variant) -> list[str]:
         figure(
             [
                 command + " --run-code" * has_code,
-                f"storage-sim lab {lab.name} --seed {variant.owner} --answers",
+                f"{_command(variant)} --answers",
             ]
         ),
     ]
@@ -98,15 +103,19 @@ def _output(lab: Lab) -> Figure:
     return figure(line for line in lines if not line.startswith(" "))
 
 
-def marks_page(variant: Variant, submission: Submission, marks: list[Mark]) -> str:
+def mark_lines(marks: list[Mark]) -> str:
     lines = []
     for mark in marks:
         lines.append(filled(one_line(f"{mark.key}: {mark.given}"), f"{_verdict(mark):<12}"))
         lines += [filled(one_line(hint), " " * 14) for hint in mark.hints]
+    return "\n".join(lines)
+
+
+def marks_page(variant: Variant, submission: Submission, marks: list[Mark]) -> str:
     points, out_of = total(marks)
     explained = "is not marked here" if submission.explanation else "is still to be written"
     summary = f"{points} of {out_of}. The explanation {explained}."
-    return "\n\n".join([_title(variant), "\n".join(lines), summary])
+    return "\n\n".join([_title(variant), mark_lines(marks), summary])
 
 
 def _verdict(mark: Mark) -> str:
@@ -124,26 +133,27 @@ def receipt(lab: type[Lab], submission: Submission) -> str:
     given = submission.answers
     lines = [
         filled(f"{q.key}: {q.form.show(given[q.key]) if q.key in given else '(blank)'}", "  ")
-        for q in practice(lab, 0).lab.questions
+        for q in practice(lab, 0, submission.options).lab.questions
     ]
     words = len(submission.explanation.split())
     lines.append(f"  explanation: {f'{words} words' if words else '(blank)'}")
     if issubclass(lab, OwnLayer):
-        found = submission.layer_file.is_file()
-        layer = submission.layer_file.name if found else missing_layer(submission)
+        layer = submission.layer.path.name if submission.layer else missing_layer(submission)
         lines.append(filled(one_line(f"layer: {layer}"), "  "))
     opening = filled(f"The answers of {one_line(str(submission.owner))} are read as:")
     closing = "This is graded work, so marking it needs the instructor's secret."
     return "\n\n".join([opening, "\n".join(lines), closing])
 
 
+def whose(student: Student) -> str:
+    named = student.name not in ("", student.id)
+    return one_line(f"{student.name}, {student.id}" if named else student.id)
+
+
 def _title(variant: Variant) -> str:
     owner = variant.owner
-    if isinstance(owner, Student):
-        whose = owner.id if owner.name in ("", owner.id) else f"{owner.name}, {owner.id}"
-    else:
-        whose = f"seed {owner}"
-    return heading(f"{variant.lab.title} ({one_line(whose)})", "=")
+    label = whose(owner) if isinstance(owner, Student) else f"seed {owner}"
+    return heading(f"{variant.lab.title} ({label})", "=")
 
 
 def _numbered(questions: Sequence[Question], first: int) -> list[str]:

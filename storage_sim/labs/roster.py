@@ -4,20 +4,27 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from storage_sim.errors import InputError, Problem
-from storage_sim.inputs.names import quoted, suggestion
+from storage_sim.errors import InputError, Problem, warn
+from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.inputs.tables import Table, open_table
 
 MOST_STUDENTS = 10_000
 LONGEST_NAME = 200
 
+# An id sets a student's questions, so the order of these must never change.
 _IDS = ("id", "student_id", "id_number", "username", "login", "email", "email_address")
+ID_COLUMNS = (*_IDS, "sis_user_id", "sis_login_id", "sid")
 _NAMES = ("name", "full_name", "student_name", "student")
 _PARTS = ("first_name", "last_name", "surname")
+_CANVAS_PARTS = ("firstname", "lastname")
+NAME_COLUMNS = (*_NAMES, *_PARTS, *_CANVAS_PARTS)
+
 _RESERVED = re.compile("con|prn|aux|nul|(?:com|lpt)[0-9]")  # on Windows
+_POSTING_POLICY = re.compile("(?:muted|manual posting.*)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,29 @@ class Student:
     name: str
     slug: str
     """Safe as a file's name on any system, and unique in the roster."""
+    other_ids: tuple[str, ...] = ()
+    """Such as a username and an email address."""
+    cells: tuple[str, ...] = ()
+    """The student's row of the roster."""
+
+
+@dataclass
+class Roster:
+    header: list[str]
+    students: list[Student] = field(default_factory=list)
+    points_possible: list[str] | None = None
+    """Canvas's row of that name."""
+
+    def __iter__(self) -> Iterator[Student]:
+        return iter(self.students)
+
+    def __len__(self) -> int:
+        return len(self.students)
+
+    def columns(self, *names: str) -> list[int]:
+        """The positions of those of `names` that are columns, in the order of `names`."""
+        known = [normal_name(title) for title in self.header]
+        return [known.index(name) for name in map(normal_name, names) if name in known]
 
 
 def identity(student_id: str) -> str:
@@ -45,45 +75,79 @@ def student_called(student_id: str, name: str = "") -> Student:
     return _set_apart(student) if not student.slug or _RESERVED.fullmatch(student.slug) else student
 
 
-def read_roster(path: Path) -> list[Student]:
+def read_roster(path: Path, id_column: str | None = None) -> Roster:
     """The students, or an `InputError` with all of the file's mistakes."""
-    with open_table(path, expected=(*_IDS, *_NAMES, *_PARTS)) as table:
-        students = _students(table)
-    uses = Counter(student.slug for student in students)
-    return [_set_apart(student) if uses[student.slug] > 1 else student for student in students]
+    expected = [*_IDS, *_NAMES, *_PARTS, *filter(None, [id_column])]
+    with open_table(path, expected=expected) as table:
+        roster = _read(table, id_column)
+    uses = Counter(student.slug for student in roster)
+    roster.students = [_set_apart(each) if uses[each.slug] > 1 else each for each in roster]
+    return roster
 
 
-def find_student(path: Path, student_id: str) -> Student:
+def find_student(path: Path, student_id: str, id_column: str | None = None) -> Student:
     """The roster's student with this id, in any spelling."""
-    students = {identity(student.id): student for student in read_roster(path)}
+    students = {identity(student.id): student for student in read_roster(path, id_column)}
     if found := students.get(identity(student_id)):
         return found
+    same = [s.id for s in students.values() if identity(student_id) in map(identity, s.other_ids)]
     fix = suggestion(student_id, [student.id for student in students.values()])
+    fix = f"That student's id is {quoted(same[0])}." if same else fix
     raise InputError(Problem(f"{quoted(student_id)} is not on the roster. {fix}", str(path)))
 
 
-def _students(table: Table) -> list[Student]:
-    id_column, whole_name = table.find(*_IDS), table.find(*_NAMES)
+def _read(table: Table, chosen: str | None) -> Roster:
+    roster = Roster(table.header)
+    whole_name = table.find(*_NAMES)
     parts = [table.find(part) for part in _PARTS] if whole_name is None else [whole_name]
-    name_columns = [column for column in parts if column is not None]
-    if id_column is None and not name_columns:
-        message = "No column is called 'id' or 'name'. Put a header with one of them on top."
+    name_columns = [c for c in parts if c is not None] or roster.columns(*_CANVAS_PARTS)
+    all_ids = roster.columns(*ID_COLUMNS)
+    if chosen is not None:
+        id_columns = [table.require(chosen)]
+    else:  # Row by row, so that a newcomer without an id changes nobody else's.
+        id_columns = all_ids if table.find(*_IDS) is not None or not name_columns else []
+    if not id_columns and not name_columns:
+        message = (
+            "No column is called 'id' or 'name'. Put a header with one of them on top, "
+            "or name the column of ids with --id-column."
+        )
         raise table.refusal(table.header_line, message)
-    students: list[Student] = []
     lines: dict[str, int] = {}
-    for count, (line, cells) in enumerate(table):
-        if count == MOST_STUDENTS:
+    for line, cells in table:
+        if len(roster) == MOST_STUDENTS:
             raise table.refusal(line, f"A roster has at most {MOST_STUDENTS:,} rows. Split it.")
-        name = " ".join(" ".join(cells[column] for column in name_columns).split())
-        student_id = name if id_column is None else " ".join(cells[id_column].split())
-        if flaw := _flaw(student_id, name, lines):
-            table.note(line, flaw)
-        lines.setdefault(identity(student_id), line)
-        students.append(student_called(student_id, name))
+        name = _tidy(" ".join(cells[column] for column in name_columns))
+        ids = (_tidy(cells[column]) for column in id_columns)
+        student_id = next(filter(None, ids), "") if id_columns else name
+        if normal_name(cells[0]) == "points_possible" and not any(cells[c] for c in all_ids):
+            roster.points_possible = cells
+        elif not roster.students and all(map(_POSTING_POLICY.fullmatch, cells)):
+            continue
+        elif _is_test_student(roster, name, cells):
+            warn(table.source, "This is Canvas's test student, who is left out.", line)
+        else:
+            if flaw := _flaw(student_id, name, lines):
+                table.note(line, flaw, None if student_id else chosen)
+            lines.setdefault(identity(student_id), line)
+            others = tuple(filter(None, (_tidy(cells[column]) for column in all_ids)))
+            student = student_called(student_id, name)
+            roster.students.append(replace(student, other_ids=others, cells=tuple(cells)))
     table.mistakes.raise_any()
-    if not students:
+    if not roster.students:
         raise table.refusal(table.header_line, "There are no students. Add a row for each.")
-    return students
+    return roster
+
+
+def _tidy(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _is_test_student(roster: Roster, name: str, cells: list[str]) -> bool:
+    """The account behind Canvas's Student View. Its name is translated, and its login a hash."""
+    if roster.points_possible is None or any(cells[c] for c in roster.columns("sis_user_id")):
+        return False
+    is_hash = any(re.fullmatch("[0-9a-f]{40}", cells[c]) for c in roster.columns("sis_login_id"))
+    return is_hash or slug_of(name) in ("student-test", "test-student")
 
 
 def _flaw(student_id: str, name: str, lines: dict[str, int]) -> str | None:

@@ -21,7 +21,7 @@ def files_of(variant: Variant, folder: Path) -> dict[Path, str]:
 
 def refuse_if_there(path: Path) -> None:
     if os.path.lexists(path):
-        message = "This exists, and is never overwritten. Move it, or choose another --out."
+        message = "This exists, and is never overwritten. Move it, or choose another place."
         raise InputError(Problem(message, str(path)))
 
 

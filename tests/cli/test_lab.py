@@ -37,7 +37,7 @@ def marked(name, *options):
 
 def test_list():
     document = json.loads(command("list", "--json")[1])
-    assert (document["format"], len(document["labs"])) == (1, 10)
+    assert (document["format"], len(document["labs"])) == (1, 11)
     assert [lab["name"] for lab in document["labs"] if lab["runs_code"]] == ["own-layer"]
     assert all(lab["name"] in command("list")[1] for lab in document["labs"])
 

@@ -5,6 +5,7 @@ from storage_sim.inputs.names import normal_name, quoted, suggestion
 from storage_sim.labs.lab import Lab
 from storage_sim.labs.topics.checkpoints import Checkpoints
 from storage_sim.labs.topics.coverage import Coverage
+from storage_sim.labs.topics.fsync import Fsync
 from storage_sim.labs.topics.hamming import Hamming
 from storage_sim.labs.topics.layers import Layers
 from storage_sim.labs.topics.own_layer import OwnLayer
@@ -24,6 +25,7 @@ LABS: tuple[type[Lab], ...] = (
     Tmr,
     Coverage,
     Checkpoints,
+    Fsync,
     OwnLayer,
 )
 

@@ -120,4 +120,4 @@ class Checkpoints(Lab):
 def _both(exact: float, formula: str, first_order: float) -> Worked:
     working = f"""To first order, {formula} = {first_order:.3g}. The figure above is the exact
         model's, and either earns the mark."""
-    return Worked(exact, working, approximation=first_order)
+    return Worked(exact, working, others=[first_order])

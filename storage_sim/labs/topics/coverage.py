@@ -3,7 +3,7 @@ import math
 from storage_sim.analysis.models.coverage import CoverageResult, coverage
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Share, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, against_luck, book, observation
 from storage_sim.labs.text import Figure, code, figure
 
 _TRIALS, _MANY = 200, 12
@@ -105,15 +105,25 @@ class Coverage(Lab):
                 f"""The data survives if no failure is uncovered, unless every mirror has failed.
                 So the chance is 1 - (1 - q + q c)^n + (q c)^n, with n = {self.mirrors}.""",
             ),
-            "best_mirrors": Worked(best, figure(bars), approximation=second if close else None),
+            "best_mirrors": Worked(
+                best,
+                figure(bars),
+                *[f"{second} is within 1% of that, and earns the mark too."] * close,
+                others=[second] * close,
+            ),
             "few_losses": Worked(lost[self.mirrors]),
             "many_losses": Worked(lost[_MANY]),
         }
         halved = self._model(self.mirrors, (1 + self.covered) / 2).unreliability
-        discussion = f"""The model expects {_TRIALS * loss[self.mirrors]:.0f} and
-            {_TRIALS * loss[_MANY]:.0f} losses. Each mirror makes it less likely that all fail,
+        runs = " ".join(
+            f"Take {n} mirrors. {against_luck(lost[n], _TRIALS, loss[n])}" for n in lost
+        )
+        if lost[_MANY] <= lost[self.mirrors]:
+            runs += f" Here {_MANY} did not lose more: {_TRIALS} trials are too few to show it."
+        better = "the mirror" if loss[self.mirrors + 1] < halved else "the switch-over"
+        discussion = f"""{runs} Each mirror makes it less likely that all fail,
             but adds a chance of q (1 - c) of an uncovered failure. The gain shrinks
             geometrically and the cost does not. From {loss[self.mirrors]:.1%}, one more mirror
             takes the chance of a loss to {loss[self.mirrors + 1]:.1%}, and halving the
-            uncovered failures takes it to {halved:.1%}."""
+            uncovered failures takes it to {halved:.1%}, so {better} is the better buy."""
         return Solution(answers, [discussion])

@@ -6,7 +6,7 @@ from storage_sim.coding.parity import recover_block
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.figures import syndrome_table
 from storage_sim.labs.forms import Bits, Share, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, against_luck, book, observation
 from storage_sim.labs.text import Figure, code, figure
 from storage_sim.phrases import listed
 
@@ -116,7 +116,7 @@ class Hamming(Lab):
         blamed = _CODE.decode(1 << first - 1 | 1 << second - 1).position
         bits = _WORDS * _WORD_BITS
         survival = math.prod((bits - i * _WORD_BITS) / (bits - i) for i in range(self.flips))
-        spread = math.sqrt(_READS * survival * (1 - survival))
+        good = self.run.variables["reads"]["good"]
         answers = {
             "lost_byte": Worked(
                 lost, figure([*(f"{b:08b}" for b in self.survivors), "--------", f"{lost:08b}"])
@@ -136,10 +136,9 @@ class Hamming(Lab):
                 other bits lie in untouched words. Multiply those shares for i from 0 to
                 {self.flips - 1}.""",
             ),
-            "good_reads": Worked(self.run.variables["reads"]["good"]),
+            "good_reads": Worked(good),
         }
-        discussion = f"""The prediction is {_READS * survival:.0f} good reads, with a standard
-            deviation of {spread:.0f}; a gap of up to twice that is luck. The limit of one bit
+        discussion = f"""{against_luck(good, _READS, survival)} The limit of one bit
             holds for each word, not for the sector. The disk's code has one more parity bit,
             which shows up two flips in a word. Three can still fool it, but the sector's CRC is
             checked after the correction, and turns that into an error."""

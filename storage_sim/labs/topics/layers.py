@@ -41,16 +41,9 @@ _FAULTS = {  # Each row of the table: the story, and a hint.
         "Which checksum was computed before the damage, and which after it?",
     ),
 }
-_REASONS = {
-    "soft_error": "Once a check has shown the error, a second try or a second copy gets past it.",
-    "hard_error": "A check shows the error, but only another copy has the data.",
-    "power_failure": "A torn sector fails any checksum, and the other copy is whole, old or new.",
-    "single_decay": "A check shows the decay. Every retry meets it again, so it takes a copy.",
-    "spaced_decays": "Only a scrub, told of the first decay by a check, mends it before the next.",
-    "close_decays": "No good copy is left, so the most that any layer can do is to say so.",
-    "undetectable_decay": "Nothing below sees an error to act on. Only end_to_end does, too late.",
-    "buffer_corruption": "The disks keep the wrong bytes faithfully. Only end_to_end's checksum is "
-    "older than the damage.",
+_PAST_THE_CHECKSUM = {  # Why fail_fast sees nothing.
+    "undetectable_decay": "The checksum of fail_fast still fits.",
+    "buffer_corruption": "The checksum of fail_fast is computed after the damage, so it fits.",
 }
 _EXAMPLE = ["raw", "fail_fast", "careful"]
 _TABLE = [tuple(matrix.LAYERS)[: top + 1] for top in range(len(matrix.LAYERS))]
@@ -184,5 +177,34 @@ def _measured(fault: str, stack: tuple[str, ...]) -> Worked:
     settings = [{layer: matrix.LAYERS[layer]} for layer in stack]
     ends = [matrix.outcome(settings[: n + 1], matrix.ROWS[fault][0]) for n in range(len(stack))]
     table = ["".join(f"{cell:<12}" for cell in cells) for cells in (stack, ends)]
-    lead = f"{_REASONS[fault]} Here is the fault, injected as each layer is added:"
-    return Worked(ends[-1], lead, figure(table))
+    shown = "injected as each layer is added" if len(stack) > 1 else "injected"
+    return Worked(ends[-1], f"{_reason(fault, stack)} Here is the fault, {shown}:", figure(table))
+
+
+def _reason(fault: str, stack: tuple[str, ...]) -> str:
+    """Why the fault ends as it does. It speaks only of layers that the stack has."""
+    if "fail_fast" in stack and fault not in _PAST_THE_CHECKSUM:
+        return f"fail_fast finds that the checksum does not fit. {_once_seen(fault, stack)}"
+    unseen = _PAST_THE_CHECKSUM[fault] if "fail_fast" in stack else "The disk checks nothing."
+    if idle := [layer for layer in ("careful", "durable", "scrub") if layer in stack]:
+        unseen += f" No error reaches {listed(idle)}, so nothing is mended."
+    if "end_to_end" in stack:
+        return f"{unseen} Only end_to_end sees the damage, and all that it can do is to say so."
+    return f"{unseen} The caller gets the wrong bytes."
+
+
+def _once_seen(fault: str, stack: tuple[str, ...]) -> str:
+    if fault == "soft_error" and "careful" in stack:
+        return "careful tries again, and the noise is gone."
+    retries = "careful meets the same damage each time. " * ("careful" in stack)
+    if "durable" not in stack:
+        no_retry = "Nothing tries again. " * (fault == "soft_error")
+        return f"{retries}{no_retry}The data is nowhere else, so the caller gets the error."
+    if fault == "spaced_decays" and "scrub" in stack:
+        return "That is during a scrub, which mends the first copy before the second decays."
+    if fault == "spaced_decays":
+        return f"{retries}Nothing read the sector in time, so durable has no good copy left."
+    if fault == "close_decays":
+        too_soon = "No scrub came within that hour. " * ("scrub" in stack)
+        return f"{retries}{too_soon}durable has no good copy left, and can only say so."
+    return f"{retries}durable has a whole copy on the other disk."

@@ -1,81 +1,98 @@
-from storage_sim.faulty_disk import Emulator
+from collections import Counter
+
 from storage_sim.labs.draws import Draws
-from storage_sim.labs.figures import stripe_map
-from storage_sim.labs.forms import Sectors, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.forms import Whole
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, observation
+from storage_sim.labs.options import DEFAULT, Options
 from storage_sim.labs.text import Figure, code
-from storage_sim.layers.errors import DiskError
-
-_STRIPES = 8
-_ACCESSES = Whole("access")
+from storage_sim.labs.topics.arrays import ACCESSES, AN_ACCESS, ROWS, ArrayLab, Mirroring, Striping
+from storage_sim.phrases import counted
 
 
-class Raid(Lab):
-    name = "raid"
-    title = "RAID 5: layout, small writes and recovery"
-    reading = book("8.4.1 and Figure 8.6")
-    explain = """A small write is said to cost four accesses. Account for each read and write in
-        the program's three cases. How would each grow with the number of disks?"""
+class Raid(ArrayLab):
+    """The levels with parity: 4, 5 and 6."""
 
-    def __init__(self, draws: Draws) -> None:
-        super().__init__(draws)
+    title = "RAID 0, 1, 4, 5 or 6: layout, small writes and recovery"
+    takes_options = True
+
+    @classmethod
+    def drawn(cls, draws: Draws, options: Options) -> Lab:
+        return {0: Striping, 1: Mirroring}.get(options.raid, Raid)(draws, options)
+
+    def __init__(self, draws: Draws, options: Options = DEFAULT) -> None:
+        super().__init__(draws, options)
+        chunk, self.parities = self.chunk, 2 if self.level == 6 else 1
         self.disks = draws.pick(range(6, 11))
-        self.far_sector = draws.apart(range(100, 400))
-        self.written = draws.apart(range(2, self.disks - 1))
+        self.width = self.disks - self.parities
+        self.far_sector = draws.apart(range(100 * chunk, 400 * chunk))
+        self.written = draws.apart(range(chunk + 1, (self.width - 1) * chunk + 1))
         self.dead = draws.apart(range(self.disks))
-        others = [member for member in range(self.disks) if member != self.dead]
-        self.decayed = [(draws.pick(others), s) for s in draws.sample(range(2, _STRIPES), 2)]
-
-    def _array(self, stripes: int = _STRIPES) -> Emulator:
-        array = {"raid": 5, "disks": self.disks, "replace_after": "never"}
-        return Emulator(
-            {
-                "disk": {"sectors": stripes, "sector_size": 64},
-                "stack": ["raw", {"fail_fast": {"verify_writes": False}}, {"durable": array}],
-            }
-        )
+        # With the dead disk, two stripes have a gap too many. RAID 6 gets one that it can fill.
+        counts = [2, 2, 1] if self.level == 6 else [1, 1]
+        stripes = draws.sample(range(2 * chunk, ROWS * chunk), len(counts))
+        self.decayed = [
+            (member, stripe)
+            for stripe, count in zip(stripes, counts, strict=True)
+            for member in draws.sample(self.survivors(), count)
+        ]
+        self.row = "stripe" if chunk == 1 else "row"
+        self.title = f"RAID {self.level}: layout, small writes and recovery"
+        self.explain = f"""A small write is said to cost {"six" if self.level == 6 else "four"}
+            accesses. Account for each read and write in the program's three cases. How would
+            each grow with the number of disks?"""
 
     def setting(self) -> list[str]:
+        row, is_double = self.row, self.level == 6
+        parity = "two parities, P and Q, which can fill any two gaps" if is_double else "their XOR"
+        chunks = f"""Each disk is cut into chunks of {self.chunk} sectors, so a row of chunks is
+            {self.chunk} stripes high. The data fills one chunk before it goes on to the next."""
+        if self.level == 4:
+            layout = f"The parity is always on the last disk. A {row}'s data begins on disk 0."
+        else:
+            layout = f"""{"P" if is_double else "The parity"} begins on the last disk and moves
+                one disk to the left with each {row}, round and round.
+                {"Q is on the disk after P." * is_double} A {row}'s data begins on the disk after
+                its {"Q" if is_double else "parity"}, and wraps around."""
+        kept = "parities" if is_double else "parity"
         return [
-            f"""A stripe of this array has one sector on each of {self.disks} disks:
-            {self.disks - 1} of data, and their XOR. The parity begins on the last disk and moves
-            one disk to the left with each stripe, round and round. A stripe's data begins on the
-            disk after its parity, and wraps around. The map names the first two stripes:""",
-            stripe_map(self._array(), dead=self.dead, decayed=self.decayed, named_stripes=2),
-            """A write must keep the parity true, and there are two ways. Read the old data and
-            the old parity, and fold in the change; or read the rest of the stripe's data, and
-            compute the parity afresh. The array takes the way with fewer reads. An access is
-            one read or one write of one sector on one disk.""",
+            f"""A stripe of this array has one sector on each of {self.disks} disks: {self.width}
+            of data, and {parity}. {chunks * (self.chunk > 1)} {layout} The map names the first
+            two {row}s:""",
+            *self.damage(named_rows=2),
+            f"""A write must keep the {kept} true, and there are two ways. Read the old data and
+            the old {kept}, and fold in the change; or read the rest of the stripe's data, and
+            compute the {kept} afresh. The array takes the way with fewer
+            reads{", in each stripe by itself" * (self.chunk > 1)}. {AN_ACCESS}""",
         ]
 
     def predictions(self) -> list[Question]:
+        is_double, is_fixed = self.level == 6, self.level == 4
         return [
             Question(
                 "parity_disk",
                 Whole("disk"),
-                f"""The map goes on in the same way. Which disk has the parity for sector
-                {self.far_sector}?""",
-                "Divide by the data sectors in a stripe, not by the disks. Disks count from 0.",
+                f"""The map goes on in the same way. Which disk has the parity{" P" * is_double}
+                for sector {self.far_sector}?""",
+                "Does the parity move at this level? Disks count from 0."
+                if is_fixed
+                else f"Divide by the data sectors in a {self.row}, not by the disks. "
+                "Disks count from 0.",
             ),
             Question(
                 "data_disk",
                 Whole("disk"),
                 f"Which disk has sector {self.far_sector} itself?",
-                "Count on from the disk after the parity, not from disk 0.",
+                f"Find its place in its {self.row}. The parity's disk has no data."
+                if is_fixed
+                else f"Count on from the disk after {'Q' if is_double else 'the parity'}, "
+                "not from disk 0.",
             ),
-            Question(
-                "write_accesses",
-                _ACCESSES,
-                f"""Before any damage, sectors 0 to {self.written - 1} are written in one
-                request. How many accesses does that take?""",
-                "Count the reads of both ways, and take the fewer. The parity is written once.",
+            self.write_question(
+                "Count the reads of both ways, and take the fewer. Each parity is written once."
             ),
-            Question(
-                "lost_sectors",
-                Sectors(),
-                "With the damage on the map, which data sectors can no longer be read?",
-                "One gap in a stripe can be filled, and two cannot. A parity is not a data "
-                "sector, and a sector that is intact needs no help from its stripe.",
+            self.loss_question(
+                f"A stripe can fill {counted(self.parities, 'gap')}, and no more. A parity is not "
+                "a data sector, and a sector that is intact needs no help from its stripe."
             ),
         ]
 
@@ -85,14 +102,7 @@ class Raid(Lab):
 
             accesses = {{}}
             for dead in ("no", "data", "parity"):
-                disk = Emulator({{
-                    "disk": {{"sectors": 100, "sector_size": 64}},
-                    "stack": [
-                        "raw",
-                        {{"fail_fast": {{"verify_writes": False}}}},
-                        {{"durable": {{"raid": 5, "disks": {self.disks}}}}},
-                    ],
-                }})
+                disk = {self.new_array(16)}
                 for place in disk.locate({self.far_sector}):
                     if place.role == dead:
                         disk.inject("disk_failure", disk=place.disk)
@@ -105,52 +115,51 @@ class Raid(Lab):
 
     def observations(self) -> list[Question]:
         text = "How many accesses did it take to write one sector whose data disk was dead?"
-        return [observation("degraded_accesses", _ACCESSES, text)]
-
-    def _unreadable(self) -> frozenset[int]:
-        disk = self._array()
-        for member, stripe in self.decayed:
-            disk.inject("decay", disk=member, sector=stripe)
-        disk.inject("disk_failure", disk=self.dead)
-        lost = set()
-        for sector in range(disk.sectors):
-            try:
-                disk.get(sector)
-            except DiskError:
-                lost.add(sector)
-        return frozenset(lost)
+        return [observation("degraded_accesses", ACCESSES, text)]
 
     def solve(self) -> Solution:
-        disk, width = self._array(100), self.disks - 1
-        data, parity = disk.locate(self.far_sector)
-        disk.put(0, b"x" * 64 * self.written)
-        raw = disk.summary()["layers"]["raw"]
+        data, parity, *_ = self.array(100).locate(self.far_sector)
+        number = self.far_sector // self.chunk
+        row, index = divmod(number, self.width)
+        within = f"Sector {self.far_sector} is in chunk {number}. " * (self.chunk > 1)
+        found = f"{within}{number} = {row} x {self.width} + {index}, so it is in {self.row} {row}"
+        if self.level == 4:
+            on_parity, on_data = "It is on the last disk.", f"{found}, at place {index}."
+        else:
+            name = "P" if self.level == 6 else "parity"
+            on_parity = (
+                f"{found}, whose {name} is on disk {self.disks - 1} - ({row} mod {self.disks})."
+            )
+            on_data = f"({parity.disk} + {self.parities} + {index}) mod {self.disks}."
+        gaps = "three" if self.level == 6 else "two"
         answers = {
-            "parity_disk": Worked(
-                parity.disk,
-                f"""{self.far_sector} = {data.sector} x {width} + {self.far_sector % width}, so
-                it is in stripe {data.sector}, whose parity is on disk
-                {width} - ({data.sector} mod {self.disks}).""",
-            ),
-            "data_disk": Worked(
-                data.disk, f"({parity.disk} + 1 + {self.far_sector % width}) mod {self.disks}."
-            ),
-            "write_accesses": Worked(
-                raw["reads"] + raw["writes"],
-                f"""Reads to fold in the change: {self.written + 1}. Reads to start afresh:
-                {width - self.written}. The emulator read {raw["reads"]} and wrote
-                {raw["writes"]}.""",
-            ),
-            "lost_sectors": Worked(
-                self._unreadable(),
-                "A stripe with two gaps loses the data in those gaps, and nothing else:",
-                stripe_map(self._array(), dead=self.dead, decayed=self.decayed),
+            "parity_disk": Worked(parity.disk, on_parity),
+            "data_disk": Worked(data.disk, on_data),
+            "write_accesses": self.write_cost(self._both_ways()),
+            "lost_sectors": self.losses(
+                f"A stripe with {gaps} gaps loses the data in those gaps, and nothing else:"
             ),
             "degraded_accesses": Worked(self.run.variables["accesses"]["data"]),
         }
-        discussion = f"""A whole array reads and writes the data and the parity: four accesses,
-            however wide it is. With the data's disk dead there is no old data to fold out, so
-            the array reads the {width - 1} other data sectors and writes only the parity, which
-            now stands for the new data. That cost grows with the width. With the parity's disk
-            dead there is nothing to keep true, and one write is all."""
-        return Solution(answers, [discussion])
+        return Solution(answers, [self._discussion()])
+
+    def _both_ways(self) -> str:
+        per_stripe = Counter(sector % self.chunk for sector in range(self.written))
+        return " ".join(
+            f"""The write changes {counted(new, "sector")} in {"each of " * (stripes > 1)}
+            {counted(stripes, "stripe")}. Reads to fold in the change: {new + self.parities}.
+            Reads to start afresh: {self.width - new}."""
+            for new, stripes in Counter(per_stripe.values()).items()
+        )
+
+    def _discussion(self) -> str:
+        if self.level == 6:
+            kept, cost, stands, gone = "both parities", "six", "stand", "both parities' disks"
+        else:
+            kept, cost, stands, gone = "the parity", "four", "stands", "the parity's disk"
+        bottleneck = "Every write uses the same parity disk, so no two can go on at once."
+        return f"""A whole array reads and writes the data and {kept}: {cost} accesses, however
+            wide it is. With the data's disk dead there is no old data to fold out, so the array
+            reads the {self.width - 1} other data sectors and writes only {kept}, which now
+            {stands} for the new data. That cost grows with the width. With {gone} dead there is
+            nothing to keep true, and one write is all. {bottleneck * (self.level == 4)}"""

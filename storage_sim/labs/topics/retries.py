@@ -3,7 +3,7 @@ import math
 from storage_sim.faulty_disk import Emulator
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Sectors, Share, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, against_luck, book, observation
 from storage_sim.labs.text import Figure, code, figure
 from storage_sim.layers.errors import DiskError
 from storage_sim.phrases import listed
@@ -155,9 +155,10 @@ class Retries(Lab):
             "noise_failures": Worked(failed["noise"]),
             "spell_failures": Worked(failed["spells"]),
         }
-        discussion = f"""Independent attempts predict {_READS * failure:.1f} failures, and noise
-            comes close. A spell outlasts all the attempts, so a retry fails whenever the first
-            attempt did, and about {_READS * self.noise:.0f} reads fail however many are made.
+        discussion = f"""Noise spoils the attempts independently.
+            {against_luck(failed["noise"], _READS, failure)} A spell outlasts all the attempts, so
+            a retry fails whenever the first attempt did, however many are made.
+            {against_luck(failed["spells"], _READS, self.noise)}
             Retries help only as far as they are independent: wait longer than a spell between
             them, or keep a copy on another disk."""
         return Solution(answers, [discussion])

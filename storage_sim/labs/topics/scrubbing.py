@@ -4,7 +4,7 @@ from storage_sim.analysis.distributions import Exponential
 from storage_sim.inputs.units import DAY, YEAR
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Close, Share, Time, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, against_luck, book, observation
 from storage_sim.labs.text import Figure, code
 
 _TRIALS = 200
@@ -119,9 +119,10 @@ class Scrubbing(Lab):
             "quick_losses": Worked(lost["1min"]),
             "slow_losses": Worked(lost["21d"]),
         }
-        discussion = f"""The prediction is {_TRIALS * quick:.0f} losses, give or take a dozen.
+        discussion = f"""{against_luck(lost["1min"], _TRIALS, quick)}
             While the array waits for its new disk it has no redundancy, so each decay in those
-            21 days is a loss too: {self.since} + 21 days of exposure give {_TRIALS * slow:.0f}.
-            Scrubbing shortens only the first part. In the second it can find damage, but has
+            21 days is a loss too: the exposure is {self.since} + 21 days.
+            {against_luck(lost["21d"], _TRIALS, slow)}
+            Scrubbing shortens only the time before the death. Later it can find damage, but has
             nothing to mend it from. That needs a quicker repair, or a second parity."""
         return Solution(answers, [discussion])

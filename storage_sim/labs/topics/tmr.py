@@ -4,7 +4,7 @@ from storage_sim.analysis.models.redundancy import RedundancyResult, redundancy
 from storage_sim.inputs.units import HOUR, YEAR
 from storage_sim.labs.draws import Draws
 from storage_sim.labs.forms import Share, Time, Whole
-from storage_sim.labs.lab import Lab, Question, Solution, Worked, book, observation
+from storage_sim.labs.lab import Lab, Question, Solution, Worked, against_luck, book, observation
 from storage_sim.labs.text import Figure, code
 
 _TRIALS, _SHAPE = 200, 4
@@ -128,8 +128,9 @@ class Tmr(Lab):
             "memoryless": Worked(lost["memoryless"]),
             "wearing_out": Worked(lost["wearing out"]),
         }
-        discussion = f"""The prediction of {_TRIALS * plain.unreliability:.0f} failures, give or
-            take a dozen, fits the memoryless disks. Disks that wear out seldom die this young;
+        discussion = f"""The formula is for the memoryless disks.
+            {against_luck(lost["memoryless"], _TRIALS, plain.unreliability)}
+            Disks that wear out seldom die this young;
             later they would die nearly together. A mean does not say when the failures come.
             For the same reason voting can lower the MTTF and still help: it makes early
             failures rarer, {plain.unreliability:.0%} against one disk's {1 - one:.0%}, and pays
