@@ -55,7 +55,7 @@ def stripe_map(
     lines += [f"{label:<7}{row:<2}" + "".join(cell(m, row) for m in members) for row in rows]
     parity = ", ".join(name for name in "PQ" if name in names.values())
     key = [f"{parity} parity"] * bool(parity) + ["#..# dead disk", "[..] decayed"]
-    chunks = f"A cell names its chunk's first sector. Row r has stripes {chunk}r to {chunk}r + "
+    chunks = f"Cells name a chunk's first sector. Row r is stripes {chunk}r to {chunk}r + "
     return figure([*lines, "", "    ".join(key), *[f"{chunks}{chunk - 1}."] * (chunk > 1)])
 
 

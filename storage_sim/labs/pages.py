@@ -91,7 +91,7 @@ def worked_answers(variant: Variant) -> str:
         if number == len(lab.predictions()) + 1:
             blocks += [heading("Run"), "The program prints:", shown(_output(lab))]
         worked = lab.solution.answers[question.key]
-        answer = f"    {question.key}: {question.form.show(worked.value)}"
+        answer = filled(question.form.show(worked.value), f"    {question.key}: ")
         blocks += [filled(question.text, f"{number:>2}. "), answer]
         blocks += [shown(step, "    ") for step in worked.steps]
     return "\n\n".join([*blocks, heading("Explain"), *map(shown, lab.solution.discussion)])

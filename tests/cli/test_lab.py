@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -44,6 +45,8 @@ def test_list():
 
 @pytest.mark.parametrize("name", [lab.name for lab in LABS])
 def test_the_saved_program_prints_what_the_answers_are_marked_against(name, capsys):
+    if name == "fsync" and not shutil.which("strace"):
+        pytest.skip("Recording a program needs strace.")
     assert command(name, "--seed", "1", "--out", ".")[0] == 0
     assert f"python {name}-1.py" in Path(f"{name}-1.txt").read_text(encoding="utf-8")
     runpy.run_path(f"{name}-1.py", run_name="__main__")
@@ -207,6 +210,11 @@ def test_check_marks_the_answers_beside_one_that_it_cannot_read():
     [
         ("haming", "Did you mean 'hamming'"),
         ("raid --seed -1", "from 0"),
+        ("raid --raid 3", "levels 0, 1, 4, 5 and 6"),
+        ("raid --chunk 64KiB", "sectors from 1 to 128"),
+        ("tmr --raid 6", "only with the lab raid"),
+        ("raid --id-column x --student ada", "needs --roster"),
+        ("raid --roster roster.csv --out o --id-column nmae", "Did you mean 'name'"),
         ("raid --json", "does not go with"),
         ("raid --answers --template", "only one"),
         ("raid --mark in", "--roster FILE"),

@@ -2,21 +2,24 @@
 
 import re
 from functools import cache
+from pathlib import Path
 
 from storage_sim.labs.answers import template
+from storage_sim.labs.options import DEFAULT
 from storage_sim.labs.roster import student_called
 from storage_sim.labs.topics import find_lab
 from storage_sim.labs.variant import graded, practice
 
 SECRET = "correct horse battery staple"
+ROSTERS = Path(__file__).with_name("rosters")
 
 
 @cache
-def variant(name, owner):
+def variant(name, owner, options=DEFAULT):
     """From a seed or a student's id. Kept, so that each is solved once."""
     if isinstance(owner, int):
-        return practice(find_lab(name), owner)
-    return graded(find_lab(name), student_called(owner), SECRET)
+        return practice(find_lab(name), owner, options)
+    return graded(find_lab(name), student_called(owner), SECRET, options)
 
 
 def filled_in(variant, /, **changes):

@@ -70,17 +70,20 @@ def test_right_answers_get_every_mark_and_wrong_ones_their_hints(tmp_path, name)
     paper = variant(name, 1)
     questions = paper.lab.questions
     assert total(marks_of(tmp_path, paper, filled_in(paper))) == (len(questions),) * 2
-    wrong = {q.key: q.form.show(_other(paper.lab.solution.answers[q.key].value)) for q in questions}
+    wrong = {
+        q.key: q.form.show(_other(paper.lab.solution.answers[q.key].value, q.form))
+        for q in questions
+    }
     for text in (filled_in(paper, **wrong), template(paper)):
         marks = marks_of(tmp_path, paper, text)[: len(questions)]
         assert [(m.points, m.hints) for m in marks] == [(0, (q.hint,)) for q in questions]
 
 
-def _other(value):
+def _other(value, form):
     if isinstance(value, str):
-        return "silent" if value == "masked" else "masked"
+        return next(option for option in form.options if option != value)
     if isinstance(value, frozenset):
-        return value ^ {0}
+        return set(form.options) - value or {"old"} if hasattr(form, "options") else value ^ {0}
     return value ^ 8 if isinstance(value, int) else value * 0.85
 
 

@@ -1,12 +1,13 @@
+import csv
 import re
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from storage_sim.errors import InputError
+from storage_sim.errors import InputError, InputWarning
 from storage_sim.labs.roster import read_roster
-from tests.labs.sitting import saved
+from tests.labs.sitting import ROSTERS, saved
 
 
 @pytest.mark.parametrize(
@@ -60,3 +61,52 @@ def test_any_file_gives_students_or_a_refusal(tmp_path_factory, header, rest):
         assert len({student.slug for student in students}) == len(students) > 0
     except InputError as error:
         assert all(problem.source == str(path) for problem in error.problems)
+
+
+@pytest.mark.filterwarnings("ignore:.*test student")
+@pytest.mark.parametrize(
+    ("file", "column", "ids"),
+    [
+        ("canvas", None, ["501", "502"]),
+        ("canvas", "sis login id", ["aexample", "jejemplo"]),
+        ("moodle", None, ["ada@example.edu", "jose@example.edu"]),
+        ("blackboard", None, ["0010001", "jejemplo"]),
+        ("blackboard", "Username", ["aexample", "jejemplo"]),
+    ],
+)
+def test_exports(tmp_path, file, column, ids):
+    path = ROSTERS / f"{file}.csv"
+    rows = csv.reader(path.read_text(encoding="utf-8-sig").splitlines())
+    with_tabs = "".join("\t".join(f'"{cell}"' for cell in row) + "\r\n" for row in rows)
+    for each in (path, saved(tmp_path / "gc.xls", with_tabs, "utf-16")):
+        roster = read_roster(each, column)
+        assert [student.id for student in roster] == ids
+        assert "Jos\u00e9" in roster.students[1].name
+
+
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        ("Name,SID,Email,Role\nAda,7,a@x.edu,Student\nTom,8,t@x.edu,TA\n", ["a@x.edu", "t@x.edu"]),
+        ("Name,SID\nAda,7\n", ["Ada"]),
+        ("Username,Student ID\nada,007\n", ["007"]),
+        ('Student,ID,SIS User ID\n"Student, Test",599,\n', ["599"]),
+    ],
+)
+def test_a_roster_that_the_first_release_took_gives_the_same_ids(tmp_path, text, ids):
+    assert [student.id for student in read_roster(saved(tmp_path / "r.csv", text))] == ids
+
+
+def test_only_canvas_s_own_rows_are_left_out(tmp_path):
+    text = (
+        "LastName,FirstName,ID,SIS User ID,SIS Login ID,Section,Lab (1)\n,,,,,,Manual Posting\n"
+        f"  Points Possible,,,,,,5\nStudent,Test,1,U1,ts,A,\nPrueba,Alumno,2,,{'ab' * 20},A,\n"
+    )
+    with pytest.warns(InputWarning, match="line 5.*test student"):
+        (student,) = read_roster(saved(tmp_path / "r.csv", text))
+    assert (student.id, student.name) == ("1", "Test Student")
+
+
+def test_a_chosen_column_must_be_filled():
+    with pytest.raises(InputError, match=r"line 3: Student ID: .*no id"):
+        read_roster(ROSTERS / "blackboard.csv", "Student ID")

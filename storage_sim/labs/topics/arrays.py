@@ -119,7 +119,7 @@ class Striping(ArrayLab):
         return [
             f"""This array deals its sectors out to {self.disks} disks, one {piece} to each in
             turn, from disk 0. It keeps no parity and no copy. A stripe is the sectors that have
-            the same number on every disk. The map names the first two rounds:""",
+            the same number on every disk. The map names the first two rows:""",
             *self.damage(named_rows=2),
             AN_ACCESS,
         ]
@@ -130,7 +130,7 @@ class Striping(ArrayLab):
                 "stripe",
                 Whole("stripe"),
                 f"The map goes on in the same way. Which stripe has sector {self.far_sector}?",
-                "Count the whole rounds before it. Each takes up one chunk of every disk.",
+                "Count the whole rows before it. Each takes up one chunk of every disk.",
             ),
             Question(
                 "data_disk",
@@ -165,17 +165,17 @@ class Striping(ArrayLab):
         number, offset = divmod(self.far_sector, self.chunk)
         row, failed = number // self.disks, self.run.variables["failed"]
         within = f"It is in chunk {number}, at offset {offset}. " * (self.chunk > 1)
-        rounds = f"{within}{number} = {row} x {self.disks} + {place.disk}"
+        working = f"{within}{number} = {row} x {self.disks} + {place.disk}"
         stripe = f", and {row} x {self.chunk} + {offset} is the stripe" * (self.chunk > 1)
         answers = {
-            "stripe": Worked(place.sector, f"{rounds}, so it is in round {row}{stripe}."),
+            "stripe": Worked(place.sector, f"{working}, so it is in row {row}{stripe}."),
             "data_disk": Worked(place.disk, f"{number} mod {self.disks}."),
             "write_accesses": self.write_cost("Each sector takes one write."),
             "lost_sectors": self.losses("Every sector in a gap is lost, and no other:"),
             "failed_reads": Worked(failed),
         }
         discussion = f"""The dead disk took {failed} of {self.read} sectors, about 1 in
-            {self.disks}, and a part of every file that fills a round. In return the array offers
+            {self.disks}, and a part of every file that fills a row. In return the array offers
             all of its disks' space, and they work side by side. Small chunks spread one request
             over many disks, and large ones leave the other disks free for other requests."""
         return Solution(answers, [discussion])
