@@ -20,7 +20,8 @@ from storage_sim.labs.roster import ID_COLUMNS, NAME_COLUMNS, Roster, Student
 from storage_sim.labs.sorting import Row
 from storage_sim.phrases import counted, listed
 
-_CANVAS_OTHERS = ("integration_id", "root_account", "section")
+_CANVAS_NAMES = ("student", "lastname", "firstname")
+_CANVAS_REST = ("id", "sis_user_id", "sis_login_id", "integration_id", "root_account", "section")
 _LOGINS = ("username", "sis_login_id", "login")
 _HARMLESS = re.compile(r"[-+@]?[\w.@+-]*")  # It can call no function and name no program.
 _NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)?")
@@ -31,12 +32,12 @@ class _System:
     assignment: str
     """Matches the heading of a column of scores, with its title as the first group."""
     keys: tuple[str, ...]
-    """Columns by which its export is known."""
+    """The columns by which it can find a student, the best first. An export has one of them."""
     advice: str
 
 
 SYSTEMS = {
-    "canvas": _System(r"(.+) \([0-9]+\)", ("section",), "Import it under Grades."),
+    "canvas": _System(r"(.+) \([0-9]+\)", ("id",), "Import it under Grades."),
     "moodle": _System(
         r"(?:[^:]+: )?(.+) \(Real\)",
         ("email_address", "id_number", "username", "email"),
@@ -150,17 +151,20 @@ class ScoreSheet:
         return "" if self._column is None else _kept(student.cells[self._column])
 
     def _identifying(self, students: list[Student]) -> dict[str, list[str]]:
-        roster, ids = self._roster, self._roster.columns(*ID_COLUMNS)
-        if not roster.columns(*self._form.keys) or (self.system == "canvas" and not ids):
+        roster = self._roster
+        keys = roster.columns(*self._form.keys)[:1]
+        columns = sorted(roster.columns(*ID_COLUMNS, *NAME_COLUMNS))
+        if self.system == "canvas":
+            columns = roster.columns(*_CANVAS_NAMES, *_CANVAS_REST)
+            keys *= bool(roster.columns(*_CANVAS_NAMES) and roster.columns("section"))
+        if not keys:
             return self._made_up(students)
-        others = _CANVAS_OTHERS if self.system == "canvas" else ()
-        keys = roster.columns(*(["id"] if self.system == "canvas" else self._form.keys))[:1]
         return {
             roster.header[column]: [
                 self._id(s.cells[column]) if column in keys else _kept(s.cells[column])
                 for s in students
             ]
-            for column in sorted({*ids, *roster.columns(*NAME_COLUMNS, *others)})
+            for column in columns
         }
 
     def _made_up(self, students: list[Student]) -> dict[str, list[str]]:

@@ -49,6 +49,8 @@ class HandedIn:
     files: list[File] = field(default_factory=list)
     hidden: list[Path] = field(default_factory=list)
     """Hidden files and folders, and what operating systems leave about. They are not read."""
+    unpacked: int = 0
+    """The bytes that zips have expanded to."""
 
 
 def handed_in(place: Path) -> HandedIn:
@@ -92,6 +94,7 @@ def _add_zip(found: HandedIn, source: Path | IO[bytes], path: Path, depth: int) 
         inner = _zip(source, path, depth)
         found.files += inner.files or [File(path, refusal(path, "This zip holds no files."))]
         found.hidden += inner.hidden
+        found.unpacked += inner.unpacked
     except InputError as error:
         found.files.append(File(path, InputError(*error.problems)))
 
@@ -102,11 +105,12 @@ def _zip(source: Path | IO[bytes], path: Path, depth: int) -> HandedIn:
     found, (most_files, most_bytes) = HandedIn(), _LIMITS[depth]
     with refusing_damage(path, "zip", *_ZIP_DAMAGE), zipfile.ZipFile(source) as archive:
         entries = list(_entries(archive, path, found.hidden))
-        size = sum(entry.file_size for at, entry in entries if entry.file_size <= _largest(at))
-        if len(entries) > most_files or size > most_bytes:
-            limits = f"{most_files:,} files or {most_bytes // 10**6} MB"
-            raise refusal(path, f"This zip holds over {limits}. Unpack it, and mark the folder.")
-        for inner, entry in entries:
+        found.unpacked = sum(e.file_size for at, e in entries if e.file_size <= _largest(at))
+        for done, (inner, entry) in enumerate(entries):
+            # What inner zips have expanded to counts too, or nesting would multiply the limits.
+            if len(found.files) + len(entries) - done > most_files or found.unpacked > most_bytes:
+                limits = f"{most_files:,} files or {most_bytes // 10**6} MB"
+                raise refusal(path, f"This zip holds over {limits}. Unpack it first.")
             try:
                 data = io.BytesIO(_bytes(archive, entry, inner))
                 if _is_zip(inner):

@@ -119,9 +119,9 @@ def _read(table: Table, chosen: str | None) -> Roster:
         name = _tidy(" ".join(cells[column] for column in name_columns))
         ids = (_tidy(cells[column]) for column in id_columns)
         student_id = next(filter(None, ids), "") if id_columns else name
-        if normal_name(cells[0]) == "points_possible" and not any(cells[c] for c in all_ids):
+        if not any(cells[c] for c in all_ids) and "points_possible" in map(normal_name, cells):
             roster.points_possible = cells
-        elif not roster.students and all(map(_POSTING_POLICY.fullmatch, cells)):
+        elif not student_id and all(map(_POSTING_POLICY.fullmatch, cells)):
             continue
         elif _is_test_student(roster, name, cells):
             warn(table.source, "This is Canvas's test student, who is left out.", line)

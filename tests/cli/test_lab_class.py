@@ -133,7 +133,14 @@ def test_a_column_is_chosen_scaled_and_not_erased_and_ids_stay_as_they_are():
     assert "scaled from the lab's 5 points to its 20" in out
 
 
+def test_canvas_gets_its_columns_in_its_own_order():
+    saved(Path("roster.csv"), "RAID (7),Section,ID,Student\n10,,,Points Possible\n,A,501,Ada\n")
+    mark({"a.yaml": answers("501")}, "--gradebook", "canvas")
+    assert text_of("marks.csv").splitlines()[::2] == ["Student,ID,Section,RAID (7)", "Ada,501,A,10"]
+
+
 def test_a_plain_roster_gets_the_system_s_columns_and_a_new_assignment():
+    saved(Path("roster.csv"), "id,name,section\nada,Ada L,A\n")
     out = mark({"a.yaml": answers("ada")}, "--gradebook", "canvas")
     assert text_of("marks.csv").splitlines()[::2] == [
         "Student,ID,SIS User ID,SIS Login ID,Section,raid lab",
@@ -144,16 +151,19 @@ def test_a_plain_roster_gets_the_system_s_columns_and_a_new_assignment():
 
 def test_a_bad_file_in_a_zip_stops_nobody_and_nothing_is_unpacked():
     deep = zipped({"b.zip": zipped({"c.zip": zipped({"d.yaml": ""})})})
+    wide = zipped(dict.fromkeys(map(str, range(500)), ""))
     files = {
         "../../up.yaml": answers("ada"),
         "/bob/huge.yaml": "#" * 2_000_001,
         "many.zip": zipped(dict.fromkeys(map(str, range(1001)), "")),
         "cut.zip": zipped({"a": "a"})[:30],
         "deep.zip": deep,
+        "nested.zip": zipped(dict.fromkeys(["a.zip", "b.zip", "c.zip"], wide)),
     }
     out = mark(files)
     assert rows_of()["ada"]["score"] == "5"
     assert all(why in out for why in ("too large", "over 1,000 files", "damaged", "only 3 deep"))
+    assert "nested.zip: This zip holds over" in out
     assert not list(Path().glob("**/*.yaml")) + list(Path("..").glob("up.yaml"))
 
 
