@@ -1,10 +1,12 @@
 """Each lab's answers, against a calculation from what its handout says."""
 
 import itertools
+import json
 import math
 import re
 from functools import reduce
 from operator import xor
+from pathlib import Path
 
 import pytest
 
@@ -276,3 +278,18 @@ def test_a_variant_follows_the_secret_and_the_student_in_any_spelling():
 
     assert fingerprint("Zo\u00eb  Li") == fingerprint("zoe\u0308 li")
     assert len({fingerprint("ada"), fingerprint("bob"), fingerprint("ada", SECRET + "!")}) == 3
+
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
+"""Written by release 0.1.0. Never make it again."""
+
+
+@pytest.mark.parametrize("paper", RELEASED)
+def test_a_released_handout_has_the_same_right_answers(paper):
+    name, owner = paper.split()
+    now = variant(name, int(owner) if owner.isdigit() else owner)
+    assert now.fingerprint == RELEASED[paper]["variant"]
+    assert now.lab.solution.answers.keys() == RELEASED[paper]["answers"].keys()
+    for key, worked in now.lab.solution.answers.items():
+        for value, was in zip(worked.accepted, RELEASED[paper]["answers"][key], strict=True):
+            assert value == (set(was) if isinstance(was, list) else pytest.approx(was)), key

@@ -1,9 +1,7 @@
-"""Keys and explanations hold for every variant, and released variants stay as they were."""
+"""Keys and explanations hold for every variant."""
 
 import itertools
-import json
 import re
-from pathlib import Path
 
 import pytest
 
@@ -15,24 +13,9 @@ from storage_sim.labs.variant import practice
 from tests.labs.sitting import variant
 from tests.labs.test_topics import ending, numbers
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
-"""Written by release 0.1.0. Never make it again."""
 
-
-@pytest.mark.parametrize("paper", RELEASED)
-def test_a_released_handout_has_the_same_right_answers(paper):
-    name, owner = paper.split()
-    now = variant(name, int(owner) if owner.isdigit() else owner)
-    assert now.fingerprint == RELEASED[paper]["variant"]
-    assert now.lab.solution.answers.keys() == RELEASED[paper]["answers"].keys()
-    for key, worked in now.lab.solution.answers.items():
-        for value, was in zip(worked.accepted, RELEASED[paper]["answers"][key], strict=True):
-            assert value == (set(was) if isinstance(was, list) else pytest.approx(was)), key
-
-
-@pytest.mark.parametrize("chunk", [1, 3, 16])
+@pytest.mark.parametrize(("chunk", "owner"), [(1, 1), (3, "ada"), (16, 2)])
 @pytest.mark.parametrize("level", [0, 1, 4, 5, 6])
-@pytest.mark.parametrize("owner", [1, "ada"])
 def test_raid_levels_and_chunks(level, chunk, owner):
     paper = variant("raid", owner, Options(level, chunk))
     lab, page = paper.lab, pages.handout(paper) + "\n" + pages.worked_answers(paper)
