@@ -104,8 +104,7 @@ class Explorer:
                 return opening.session_of(_chosen(form, "scenario", choices))
             case ["preset"]:
                 stack = _chosen(form, "preset", opening.presets())
-                campaign = {k: v for k, v in session.campaign.items() if k != "topology"}
-                return replace(session, campaign=campaign | {"stack": stack})
+                return opening.on_stack(session, stack)
             case ["stack"]:
                 return replace(session, campaign=self._edited(form))
         return session.with_steps(self._steps(action, form))

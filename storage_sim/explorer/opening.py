@@ -28,6 +28,7 @@ HARDWARE = ("disk", "topology", "stack")
 _KEPT = ("seed", *HARDWARE, "timing", "exhaustive", "faults")
 _MOST_POINTS, _MOST_WAITS, _READS, _SEEDS = 50, 60, 12, 10
 _SEARCH = 1.0  # seconds
+_OWN_FAULTS = "The file's own faults strike too, as time passes and operations run."
 
 _CHECKED = "raw, fail_fast: {ecc: true}, careful"
 _REPAIR = "replace_after: never, rebuild_time: 4h"
@@ -88,6 +89,19 @@ def preset_of(session: Session) -> str:
     return next((n for n, stack in presets().items() if stack == session.campaign["stack"]), "")
 
 
+def on_stack(session: Session, stack: Any) -> Session:
+    """A ready-made stack has no racks or hosts, and maybe not the disks that the faults name."""
+    campaign = {k: v for k, v in session.campaign.items() if k != "topology"} | {"stack": stack}
+    notes = session.notes
+    try:
+        load_single(campaign)
+    except InputError:
+        if campaign.pop("faults", None):
+            note = "The file's own faults do not fit this stack, so they are left out."
+            notes = (*(each for each in notes if each != _OWN_FAULTS), note)
+    return replace(session, campaign=campaign, notes=notes)
+
+
 def choices_in(path: Path, about: str = "") -> list[Choice]:
     points = sweep_points(read_document(path))[:_MOST_POINTS]
     return [Choice(path.stem, _label(values), point, about) for values, point in points]
@@ -122,7 +136,7 @@ def session_of(choice: Choice) -> Session:
         notes.append(f"Real bytes need fixed places, so {point_label({key: value})} here.")
     campaign = {key: document.get(key) for key in _KEPT if document.get(key) is not None}
     if whole.faults:
-        notes.append("The file's own faults strike too, as time passes and operations run.")
+        notes.append(_OWN_FAULTS)
     title = choice.name + f" ({choice.label})" * bool(choice.label)
     has_cuts = any(fault.kind == "power_failure" for fault in whole.all_faults)
     by_hand = bool(whole.workload and whole.workload.restarts_by_hand)

@@ -12,6 +12,7 @@ from storage_sim.explorer.actions import DAMAGE, SECONDS, Explorer
 from storage_sim.explorer.opening import HARDWARE, STACKS, preset_of
 from storage_sim.explorer.session import Played, Session, as_yaml
 from storage_sim.explorer.workings import SHOWN, in_hex, workings
+from storage_sim.layers.device import Health
 from storage_sim.phrases import printable
 from storage_sim.picture import drawing
 from storage_sim.picture.budget import TooMuchWork, within
@@ -88,6 +89,8 @@ def render(explorer: Explorer, query: Mapping[str, str]) -> str:
             layers=_layers(played),
             host=machine.host,
             loss=machine.losses.first,
+            is_degraded=any(log.counts.get("degraded_reads") for log in machine.stack.logs)
+            and any(bay.raw.state is Health.DEAD for bay in machine.bays),
             is_armed=bool(machine.power.countdowns) and machine.power.on,
             damage=DAMAGE,
             stacks=STACKS,

@@ -111,14 +111,18 @@ def _syndromes(stored: bytes, corrected: bytes) -> Iterator[str]:
     words = [word for word in range(ecc_size(size)) if kept[word] != computed[word]]
     for word in words[:_MOST_WORDS]:
         span = range(word * _WORD, min((word + 1) * _WORD, size))
-        verdict = "no data bit is changed"
+        syndrome = kept[word] ^ computed[word]
+        verdict = "too many bits are wrong to correct"
+        if syndrome.bit_count() == 1:
+            verdict = "a check bit was flipped, and the data stays as it is"
         for n in span:
             if flipped := stored[n] ^ corrected[n]:
-                verdict = f"flip bit {flipped.bit_length() - 1} of byte {n}"
+                verdict = f"its last 7 bits name position {syndrome % 128}, so "
+                verdict += f"flip bit {flipped.bit_length() - 1} of byte {n}"
                 verdict += f", {stored[n]:02x} to {corrected[n]:02x}"
         checks = f"{kept[word]:08b} stored XOR {computed[word]:08b} computed"
         yield f"Hamming check bits of word {word}: {checks}"
-        yield f"  = syndrome {kept[word] ^ computed[word]:08b}: {verdict}"
+        yield f"  = syndrome {syndrome:08b}: {verdict}"
     if len(words) > _MOST_WORDS:
         yield f"{len(words) - _MOST_WORDS} more words have a syndrome"
 

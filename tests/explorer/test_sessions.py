@@ -13,6 +13,7 @@ from storage_sim.explorer import actions, opening, page
 from storage_sim.explorer.actions import Explorer
 from storage_sim.explorer.workings import workings
 from storage_sim.inputs.document import parse_document
+from storage_sim.picture.calls import traced
 from storage_sim.runs.loading import read_campaign
 
 
@@ -134,6 +135,51 @@ def test_the_sum_that_is_shown_gives_the_sector(stack, dead, sources):
         bytes(reduce(xor, column) for column in zip(*products, strict=True)) == b"bread and butter"
     )
     assert result[1].endswith("bread and butter")
+
+
+@pytest.mark.parametrize(
+    ("byte", "bits", "words"),
+    [
+        (0, 1, "position 3, so flip bit 0 of byte 0"),  # Positions 1 and 2 are check bits.
+        (7, 128, "position 71, so flip bit 7 of byte 7"),
+        (0, 3, "too many bits are wrong"),
+        (-1, 1, "a check bit was flipped"),
+    ],
+)
+def test_a_syndrome_is_explained(byte, bits, words):
+    explorer = Explorer()
+    machine = explorer.played.machine
+    stored = bytearray(machine.bays[0].raw.medium[0])
+    stored[byte] ^= bits
+    machine.bays[0].raw.medium[0] = bytes(stored)
+    with traced(machine.stack) as calls:
+        machine.stack.top.get(0)
+    lines = workings(machine, "get", calls, explorer.played.outcomes[0]).lines
+    assert any(words in line.text for line in lines)
+
+
+def test_faults_that_do_not_fit_another_stack_are_left_out_and_that_is_said(tmp_path):
+    file = tmp_path / "wide.yaml"
+    file.write_text(
+        "disk: {sectors: 8}\nstack: [raw, durable: {raid: 5, disks: 9}]\n"
+        "faults: [{kind: disk_failure, disk: 5, at: 1h}]\nworkload: {script: [wait: 2h]}"
+    )
+    explorer = Explorer(str(file))
+    do(explorer, "preset", preset="RAID 6")
+    assert explorer.session.settings.faults
+    do(explorer, "preset", preset="RAID 5")
+    assert not explorer.session.settings.faults
+    assert "they are left out" in page.render(explorer, {})
+
+
+def test_the_counts_say_why_a_read_added_no_error_and_a_wrong_one_no_loss():
+    explorer = Explorer()
+    do(explorer, "spoil", disk=0, row=0, damage="rot that fools the checksum")
+    do(explorer, "read", sector=0)
+    assert "A wrong read is not a loss" in page.render(explorer, {})
+    do(explorer, "kill", disk=0)
+    do(explorer, "read", sector=0)
+    assert "A dead disk counts as one error" in page.render(explorer, {})
 
 
 def test_a_read_shows_the_syndrome_of_a_flipped_bit_and_a_checksum_that_fails():
