@@ -23,8 +23,11 @@ from storage_sim.phrases import counted, listed
 _CANVAS_NAMES = ("student", "lastname", "firstname")
 _CANVAS_REST = ("id", "sis_user_id", "sis_login_id", "integration_id", "root_account", "section")
 _LOGINS = ("username", "sis_login_id", "login")
+_UNGRADED = ("", "-", "n/a", "needs grading", "in progress")
 _HARMLESS = re.compile(r"[-+@]?[\w.@+-]*")  # It can call no function and name no program.
-_NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)?")
+_NUMBER = re.compile(r"[0-9]+(?:[.,' \xa0\u202f][0-9]+)*")
+# A lone point is a decimal point, as in 5.000, unless a decimal comma follows.
+_GROUPED = re.compile(r"([1-9][0-9]{0,2}(?:(?:[^.0-9]|\.(?=.*,))[0-9]{3})+)([.,][0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,11 @@ class ScoreSheet:
         if self.system == "moodle":  # With it, Moodle refuses to overwrite newer grades.
             for column in self._roster.columns("last_downloaded_from_this_course"):
                 columns[self._roster.header[column]] = [as_text(s.cells[column]) for s in students]
+        if replaced := sum(self._replaces(student, row, worth) for student, row in pairs):
+            self.notes.append(
+                f"Importing it changes {counted(replaced, 'grade')} that this column already has. "
+                "If it is the wrong column, name another with --assignment."
+            )
         if unscored := sum(not row.marks for _, row in pairs):
             self.notes.append(
                 f"For {counted(unscored, 'student')} without a score, the cell is left as it was."
@@ -135,8 +143,7 @@ class ScoreSheet:
         stated = self._title.partition("[Total Pts:")[2]
         if self._column is not None and self._roster.points_possible:
             stated = self._roster.points_possible[self._column]
-        number = _NUMBER.search(stated)
-        worth = float(number[0].replace(",", ".")) if number else 0
+        worth = _points(stated)
         if out_of and worth not in (0, out_of):
             self.notes.append(f"They are scaled from the lab's {out_of} points to its {worth:g}.")
         elif out_of and not worth and self.system in ("moodle", "blackboard"):
@@ -149,6 +156,14 @@ class ScoreSheet:
             return f"{round(points * worth / out_of, 2):g}"
         # A blank would erase a grade that the instructor has entered.
         return "" if self._column is None else _kept(student.cells[self._column])
+
+    def _replaces(self, student: Student, row: Row, worth: float) -> bool:
+        if self._column is None or not row.marks:
+            return False
+        old = student.cells[self._column].strip().replace(",", ".")
+        if re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", old):
+            return float(old) != float(self._score(student, row, worth))
+        return old.casefold() not in _UNGRADED
 
     def _identifying(self, students: list[Student]) -> dict[str, list[str]]:
         roster = self._roster
@@ -180,6 +195,8 @@ class ScoreSheet:
             "stand in the column that is right for them."
         )
         names, blank = [as_text(s.name) for s in students], [""] * len(students)
+        ids = first_of("sis_user_id") if self.system == "moodle" else []
+        moodle_key = "Email address" if all("@" in each for each in ids) else "ID number"
         return {
             "canvas": {
                 "Student": names,
@@ -188,7 +205,7 @@ class ScoreSheet:
                 "SIS Login ID": first_of(*_LOGINS),
                 "Section": blank,
             },
-            "moodle": {"Full name": names, "ID number": first_of("sis_user_id")},
+            "moodle": {"Full name": names, moodle_key: ids},
             "blackboard": {"Username": first_of(*_LOGINS)},
             "gradescope": {"Name": names, "SID": first_of("sis_user_id")},
         }[self.system]
@@ -199,6 +216,19 @@ class ScoreSheet:
         if _kept(text) != text and note not in self.notes:
             self.notes.append(note)
         return text
+
+
+def _points(text: str) -> float:
+    """The first number in it, in any country's spelling, or 0."""
+    number = match[0] if (match := _NUMBER.search(text)) else "0"
+    if grouped := _GROUPED.fullmatch(number):
+        number = re.sub("[^0-9]", "", grouped[1]) + (grouped[2] or "")
+    try:
+        return float(number.replace(",", "."))
+    except ValueError:
+        raise InputError(
+            f"The roster gives the assignment {quoted(number)} points. Make that a plain number."
+        ) from None
 
 
 def _kept(cell: str) -> str:

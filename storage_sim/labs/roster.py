@@ -158,7 +158,10 @@ def _flaw(student_id: str, name: str, lines: dict[str, int]) -> str | None:
     if any(unicodedata.category(c) in ("Cc", "Cn") for c in student_id + name):
         return "This row holds a control character. Remove it."
     if first := lines.get(identity(student_id)):
-        return f"{quoted(student_id)} is on line {first} too. Give each student an id of their own."
+        return (
+            f"{quoted(student_id)} is on line {first} too. Give each student an id of their own, "
+            "or pick another column with --id-column."
+        )
     return None
 
 

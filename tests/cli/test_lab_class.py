@@ -133,6 +133,24 @@ def test_a_column_is_chosen_scaled_and_not_erased_and_ids_stay_as_they_are():
     assert "scaled from the lab's 5 points to its 20" in out
 
 
+@pytest.mark.parametrize(
+    ("points", "score"),
+    [("1,000.00", "1000"), ("1.000,50", "1000.5"), ("2,50", "2.5"), ("5.000", "5")],
+)
+def test_points_are_read_in_any_spelling_and_a_changed_grade_is_told(points, score):
+    rows = f'Student,ID,Section,RAID (7)\nPoints Possible,,,"{points}"\nAda,501,A,5.00\n'
+    saved(Path("roster.csv"), rows)
+    out = mark({"a.yaml": answers("501")}, "--gradebook", "canvas")
+    assert text_of("marks.csv").splitlines()[2] == f"Ada,501,A,{score}"
+    assert ("changes 1 grade" in out) == (score != "5")
+
+
+def test_moodle_in_another_language_gets_its_addresses_back_as_addresses():
+    saved(Path("roster.csv"), "Vorname;E-Mail-Adresse\nAda;a@x.de\n")
+    mark({"a.yaml": answers("a@x.de")}, "--gradebook", "moodle", "--id-column", "E-Mail-Adresse")
+    assert text_of("marks.csv").endswith("Email address,raid lab\n,a@x.de,5\n")
+
+
 def test_canvas_gets_its_columns_in_its_own_order():
     saved(Path("roster.csv"), "RAID (7),Section,ID,Student\n10,,,Points Possible\n,A,501,Ada\n")
     mark({"a.yaml": answers("501")}, "--gradebook", "canvas")

@@ -40,6 +40,7 @@ class Raid(ArrayLab):
         self.explain = f"""A small write is said to cost {"six" if self.level == 6 else "four"}
             accesses. Account for each read and write in the program's three cases. How would
             each grow with the number of disks?"""
+        self.explain += " In the last case, both parities' disks are dead." * (self.level == 6)
 
     def setting(self) -> list[str]:
         row, is_double = self.row, self.level == 6
