@@ -13,6 +13,7 @@ from storage_sim.workloads.testbed import Testbed
 
 ALL_EVENTS = 10**9
 """For `keep_events`: a step's events are found by their places in the timeline."""
+_BEFALLS = {"disk_failure": "dies", "offline": "goes offline for a while"}
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ def _fault_in_words(fault: Fault) -> str:
         return f"The power is set to fail after {counted(fault.after_writes, 'disk write')}."
     disks = f"disk{'s' * (len(fault.disk) > 1)} {listed(fault.disk)}" if fault.disk else ""
     triggers = fault.given_triggers()
-    if fault.kind == "disk_failure" and len(fault.disk or ()) == 1 and not triggers:
-        return f"{disks.capitalize()} dies."
+    if fault.kind in _BEFALLS and len(fault.disk or ()) == 1 and not triggers:
+        return f"{disks.capitalize()} {_BEFALLS[fault.kind]}."
     text = f"Inject {fault.kind}"
     if bits := getattr(fault, "bits", None):
         text += f" of {counted(bits, 'bit')}"

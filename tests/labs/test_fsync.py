@@ -113,3 +113,12 @@ def test_the_real_kit_sees_the_bug_and_then_the_mend(capsys):
 @pytest.mark.parametrize("typed", ["old, new", "New or old.", "old/new", ["new", "old"]])
 def test_several_choices_as_they_are_typed(typed):
     assert Choices(("old", "new", "broken")).read(typed) == {"old", "new"}
+
+
+def test_the_missing_fsync_may_be_written_as_the_call():
+    questions = practice(Fsync, 5).lab.predictions()
+    (form,) = (question.form for question in questions if question.key == "fsync_of")
+    typed = ['fsync(folder / "right")', "folder/right", "fsync(folder)", "The directory.", "log"]
+    assert [form.read(text) for text in typed] == ["right", "right", "folder", "folder", "log"]
+    with pytest.raises(ValueError, match="Expected"):
+        form.read("left and right")

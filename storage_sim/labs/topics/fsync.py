@@ -1,3 +1,4 @@
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -13,6 +14,16 @@ from storage_sim.testing.file_crash.space import Plan
 _MODELS = ("kill", "ext4", "posix")
 _FOUND = Choices(("old", "new", "broken"))
 _STATES = Whole("bad|state")
+
+
+class _Target(Choice):
+    """Also as the call that the student adds to the program, or by a folder's other name."""
+
+    def read(self, typed: object) -> str:
+        text = self._text(typed, self.noun)
+        if call := re.fullmatch(r"(?:fsync *\()? *(?:folder */)?\W*(\w+)\W*", text):
+            typed = {"directory": "folder", "dir": "folder"}.get(call[1], call[1])
+        return super().read(typed)
 
 
 class Fsync(Lab):
@@ -76,7 +87,7 @@ class Fsync(Lab):
             ),
             Question(
                 "fsync_of",
-                Choice(TARGETS, "the|file"),
+                _Target(TARGETS, "the|file"),
                 "One more fsync leaves no bad state. Of what: the folder, or which file?",
                 "Find a step that a later one relies on. Did it change a file's bytes, or a name?",
             ),
