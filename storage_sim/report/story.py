@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from storage_sim.inputs.sweep import point_label
 from storage_sim.inputs.units import format_duration
 from storage_sim.outcomes.story import Cause, FaultFate, Story
 from storage_sim.outcomes.timeline import EVENTS_KEPT, Event, in_columns
@@ -48,7 +47,7 @@ def replay_as_text(replay: Replay) -> str:
 def _told(replay: Replay, retelling: Retelling) -> Iterator[str]:
     heading = f"{replay.name}, trial {replay.trial}"
     if retelling.parameters:
-        heading += f", point {retelling.point}: {point_label(retelling.parameters)}"
+        heading += f", point {retelling.point}: {retelling.label}"
     yield from (heading, "=" * min(len(heading), 100), "")
     yield from _timeline(retelling.story)
     yield ""

@@ -8,18 +8,21 @@ from storage_sim.inputs.sweep import as_typed
 
 def with_short_labels(points: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Copies for display, whose `parameters` leave out what all values of an axis share."""
+    short = short_parameters([point["parameters"] for point in points])
+    return [{**point, "parameters": each} for point, each in zip(points, short, strict=True)]
+
+
+def short_parameters(sweep: Sequence[Mapping[str, object]]) -> list[dict[str, object]]:
+    """Each point's parameters, without what all values of an axis share."""
     short: dict[str, dict[str, object]] = {}
-    for key in points[0]["parameters"]:
-        values = {as_typed(p["parameters"][key]): p["parameters"][key] for p in points}
+    for key in sweep[0]:
+        values = {as_typed(parameters[key]): parameters[key] for parameters in sweep}
         cut = _differences(list(values.values()))
         names = " or ".join(dict.fromkeys(name for value in cut for name in _names(value)))
         cut = [f"(no {names})" if value in ({}, []) and names else value for value in cut]
         is_clear = len(set(map(as_typed, cut))) == len(values) > 1
         short[key] = dict(zip(values, cut, strict=True)) if is_clear else values
-    return [
-        {**p, "parameters": {k: short[k][as_typed(v)] for k, v in p["parameters"].items()}}
-        for p in points
-    ]
+    return [{k: short[k][as_typed(v)] for k, v in parameters.items()} for parameters in sweep]
 
 
 def _differences(values: list[Any]) -> list[Any]:

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from storage_sim.inputs.sweep import point_label
 from storage_sim.outcomes.story import FaultFate, Story
 from storage_sim.outcomes.timeline import Event
 from storage_sim.results.database import Database, fingerprint, open_database
 from storage_sim.results.folder import Folder, as_path, refusal, version
+from storage_sim.results.labels import short_parameters
 from storage_sim.runs.engines import retell
 
 EVENTS_REPLAYED = 50_000
@@ -23,6 +25,7 @@ class Retelling:
 
     point: int
     parameters: dict[str, object]
+    label: str
     story: Story
     fates: list[FaultFate] | None
     differences: list[str] | None
@@ -54,12 +57,14 @@ def replay_trial(folder: Folder, trial: int, point: int | None = None) -> Replay
     if any(fingerprint(points[number]) != digest for number, digest in inputs.items()):
         message = "A file that the campaign reads has changed since this run. Put the old one back."
         raise refusal(path, message)
+    labels = list(map(point_label, short_parameters([each.parameters for each in points])))
     retellings = []
     for number, record in stored.items():
         settings = points[number].settings
         story, fates = retell(settings, trial, EVENTS_REPLAYED)
         differences = None if record is None else list(_differences(record, story, settings.engine))
-        retellings.append(Retelling(number, points[number].parameters, story, fates, differences))
+        parameters = points[number].parameters
+        retellings.append(Retelling(number, parameters, labels[number], story, fates, differences))
     other_version = None if header.version == version() else header.version
     return Replay(header.name, trial, len(points), retellings, other_version)
 

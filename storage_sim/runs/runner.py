@@ -64,7 +64,7 @@ def run_watched(
         watch(runs)
         for job, block in _blocks_in_order(schedule, executor):
             if isinstance(block, Position):
-                runs[job.point].cut_off(block)
+                runs[job.point].cut_off(block, runs)
                 continue
             stories = runs[job.point].add(job.trials, block)
             if recorder:

@@ -19,6 +19,7 @@ from storage_sim.outcomes.halves import add_odd_block
 from storage_sim.outcomes.loss_estimate import has_enough_trials, why_withheld
 from storage_sim.outcomes.story import Block, Story
 from storage_sim.outcomes.tally import Tally
+from storage_sim.results.labels import short_parameters
 from storage_sim.results.measured import Measured, StoppedBy
 from storage_sim.results.retention import Examples, Quota
 from storage_sim.runs.engines import block_size
@@ -81,11 +82,12 @@ class PointRun:
         self._advance(trials.stop)
         return stories
 
-    def cut_off(self, position: Position) -> None:
+    def cut_off(self, position: Position, sweep: Sequence["PointRun"]) -> None:
         """The next block was abandoned. Nothing of it counts, nor of any block after it."""
         self.is_cut_off = True
         if not self.done:
-            where = f" at {point_label(self.parameters)}" if self.parameters else ""
+            short = short_parameters([run.parameters for run in sweep])[self.number]
+            where = f" at {point_label(short)}" if short else ""
             raise RunError(
                 f"The time limit of {format_duration(self.time_limit)} ended the run{where} with "
                 f"{position} of emulated time, before there was any result. A trial that is cut "

@@ -106,3 +106,12 @@ def test_what_was_not_run_is_refused(swept):
     assert "--trial from 0 to 2" in refusal("replay", "run", "--trial", -1, "--point", 0)
     assert "--point from 0 to 1" in refusal("replay", "run", "--trial", 0, "--point", 2)
     assert "no such folder" in refusal("replay", "elsewhere", "--trial", 0)
+
+
+def test_a_heading_names_only_what_differs_between_swept_mappings():
+    sweep = {"stack.durable": [{"raid": 1, "disks": 2}, {"raid": 1, "disks": 3}]}
+    run_campaign(mirror(trials=1, sweep=sweep), out="run")
+    heading = command("replay", "run", "--point", 1)[1].splitlines()[0]
+    assert heading.endswith("point 1: stack.durable = {disks: 3}")
+    (point,) = as_json("replay", "run", "--point", 1)["points"]
+    assert point["parameters"] == {"stack.durable": {"raid": 1, "disks": 3}}
