@@ -18,10 +18,11 @@ _COMMENT_COLUMN = 29
 
 def starter_campaign(sheet: DataSheet) -> str:
     disks, size = sheet.width * sheet.groups, sheet.given["size"]
-    question = f"How likely is it that {disks} disks of {size} in {sheet.scheme.title} lose data?"
     lines = [
-        f"# {question}",
+        # The report opens with this line, so it has no figure that an edit could make false.
+        "# How likely is this array to lose data?",
         *_paragraph(
+            f"It was written for {disks} disks of {size} in {sheet.scheme.title}. "
             'Change each "assumed" figure that you know better, then `storage-sim run` it.'
         ),
         "",

@@ -138,3 +138,9 @@ def test_a_raid_5_gets_close_intervals_for_both_kinds_of_loss():
     any_loss, whole = -math.expm1(-failures * unreadable), failures * 7 * 0.015 * repair_years
     assert loss["interval"] == approx([any_loss] * 2, rel=0.07)
     assert loss["whole_array_interval"] == approx([whole] * 2, rel=0.07)
+
+
+def test_the_question_stays_true_when_the_figures_are_edited():
+    question = new().splitlines()[0]
+    assert question.endswith("?")
+    assert question == new(raid="5", disks="4", size="2TB").splitlines()[0]
