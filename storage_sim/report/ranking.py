@@ -40,6 +40,33 @@ def some(names: Sequence[str], joiner: str = "and") -> str:
 
 
 def ranked(measure: Measure, results: Results) -> Finding:
+    finding = _ranked(measure, results)
+    remark = _whole_array(results) if measure is LOSS else ""
+    return finding._replace(detail=f"{finding.detail} {remark}".strip())
+
+
+def _whole_array(results: Results) -> str:
+    """Where most losses are of a few sectors, which a reader would take for the whole array."""
+    losses = [point["data_loss"] for point in results.points]
+    if any(not loss.get("whole_array") or loss["whole_array_note"] for loss in losses):
+        return ""
+    if all(2 * loss["whole_array"] > loss["probability"] for loss in losses):
+        return ""
+    chances = [loss["whole_array"] for loss in losses]
+    if not all(loss["whole_array_interval"][1] < 2 * loss["whole_array"] for loss in losses):
+        return "That counts even one lost sector. 'Amount lost' has the chance for the whole array."
+    show = wording.number if min(chances) < 1e-5 else wording.percent
+    figure = show(chances[0])
+    if len(chances) > 1:
+        low, high = (chances.index(pick(chances)) for pick in (min, max))
+        least, most = (
+            f"{show(chances[n])} with {label_of(results.points[n])}" for n in (low, high)
+        )
+        figure = figure if low == high else f"from {least} to {most}"
+    return f"That counts even one lost sector. The chance of losing the whole array is {figure}."
+
+
+def _ranked(measure: Measure, results: Results) -> Finding:
     found, name = readings(measure, results), _name(measure, results)
     if not any(point["is_sample"] for point in results.points) and not wording.is_random(results):
         found = {n: r if r.low == r.high else Reading(r.value) for n, r in found.items()}
@@ -157,10 +184,12 @@ def _to_settle(a: Reading, b: Reading, results: Results, index: int) -> str:
     lower, upper = sorted((a, b), key=lambda reading: reading.value)
     asked, gap = results.measured[index].settings.precision, upper.value - lower.value
     more = "a smaller 'precision'" if asked else "more trials"
+    if is_cut_short := any(each.stopped_by == "time limit" for each in results.measured):
+        more = "a longer 'time_limit'"
     if not gap or lower.high is None or upper.low is None:
         return f"The intervals overlap: if there is a difference, {more} would show it."
     shrink = 1.2 * (lower.high - lower.value + upper.value - upper.low) / gap
-    if not asked:
+    if not (asked or is_cut_short):
         trials = float(f"{results.points[index]['trials'] * shrink**2:.2g}")
         more = f"about {max(trials, results.points[index]['trials'] + 1):,.0f} trials"
     return f"The intervals overlap: if the gap is real, {more} would show it."

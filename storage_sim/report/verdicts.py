@@ -20,6 +20,7 @@ _HALVED = (
     "Where half of the run fed a model, only the held-out half judges it, so that figure differs "
     "from the whole run's."
 )
+_ODDS = "A ratio of two probabilities is that of their odds, p / (1 - p)."
 _FIGURES = ("predicted", "95% interval", "measured", "95% interval", "ratio", "95% interval")
 
 
@@ -87,10 +88,21 @@ def comparisons(selection: Selection, *, in_full: bool = False) -> Iterator[Tabl
             headings[headings.index("measured", len(labels))] = "held-out half"
             remarks += [_HALVED] * (("", _HALVED) not in told)
             told.add(("", _HALVED))
+        if any(_is_plainly_odds(found) for _, found in group) and ("", _ODDS) not in told:
+            remarks.append(_ODDS)
+            told.add(("", _ODDS))
         table = Table(title, headings, rows, len(labels), 1)
         table.notes = _trials_needed(selection, group) + remarks
         yield table.without_empty_columns() if in_full else table
     yield _not_compared(selection)
+
+
+def _is_plainly_odds(found: Found) -> bool:
+    """Whether a reader who divides the two figures would not get the ratio."""
+    ratio, predicted, measured = found.get("ratio"), found["predicted"], found["measured"]
+    if found["unit"] != "probability" or not (ratio and predicted and measured):
+        return False
+    return not math.isclose(ratio, measured / predicted, rel_tol=0.01)
 
 
 def _verdict(found: Found) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from storage_sim.report.html import render
 from storage_sim.report.opening import opening
 from storage_sim.report.wording import for_display
 from storage_sim.results.labels import with_short_labels
+from storage_sim.results.results import Results
 from storage_sim.results.store import open_results
 from tests.report import runs
 from tests.report.test_run_text import printed
@@ -170,3 +172,31 @@ def test_a_page_store_is_judged_by_its_own_pages_and_availability():
 def test_swept_mappings_are_labelled_by_what_differs(values, labels):
     points = with_short_labels([{"parameters": {"key": value}} for value in values])
     assert [point["parameters"]["key"] for point in points] == labels
+
+
+@pytest.mark.parametrize(
+    ("share", "note", "is_told"), [(1e-3, None, True), (1, None, False), (1e-3, "Wide.", False)]
+)
+def test_the_whole_array_is_told_apart_where_most_losses_are_sectors(share, note, is_told):
+    results = runs.edited(runs.rare_losses())
+    results.points[0]["data_loss"] |= {
+        "probability": 2e-6 / share,
+        "whole_array": 2e-6,
+        "whole_array_interval": [1.9e-6, 2.1e-6],
+        "whole_array_note": note,
+    }
+    assert ("The chance of losing the whole array is 2e-6." in told(results)) == is_told
+
+
+def test_a_run_that_ran_out_of_time_is_not_told_to_ask_for_more_precision():
+    results = runs.repeated(runs.rare_losses(), 2)
+    assert "a smaller 'precision'" in told(results)
+    late = [replace(each, stopped_by="time limit") for each in results.measured]
+    assert "a longer 'time_limit' would show it" in told(Results(dict(results), late))
+
+
+@pytest.mark.parametrize(("predicted", "measured"), [(0.2, 0.5), (1e-6, 4e-6)])
+def test_a_ratio_of_odds_is_explained_where_it_is_not_the_plain_ratio(predicted, measured):
+    figures = {"predicted": predicted, "measured": measured, "ratio": 4.0, "unit": "probability"}
+    results = runs.with_comparisons(runs.comparison(**figures))
+    assert ("their odds" in " ".join(printed(results).split())) == (measured == 0.5)
