@@ -19,7 +19,6 @@ stack:
   - durable: &standard
       width: 16
       parity: 4
-      write_quorum: 12
       placement: fixed
       domain: host
       per_domain: 4

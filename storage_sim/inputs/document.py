@@ -120,9 +120,11 @@ class Document:
         if target is None:
             return False
         if len(target) < len(path) and path[: len(target)] == target:
+            dotted = ".".join(map(str, [axis, *path[len(target) :]]))
             raise ValueError(
                 f"The sweep of '{axis}' would overwrite this. "
-                f"Set the whole of '{axis}', or clear the sweep first with --set sweep=."
+                f'To change it at every point, use --set "sweep.{dotted}=[VALUE]". '
+                f"Or set the whole of '{axis}', or clear the sweep first with --set sweep=."
             )
         return target == path or (target[: len(path)] == path and self.get(*target) is not None)
 

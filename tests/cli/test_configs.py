@@ -81,3 +81,15 @@ def test_every_bundled_config_fits_its_schema(validators, name):
 def test_the_schema_finds_mistakes(validators, changes):
     assert validators[0].is_valid(mirror())
     assert not validators[0].is_valid(mirror(**changes))
+
+
+def test_a_bundled_campaign_does_not_warn_of_itself():
+    assert as_json("check", "minio-sets")["warnings"] == []
+
+
+def test_a_setting_inside_a_swept_mapping_is_refused_with_a_way_that_works():
+    sweep = {"stack.durable": [{"raid": 1, "disks": 2}, {"raid": 1, "disks": 3}]}
+    file = saved(mirror(sweep=sweep))
+    advice = refusal("check", file, "--set", "stack.durable.replace_after=3h").split('"')[1]
+    assert advice == "sweep.stack.durable.replace_after=[VALUE]"
+    assert as_json("check", file, "--set", advice.replace("VALUE", "3h"))["points"] == 2
