@@ -118,6 +118,14 @@ def test_a_time_limit_stops_a_trial_which_then_does_not_count(campaign):
     assert query("run", "SELECT trials FROM points") == [(0,)]
 
 
+@pytest.mark.usefixtures("no_grace")
+def test_a_point_that_is_cut_off_is_named_by_what_differs():
+    disks = [{"size": size, "sector_size": 4096} for size in ("4TB", "8TB")]
+    campaign = {"stack": RAID_6, "faults": FLOOD, "time_limit": "0.05s", "sweep": {"disk": disks}}
+    err = command("run", saved(campaign), "--out", "run", "--workers", 1)[2]
+    assert "ended the run at disk = {size: 4TB} with" in err
+
+
 def test_the_trials_before_a_cut_are_kept_and_the_run_can_go_on(monkeypatch):
     campaign, look = mirror(trials=12, time_limit="1h"), stopwatch.Stopwatch.look
 
