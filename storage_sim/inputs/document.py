@@ -147,6 +147,8 @@ def _opening_comment(text: str) -> str:
         said = line.strip("#-=* \t")
         if line.startswith("#!") or said.startswith(("yaml-language-server:", "vim:", "SPDX-")):
             continue
+        if line.startswith("#") and " " not in said and said.endswith((".yaml", ".yml")):
+            continue  # The file's own name.
         if (said and not line.startswith("#")) or (words and not said):
             break
         words += said.split()

@@ -34,6 +34,8 @@ def told(results):
         ("# Not this?\nquestion: Will it do\n", "Will it do"),
         ("# My NAS.\n# Is it safe? I hope so.\n#\n# Or is it?\n", "My NAS. Is it safe?"),
         ("\ufeff# yaml-language-server: $schema=s\r\n---\r\n####\r\n# Safe?\r\n", "Safe?"),
+        ("# nas.yaml\n", MADE),
+        ("# nas.yaml\n#\n# Safe?\n", "Safe?"),
         ("# My NAS\n", f"My NAS. {MADE}"),
         ("seed: 1  # Why?\n# And why?\n", MADE),
     ],
