@@ -51,12 +51,16 @@ def _on_real_bytes(settings: Settings) -> Settings:
     """A campaign for the lifetime engine can be driven by hand too, where bytes can hold it."""
     if settings.pool is None:
         return settings
-    if settings.engine != "bytes":
+    is_for_bytes = settings.engine == "bytes"
+    if not is_for_bytes:
         settings = settings.with_values(engine="bytes")
     problems = [
         Problem(text, key=".".join(str(part) for part in path if not isinstance(part, int)))
         for path, text in unrepresentable(settings)
     ]
+    if problems and not is_for_bytes:  # Their advice to change the engine is of no use here.
+        text = "Emulator, the testing kit and `serve` always use real bytes, whatever this says."
+        problems.append(Problem(text, key="engine"))
     if problems:
         raise InputError(*problems)
     return settings

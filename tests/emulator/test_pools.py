@@ -242,3 +242,44 @@ def test_striping_can_be_wider_than_any_code():
     disk = make({"durable": {"raid": 0, "disks": 1000}})
     disk.put(0, blocks(range(2000)))
     assert disk.get(0, 2000) == blocks(range(2000))
+
+
+BOTH_COPIES = {"raid": 1, "write_quorum": 2}
+
+
+@pytest.mark.parametrize(
+    ("inner", "outer", "away"),
+    [
+        (BOTH_COPIES, {"raid": 0}, [0]),
+        (BOTH_COPIES, {"raid": 1}, [0, 2]),
+        (BOTH_COPIES, {"raid": 1, "journal": True}, [0, 2]),
+        (BOTH_COPIES, {"raid": 4, "disks": 5}, [0, 8]),
+        ({"parity": 1, "width": 3, "disks": 6}, {"raid": 0}, [0, 1]),
+        ({"parity": 1, "width": 3, "disks": 6, "heartbeat": "50s"}, {"raid": 0}, [0, 2]),
+        ({"parity": 1, "local_groups": 2, "disks": 7}, {"raid": 0}, [0, 1, 4]),
+    ],
+)
+def test_a_write_that_inner_arrays_refuse_loses_nothing(inner, outer, away):
+    disk = Emulator(campaign(inner, [], {"durable": outer}))
+    disk.put(0, block(1))
+    disk.inject("offline", disk=away, duration="1min")
+    with pytest.raises(DiskError):
+        disk.put(0, block(2))
+    disk.wait("2min")
+    assert disk.get(0) == block(1)
+    assert not lost(disk)
+
+
+def test_a_striped_write_that_one_array_refuses_and_another_takes_loses_nothing():
+    disk = Emulator(campaign(BOTH_COPIES, [], {"durable": {"raid": 0}}))
+    disk.put(0, block(1) * 2)
+    disk.inject("offline", disk=0, duration="1min")
+    with pytest.raises(DiskError, match="write quorum"):
+        disk.put(0, block(2) * 2)
+    assert disk.get(0, 2) == block(1) + block(2)
+    assert not lost(disk)
+
+
+def test_an_emulator_says_why_the_lifetime_engine_is_of_no_help():
+    with pytest.raises(InputError, match="always use real bytes"):
+        Emulator("ceph-pool")
