@@ -6,6 +6,8 @@ import errno
 class DiskError(OSError):
     """The book's `status = BAD`: an operation failed, and the caller is told so."""
 
+    wrote_nothing = False  # An array refused the write before it began, so the old data stands.
+
     def __init__(self, message: str = "input/output error") -> None:
         super().__init__(errno.EIO, message)
 

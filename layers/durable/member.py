@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from storage_sim.layers.device import Device, Health
 from storage_sim.layers.durable.layout import Layout
-from storage_sim.layers.errors import DiskError, DiskGone
+from storage_sim.layers.errors import BelowQuorum, DiskError, DiskGone
 from storage_sim.layers.hooks import Block, Check
 from storage_sim.layers.log import Log
 from storage_sim.layers.walk import Hint
@@ -57,6 +57,7 @@ class Member:
         self.bad: set[int] = set()  # stripes whose last write failed here
         self.missed: set[int] = set()  # the groups whose generation counts it is behind
         self.untouched = False  # whether the last write that failed left a good sector as it was
+        self.refusal: DiskError | None = None  # that write's error, if an array below refused it
         self.revectored_before = device.revectored()
         self.revectored_lately = 0
 
@@ -93,7 +94,12 @@ class Member:
                 self.device.force(stripe)
                 self.bad.discard(stripe)
         except DiskError as error:
-            self.untouched = isinstance(error, DiskGone) and not arrived and stripe not in self.bad
+            # Under striping, no parity needs to know which version an array has kept.
+            keeps_either = isinstance(error, BelowQuorum) or self.device.has_pool
+            refused = error.wrote_nothing or (keeps_either and not self.watched)
+            self.refusal = error if refused and not arrived else None
+            harmless = refused or isinstance(error, DiskGone)
+            self.untouched = harmless and not arrived and stripe not in self.bad
             self.distrust([stripe])
             self._failed(stripe, error, "write")
             return False

@@ -40,6 +40,8 @@ class Writer:
         if not (wrote_data and wrote_parity):
             failed = [position] * (not wrote_data) + [self.data] * (not wrote_parity)
             self._note_absences(stripe, failed, attempted=2)
+            failing = [member] * (not wrote_data) + [parity] * (not wrote_parity)
+            self._pass_on_refusal(stripe, failing, attempted=2)
             self._judge_partial_write(
                 stripe, self.stripes.members_of(stripe), {position: data}, failed
             )
@@ -56,7 +58,7 @@ class Writer:
             else []
         )
         if absent and self.parities and self.stripes.tolerated(absent) < 0:
-            raise self.stripes.unrecoverable(stripe)
+            raise self._unreachable(stripe)
         if absent:
             self.need_quorum(stripe)
         if read is None:
@@ -67,6 +69,8 @@ class Writer:
             self.need_quorum(stripe)
         self.stripes.disputed.discard(stripe)
         failed = self._commit(stripe, members, blocks, absent, new)
+        if failed:
+            self._pass_on_refusal(stripe, [members[p] for p in failed], attempted=len(blocks))
         if failed or absent:
             self._judge_partial_write(stripe, members, new, failed)
         for position in new:
@@ -74,14 +78,38 @@ class Writer:
                 self.stripes.force(stripe)
                 members[position].regain(stripe)
 
-    def need_quorum(self, stripe: int) -> None:
+    def need_quorum(self, stripe: int, *, has_written: bool = False) -> None:
         if self.quorum and self.stripes.missing:
             accepting = sum(member.accepts(stripe) for member in self.stripes.members_of(stripe))
             if accepting < self.quorum:
-                raise BelowQuorum(
+                error = BelowQuorum(
                     f"only {accepting} members can take a write to stripe {stripe}, "
                     f"and its write quorum is {self.quorum}"
                 )
+                error.wrote_nothing = not has_written
+                raise error
+
+    def _unreachable(self, stripe: int) -> DiskError:
+        """The error for a write that cannot begin."""
+        error, stripes = self.stripes.unrecoverable(stripe), self.stripes
+        # A plain array does not say so, since that would change how stored trials replay.
+        error.wrote_nothing = bool(
+            self.quorum or stripes.layout.is_pool or not stripes.goes_by_count
+        )
+        return error
+
+    def _pass_on_refusal(self, stripe: int, failed: list[Member], *, attempted: int) -> None:
+        """What arrays below have refused is as good as it was, unless a parity has moved on."""
+        refusal = next((member.refusal for member in failed if member.refusal), None)
+        if refusal is None:
+            return
+        unchanged = sum(bool(member.refusal or member.untouched) for member in failed) == attempted
+        if unchanged or not self.parities:
+            for member in failed:
+                if member.untouched:
+                    member.bad.discard(stripe)
+            refusal.wrote_nothing &= unchanged
+            raise refusal
 
     def _parities(
         self, stripe: int, members: list[Member], new: dict[int, bytes], absent: list[int]
@@ -162,7 +190,7 @@ class Writer:
         unknown = [p for p in range(self.data) if blocks[p] is None and p not in new]
         group = self.stripes.layout.group_of(stripe)
         if any(not members[p].up and members[p].may_return(group) for p in unknown):
-            raise self.stripes.unrecoverable(stripe)  # Waiting may still save them.
+            raise self._unreachable(stripe)  # Waiting may still save them.
         return self.stripes.puncture(stripe, blocks)
 
     def _corrected(
@@ -234,7 +262,7 @@ class Writer:
             self.stripes.needed > self.data or not all(holding[p] for p in new)
         ):
             raise self.stripes.unrecoverable(stripe)
-        self.need_quorum(stripe)
+        self.need_quorum(stripe, has_written=True)
         self.counts["degraded_writes"] += 1
         for position in failed:
             if members[position].up:

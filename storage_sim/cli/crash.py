@@ -61,7 +61,8 @@ def crash(
 ) -> None:
     """Check every state in which a crash of a program could leave a folder.
 
-    The status is 0 if all pass, 1 if one fails, and 2 if the program could not be recorded.
+    The status is 0 if all pass, 1 if one fails, and 2 if the program could not be recorded or the
+    check could not be run.
     """
     from storage_sim import testing
 

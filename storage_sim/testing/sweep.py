@@ -16,7 +16,12 @@ Errors = type[Exception] | tuple[type[Exception], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorCase:
-    """One run of the workload, in which the `number`th operation failed."""
+    """One run of the workload, in which the `number`th operation failed, counting from 1.
+
+    `disk` is as the workload left it, and works again. `marks` are those that it passed, `result`
+    is what it returned, and `error` is what it raised. In the mode "twice", `second` has the number
+    and the operation of the second failure.
+    """
 
     number: int
     operation: str
@@ -24,13 +29,9 @@ class ErrorCase:
     mode: str
     marks: list[object]
     error: Exception | None
-    """What the workload raised: the `DiskError`, or its own error for it."""
     result: object
-    """What the workload returned."""
     disk: Emulator = field(repr=False)
-    """As the workload left it, and working again."""
     second: tuple[int, str] | None = None
-    """In the mode "twice", the number and the operation of the second failure."""
 
     def __str__(self) -> str:
         return failure_story(self.number, self.operation, self.mode, self.second)
