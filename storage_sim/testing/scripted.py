@@ -10,7 +10,7 @@ from storage_sim.campaign.load import Source, load_single, open_document
 from storage_sim.emulator.machine import Machine
 from storage_sim.faulty_disk import Emulator, machine_of, span_on
 
-_KEPT = ("seed", "exhaustive", "disk", "stack", "timing", "faults")
+_KEPT = ("seed", "exhaustive", "disk", "topology", "stack", "timing", "faults")
 
 
 class ScriptedDisk(Emulator):

@@ -191,3 +191,19 @@ def test_a_burst_counts_for_each_sector_and_a_power_failure_for_nothing():
     assert injected == {"power_failure": 2, "lost_write": 1}
     with pytest.raises(ValueError, match="max_faults: Give a whole number"):
         type("Store", (TwoCopies,), {"max_faults": -1})().start(TwoCopies.campaign)
+
+
+def test_a_replay_keeps_the_topology(tmp_path):
+    pool = {"raid": 1, "width": 2, "domain": "host"}
+    disk = ScriptedDisk(
+        {
+            "disk": {"sectors": 4, "sector_size": 16},
+            "topology": {"host": 2, "disk": 2},
+            "stack": ["raw", {"durable": pool}],
+        }
+    )
+    disk.inject("disk_failure", each="host", count=1)
+    _, trial = replayed(disk.replay(), tmp_path)
+    struck = [int(n) for n in re.findall(r"disk (\d): disk_failure", "\n".join(disk.timeline()))]
+    assert struck in ([0, 1], [2, 3])
+    assert [hit.disk for hit in trial.ledger.injections] == struck
