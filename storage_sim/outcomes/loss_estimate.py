@@ -52,8 +52,8 @@ def why_withheld(tally: Tally) -> str | None:
         )
     if _has_few_scores(tally):
         return (
-            f"The estimate rests on fewer than {_FEWEST_SCORES} scores of even weight, and may be "
-            "too low. To settle it, set a longer 'time_limit'."
+            f"The estimate rests on the equivalent of fewer than {_FEWEST_SCORES} losses, and may "
+            "be too low. To settle it, set a longer 'time_limit'."
         )
     return None
 

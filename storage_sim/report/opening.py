@@ -108,7 +108,7 @@ def _failed(point: Point) -> int:
 def _errors(clean: Sequence[Point], anyway: int) -> str:
     failed = min(map(_failed, clean)) - anyway
     count = counted(failed, "more operation" if anyway else "operation")
-    return f"Where there was no damage, {count} ended in an error." * (failed > 0)
+    return f"Even where the data was unharmed, {count} ended in an error." * (failed > 0)
 
 
 def _cures(clean: Sequence[Point], harmed: Sequence[Point]) -> list[str]:

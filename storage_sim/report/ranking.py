@@ -176,7 +176,9 @@ def _to_see_a_loss(results: Results) -> str:
         return "Allow a longer 'time_limit', or check that these faults can lose data at all."
     if not wording.is_random(results):
         return "Add faults that come at random, or more trials."
-    return "Raise 'trials', or set 'engine: lifetime' and 'precision: 10%' to measure rare losses."
+    in_bytes = any(measured.settings.engine == "bytes" for measured in results.measured)
+    keys = "'engine: lifetime' and " * in_bytes + "'precision: 10%'"
+    return f"Raise 'trials', or set {keys} to measure rare losses."
 
 
 def _to_settle(a: Reading, b: Reading, results: Results, index: int) -> str:
