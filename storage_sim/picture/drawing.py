@@ -104,6 +104,8 @@ def _caption(grid: Grid) -> str:
         text += f" Showing {' and '.join(parts)}."
     if any("\N{PRIME}" in block.label for row in grid.rows.values() for block in row.values()):
         text += " A prime marks a parity of the outer array."
+    if any(block.label == "L1" for row in grid.rows.values() for block in row.values()):
+        text += " L marks the parity of a local group, and G a global parity."
     if not grid.is_explained:
         text += " Your layer decides what lies where, so a dot stands for any content, and ! for"
         text += " any damage, whether or not a read would detect it."
