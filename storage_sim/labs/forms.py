@@ -37,7 +37,7 @@ class Form:
     def show(self, value: Any) -> str:
         return str(value)
 
-    def _text(self, typed: object, noun: str = "") -> str:
+    def bare_text(self, typed: object, noun: str = "") -> str:
         """In lower case, without working, "about", a full stop, or the `noun` being counted."""
         if not isinstance(typed, str) or len(typed) > _LONGEST:
             raise self._unexpected(typed)
@@ -65,7 +65,7 @@ class Whole(Form):
         return "a whole number"
 
     def read(self, typed: object) -> int:
-        text = _OF_HOW_MANY.sub("", _REMARK.sub("", self._text(typed, self.noun)))
+        text = _OF_HOW_MANY.sub("", _REMARK.sub("", self.bare_text(typed, self.noun)))
         return 0 if text == "none" else units.parse_count(text)
 
 
@@ -81,7 +81,7 @@ class Close(Form):
         return f"a number, to within {self.within:.0%}"
 
     def read(self, typed: object) -> float:
-        return units.parse_number(self._text(typed, self.noun))
+        return units.parse_number(self.bare_text(typed, self.noun))
 
     def accepts(self, given: float, right: float) -> bool:
         return abs(given - right) <= self.within * abs(right) * (1 + 1e-9)
@@ -96,7 +96,7 @@ class Share(Close):
         return f"a fraction or a percentage, to within {self.within:.0%} of its value"
 
     def read(self, typed: object) -> float:
-        text = re.sub(" ?per ?cent$", "%", self._text(typed))
+        text = re.sub(" ?per ?cent$", "%", self.bare_text(typed))
         return units.parse_probability(re.sub(" (?:in|out of) ", "/", text))
 
 
@@ -106,7 +106,7 @@ class Time(Close):
         return f"a time with its unit, to within {self.within:.0%}"
 
     def read(self, typed: object) -> float:
-        return units.parse_duration(self._text(typed))
+        return units.parse_duration(self.bare_text(typed))
 
     def show(self, value: float) -> str:
         return units.format_duration(value, 4)
@@ -121,7 +121,7 @@ class Bits(Form):
         return f"{self.count} bits"
 
     def read(self, typed: object) -> int:
-        digits = re.sub("[ _,]", "", self._text(_joined(typed))).removeprefix("0b")
+        digits = re.sub("[ _,]", "", self.bare_text(_joined(typed))).removeprefix("0b")
         if not re.fullmatch(f"[01]{{{self.count}}}", digits):
             raise ValueError(f"{self._unexpected(typed)} Write each 0 and 1, leading zeros too.")
         return int(digits, 2)
@@ -136,7 +136,7 @@ class Byte(Form):
         return "a byte, as two hex digits or as 8 bits"
 
     def read(self, typed: object) -> int:
-        text = re.sub("[ _]", "", self._text(typed))
+        text = re.sub("[ _]", "", self.bare_text(typed))
         if bits := re.fullmatch("(?:0b)?([01]{8})", text):
             return int(bits[1], 2)
         if digits := re.fullmatch("(?:0x)?([0-9a-f]{1,2})h?", text):
@@ -157,7 +157,9 @@ class Choice(Form):
         return f"{', '.join(self.options[:-1])} or {self.options[-1]}"
 
     def read(self, typed: object) -> str:
-        if (name := normal_name(_REMARK.sub("", self._text(typed, self.noun)))) not in self.options:
+        if (
+            name := normal_name(_REMARK.sub("", self.bare_text(typed, self.noun)))
+        ) not in self.options:
             raise ValueError(f"{self._unexpected(typed)} {suggestion(name, self.options)}")
         return name
 
@@ -174,7 +176,7 @@ class Choices(Form):
     def read(self, typed: object) -> frozenset[str]:
         if isinstance(typed, dict) and not any(typed.values()):  # A set, as in {old, new}.
             typed = list(typed)
-        text = _REMARK.sub("", self._text(_joined(typed), "and|or|only|either|the|value"))
+        text = _REMARK.sub("", self.bare_text(_joined(typed), "and|or|only|either|the|value"))
         if not (words := re.sub("[,;&/+|]", " ", text).split()):
             raise self._unexpected(typed)
         if unknown := [word for word in words if word not in self.options]:
@@ -195,7 +197,7 @@ class Sectors(Form):
     def read(self, typed: object) -> frozenset[int]:
         if isinstance(typed, dict) and not any(typed.values()):  # A set, as in {3, 5}.
             typed = list(typed)
-        text = self._text(_joined(typed), "sector|and")
+        text = self.bare_text(_joined(typed), "sector|and")
         if text in ("", "none"):
             return frozenset()
         sectors: set[int] = set()

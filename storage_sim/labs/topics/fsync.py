@@ -20,7 +20,7 @@ class _Target(Choice):
     """Also as the call that the student adds to the program, or by a folder's other name."""
 
     def read(self, typed: object) -> str:
-        text = self._text(typed, self.noun)
+        text = self.bare_text(typed, self.noun)
         if call := re.fullmatch(r"(?:fsync *\()? *(?:folder */)?\W*(\w+)\W*", text):
             typed = {"directory": "folder", "dir": "folder"}.get(call[1], call[1])
         return super().read(typed)
