@@ -23,7 +23,7 @@ Rule = str | Mapping[str, int] | Sequence[Sequence[int]]
 
 Group = tuple[int, ...]
 
-_WIDEST = 256  # as many as a code over GF(256) has room for
+WIDEST_STRIPE = 256  # as many as a code over GF(256) has room for
 _FORMS = "fixed, spread, {random: GROUPS}, {copysets: PERMUTATIONS} or a list of lists of disks"
 
 
@@ -77,7 +77,7 @@ class Placement:
             raise ModelError("per_domain", "needs a domain, such as host. Add one, or remove this")
         most = whole("per_domain", 1 if per_domain is None else per_domain, 1)
         most = min(most, topology.size(domain or DISK, "domain"))
-        shared = topology, whole("width", width, 1, _WIDEST), domain or DISK, most
+        shared = topology, whole("width", width, 1, WIDEST_STRIPE), domain or DISK, most
         if isinstance(rule, str) and rule in ("fixed", "spread"):
             placement = cls(*shared, rule)
         elif isinstance(rule, Mapping) and list(rule) in (["random"], ["copysets"]):
@@ -130,6 +130,11 @@ class Placement:
     @cached_property
     def domains(self) -> int:
         return self.topology.count(self.domain)
+
+    @property
+    def spare_places(self) -> int:
+        """How many more pieces than a stripe has the domain rule would allow."""
+        return self.domains * self.per_domain - self.width
 
     @property
     def group_count(self) -> int:

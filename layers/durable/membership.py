@@ -72,11 +72,10 @@ class Membership:
             return max(member.device.health() for member in self.members)
         return Health.OK if self.tolerated() >= 0 else max(self._short_groups().values())
 
-    def is_waiting(self, member: Member | None = None) -> bool:
-        """Whether some group, or one of this member's, is short of members that may come back."""
+    def is_waiting(self, member: Member) -> bool:
+        """Whether one of a member's groups is short of members that may come back."""
         short = self._short_groups()
-        groups = short if member is None or not short else member.groups
-        return any(short.get(group) is Health.OFFLINE for group in groups)
+        return bool(short) and any(short.get(g) is Health.OFFLINE for g in member.groups)
 
     def _short_groups(self) -> dict[int, Health]:
         if not self.watches:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from storage_sim.analysis.placement import WIDEST_STRIPE
 from storage_sim.errors import InputError, Problem
 from storage_sim.inputs import units
 from storage_sim.inputs.names import quoted
 from storage_sim.inputs.vocabulary import Scheme, array_hint, code_named, scheme_named
 
-_WIDEST = 256
 _WORST_URE = 1e-10  # Data sheets give 1e-13 to 1e-18.
 _POWERS = str.maketrans(
     "\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079\u207b", "0123456789-"
@@ -87,8 +87,8 @@ def _shape(scheme: Scheme, given: Mapping[str, str]) -> tuple[int, int]:
         message = f"{scheme.title} has groups of {width} disks, so {disks} do not fit. Give {fix}."
     elif disks % groups:
         message = f"{disks} disks do not make {groups} equal groups. Change this, or --groups."
-    elif disks // groups > _WIDEST and scheme.parities != 0:
-        message = f"A group has at most {_WIDEST} disks. Divide them with --groups."
+    elif disks // groups > WIDEST_STRIPE and scheme.parities != 0:
+        message = f"A group has at most {WIDEST_STRIPE} disks. Divide them with --groups."
     else:
         return disks // groups, groups
     raise InputError(Problem(message, "--disks"))

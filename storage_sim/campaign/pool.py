@@ -41,7 +41,7 @@ class Pool:
 
     @property
     def groups(self) -> Sequence[Group]:
-        """None for `spread`. Random ones are drawn once for a campaign, from its seed."""
+        """Empty for `spread`. Random ones are drawn once for a campaign, from its seed."""
         return self.placement.groups(self.seed)
 
     @cached_property
@@ -59,6 +59,10 @@ class Pool:
         if kind == "spread" or (kind == "random" and not has_bytes):
             return self.array.disks * sectors // self.array.pieces
         return self.placement.group_count * (sectors // self.most_pieces // chunk * chunk)
+
+    def mean_fill(self, sectors: int) -> float:
+        """The sectors in use on an average disk of so many, in the lifetime engine."""
+        return self.stripes(sectors, has_bytes=False) * self.array.pieces / self.array.disks
 
 
 def _domains(array: DurableSettings, topology: Mapping[str, int] | None) -> dict[str, int]:

@@ -22,7 +22,7 @@ def unreadable(settings: Settings, tally: Tally) -> Estimate:
 def unwritable(settings: Settings, tally: Tally) -> Estimate:
     spells = _outages(settings)
     array = settings.layer(DurableSettings)
-    if array and (array.write_quorum or 0) > array.needed:
+    if array and array.has_quorum:
         wait = math.inf if array.replace_after == "never" else array.replace_after.mean
         only_away = all(isinstance(fault, Offline | PowerCut) for fault in settings.all_faults)
         if not only_away or max(spells, default=0.0) > wait:

@@ -189,8 +189,13 @@ class Fault(Section):
     def units(self, geometry: Geometry) -> list[Sequence[int]]:
         """The sets of disks that it strikes at one moment."""
         disks = self.disk or range(geometry.disk_count)
-        size = len(disks) if self.together else geometry.domain_sizes[self.each or "disk"]
+        size = self.unit_size(geometry)
         return [disks[first : first + size] for first in range(0, len(disks), size)]
+
+    def unit_size(self, geometry: Geometry) -> int:
+        if self.together:
+            return len(self.disk or range(geometry.disk_count))
+        return geometry.domain_sizes[self.each or "disk"]
 
     def share_struck(self, geometry: Geometry) -> float:
         """The share of its disks that one pull of each trigger strikes."""

@@ -25,7 +25,7 @@ def exposed_disks(plan: Plan, state: State, trials: Ints) -> tuple[Ints, Ints]:
     missing, most = state.missing(plan.tiers[0], trials)[:, 0], plan.disks / plan.sets.width
     if plan.cells:
         lacks, stripes = plan.cells.total, state.stripes[trials]
-        worst = ((stripes > 0) * lacks).max(axis=1)
+        worst = plan.cells.worst(stripes)
         missing[(stripes * (lacks == worst[:, None])).sum(axis=1) >= most] = False
         row, column = where(missing)
         index, sets, _ = plan.sets.pieces_on(state.disk_in(trials[row], column))

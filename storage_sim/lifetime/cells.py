@@ -42,14 +42,19 @@ class Cells:
         self.in_order = np.lexsort((-self.due, -self.total))
         self.in_order = self.in_order[self.due[self.in_order] > 0]
         """Those with something to repair, the most exposed first."""
-        alone = np.mean([array.code.repair_reads(piece) for piece in range(array.pieces)])
+        alone = np.mean(array.repair_reads)
         self.reads = np.where(self.total[self.in_order] == 1, alone, array.data_disks)
         """For each of those, the pieces that are read to repair one."""
         places = pool.placement
         self.most_targets = places.group_count * places.width / array.disks or math.inf
         """The disks that can take one disk's pieces. Each piece goes to one."""
-        if places.domains * places.per_domain == places.width:
+        if not places.spare_places:
             self.most_targets = min(self.most_targets, max(places.domain_size - 1, 1))
+
+    def worst(self, stripes: Floats) -> Ints:
+        """For each row of amounts by cell, the most pieces that a stripe lacks."""
+        lacking: Ints = ((stripes > 0) * self.total).max(axis=1)
+        return lacking
 
     def carried(self, amounts: Floats, target: Ints) -> Floats:
         """Rows of amounts by cell, after each has gone to its target."""

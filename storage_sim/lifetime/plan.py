@@ -48,7 +48,7 @@ class Plan:
         self.scrub = settings.layer(ScrubSettings)
         self.sources = list(sources_of(settings, places, self.disks, merges=bool(self.pool)))
         self.has_outages = any(source.fault.kind == "offline" for source in self.sources)
-        self.has_quorum = (arrays[0][1].write_quorum or 0) > arrays[0][1].needed
+        self.has_quorum = arrays[0][1].has_quorum
         self.cells: Cells | None = None
         """The degrees of damage of a pool that is rebuilt onto its survivors."""
         if self.pool and self.pool.array.rebuild_onto == "survivors":
@@ -112,14 +112,8 @@ class Plan:
         alone = array.rebuild_duration(self.settings.disk).mean
         if not self.cells:
             return alone
-        full = (
-            self.pool.stripes(self.rows, has_bytes=False) * array.pieces / array.disks / self.rows
-        )
-        return float(
-            full
-            * alone
-            / min(self.cells.most_targets, (array.disks - 1) / (self.cells.reads[-1] + 1))
-        )
+        pace = min(self.cells.most_targets, (array.disks - 1) / (self.cells.reads[-1] + 1))
+        return float(self.pool.mean_fill(self.rows) / self.rows * alone / pace)
 
     def _columns(self) -> int:
         """Enough for all the disks in trouble, nearly always. If not, the block is run again."""

@@ -121,18 +121,19 @@ class Redundancy:
     def _of_pool(self, trials: Ints, with_away: bool) -> Standing:
         plan, state, tier = self.plan, self.state, self.plan.tiers[0]
         missing = state.missing(tier, trials, with_away=with_away)[:, 0]
-        lost = np.zeros(len(trials), int)
+        lost: Ints = np.zeros(len(trials), int)
         others = missing  # than those that `lost` tells of
         if plan.cells:
-            lost = ((state.stripes[trials] > 0) * plan.cells.total).max(axis=1)
+            lost = plan.cells.worst(state.stripes[trials])
             others = state.away[trials] if with_away and plan.has_outages else missing[:, :0]
         more = self._most_in_a_stripe(trials, others) if others.size else 0 * lost
         most = (lost + more).clip(max=tier.array.pieces)
+        if plan.cells and not plan.sets and others.size:
+            # A domain with a dead disk and one away counts once.
+            most = np.minimum(most, self._most_in_a_stripe(trials, missing))
         standing = Standing(tier.array.tolerated - most, most)
         if not plan.sets:
-            if plan.cells and others.size:  # A domain with a dead disk and one away counts once.
-                np.minimum(most, self._most_in_a_stripe(trials, missing), out=most)
-            return Standing(tier.array.tolerated - most, most)
+            return standing
         # So far these are bounds, which a lone erasure or the cells themselves make exact.
         unsure = np.flatnonzero((most > 1) & ((more > 0) | bool(tier.array.local_groups)))
         if unsure.size:

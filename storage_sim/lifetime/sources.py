@@ -76,8 +76,7 @@ class Source:
 def units_of(settings: Settings, fault: Fault, places: Ints) -> Ints:
     """A row of disks for each unit, in the engine's numbering."""
     disks = places[np.array(fault.disk)] if fault.disk else places
-    size = len(disks) if fault.together else settings.domain_sizes[fault.each or "disk"]
-    return np.sort(disks.reshape(-1, size), axis=1)
+    return np.sort(disks.reshape(-1, fault.unit_size(settings)), axis=1)
 
 
 def sources_of(settings: Settings, places: Ints, size: int, *, merges: bool) -> Iterator[Source]:

@@ -55,11 +55,7 @@ class Tier:
 
     @cached_property
     def repair_reads(self) -> Ints:
-        """By position: the pieces that are read to repair one."""
-        array = self.array
-        if not array.local_groups:
-            return np.full(array.pieces, array.data_disks if array.parities else 0)
-        return np.array([array.code.repair_reads(piece) for piece in range(array.pieces)])
+        return np.array(self.array.repair_reads)
 
     def siblings(self, member: Ints) -> Ints:
         """For each member, a row with all the members of its array."""
@@ -139,8 +135,7 @@ def tiers_of(settings: Settings, found: list[Named], disks: int, columns: int) -
     span, first, first_spare = 1, 0, 0
     size: float = settings.disk.sector_count * settings.sector_size
     if pool := settings.pool:
-        stripes = pool.stripes(settings.disk.sector_count, has_bytes=False)
-        size = stripes * pool.array.pieces / pool.array.disks * settings.sector_size
+        size = pool.mean_fill(settings.disk.sector_count) * settings.sector_size
     for level, (name, array) in enumerate(found):
         arrays, rebuild = disks // (span * array.disks), array.rebuild_duration(settings.disk)
         width = array.disks if level else min(array.disks, columns)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from storage_sim.analysis.distributions import Distribution, Fixed
+from storage_sim.analysis.placement import WIDEST_STRIPE
 from storage_sim.campaign.disk_settings import DiskSettings
 from storage_sim.campaign.layer_settings.base import LayerSettings, Site
 from storage_sim.coding.erasure import ErasureCode, erasure_code
@@ -56,7 +57,6 @@ def _level(value: object) -> int:
 
 Level = Annotated[int, BeforeValidator(_level), WithJsonSchema({"type": ["integer", "string"]})]
 
-_WIDEST = 256  # as many as Reed-Solomon over GF(256) has room for
 _FEWEST_DISKS = {0: 2, 1: 2, 4: 3, 5: 3, 6: 4}
 
 
@@ -214,8 +214,8 @@ class DurableSettings(LayerSettings):
             what = f"{self.parities} parities" if self.raid is None else f"RAID {self.raid}"
             message = f"An array with {what} needs at least {fewest} disks, not {self.pieces}."
             raise Mistake(f"{message} Set '{key}' to {fewest} or more.", key)
-        if self.pieces > _WIDEST and self.parities:
-            message = f"A stripe has at most {_WIDEST} pieces, not {self.pieces:,}."
+        if self.pieces > WIDEST_STRIPE and self.parities:
+            message = f"A stripe has at most {WIDEST_STRIPE} pieces, not {self.pieces:,}."
             raise Mistake(f"{message} Set a smaller 'width', or use fewer disks.", key)
         if self.local_groups and self.raid is not None:
             raise Mistake(
@@ -288,6 +288,19 @@ class DurableSettings(LayerSettings):
     def tolerated(self) -> int:
         """How many members may fail, however badly chosen."""
         return (self.parity or 0) + 1 if self.local_groups else self.pieces - self.needed
+
+    @property
+    def has_quorum(self) -> bool:
+        """Whether a stripe that can be read may still refuse a write."""
+        return (self.write_quorum or 0) > self.needed
+
+    @property
+    def repair_reads(self) -> list[int]:
+        """By position: the pieces that are read to repair one, when it alone is missing."""
+        if not self.parities:
+            return [0] * self.pieces
+        code = self.code
+        return [code.repair_reads(piece) for piece in range(self.pieces)]
 
     def capacity(self, sectors_below: int) -> int:
         return sectors_below // self.chunk * self.chunk * self.data_disks

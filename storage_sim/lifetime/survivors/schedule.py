@@ -58,8 +58,7 @@ class Survivors:
             return
         trials, ends = trials[busy], clock[busy] == REPAIR
         rates, work = state.rates[trials], self._work(trials)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            takes = np.where(rates > 0, work / rates, np.inf)
+        takes = _times(work, rates)
         # A repair can be shorter than the clock's last digit, so its own length counts.
         passed = np.where(ends, takes.min(axis=1), until[busy] - state.now[trials])[:, None]
         done = np.where(takes <= passed, work, np.minimum(rates * passed, work))
@@ -116,7 +115,7 @@ class Survivors:
     def _shortage(self, trials: Ints, gone: Flags) -> Ints:
         """For how many pieces of every stripe the domain rule leaves no place on the others."""
         places = self.placement
-        spare = places.domains * places.per_domain - places.width
+        spare = places.spare_places
         idle = places.domain_size - places.per_domain  # the disks that a domain can do without
         short = np.zeros(len(trials), int)
         fewest = spare + 1 + idle * (spare // places.per_domain + 1)
@@ -162,23 +161,25 @@ class Survivors:
         state.rates[trials, :-1] = granted / cost
         if (copying := np.flatnonzero(overdue.any(axis=1))).size:
             spare = (whole - granted.sum(axis=1))[copying]
-            spare *= (spare > 1e-9 * whole[copying]) & ~self._lacks_room(trials, gone, copying)
+            has_room = self._shortage(trials[copying], gone[copying]) == 0
+            spare *= (spare > 1e-9 * whole[copying]) & has_room
             each = spare / cost[-1] / overdue[copying].sum(axis=1)
             state.rates[trials[copying], -1] = np.minimum(each, self.pace * cells.most_targets)
-        rates = state.rates[trials]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            takes = np.where(rates > 0, self._work(trials) / rates, np.inf)
+        takes = _times(self._work(trials), state.rates[trials])
         state.due[trials, REPAIR] = state.now[trials] + takes.min(axis=1)
 
     def _targets(self, trials: Ints, due: Flags, gone: Flags) -> Floats:
         """How many disks may be written. With no domain to spare, a piece stays in its own."""
         places = self.placement
-        if places.domains * places.per_domain > places.width:
+        if places.spare_places:
             return np.full(len(trials), np.inf)
         row, domain, count = self.redundancy.by_domain(trials, gone)
         due_row, due_domain, _ = self.redundancy.by_domain(trials, due)
         in_repair = np.isin(row * places.domains + domain, due_row * places.domains + due_domain)
         return np.bincount(row, (places.domain_size - count) * in_repair, len(trials)).astype(float)
 
-    def _lacks_room(self, trials: Ints, gone: Flags, some: Ints) -> Flags:
-        return self._shortage(trials[some], gone[some]) > 0
+
+def _times(work: Floats, rates: Floats) -> Floats:
+    """Infinite for what is not being worked on."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(rates > 0, work / rates, np.inf)
